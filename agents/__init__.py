@@ -1,0 +1,1 @@
+"""How users and nodes negotiate. Private to the package."""

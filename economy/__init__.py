@@ -1,0 +1,1 @@
+"""What is negotiated: scenarios, curves, references and readers. Private to the package."""

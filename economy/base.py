@@ -1,0 +1,141 @@
+"""What a mechanism tells the rest of the system about its scenarios."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from random import Random
+from typing import Any, ClassVar, Generic, TypeVar
+
+from .data import Data
+from .errors import InputError
+from .options import Options
+from .outcome import Ending, Reference, Standing, Summary
+from .scenario import Activation, Party, Role, Scenario
+from .setting import Layout, Plan, Slice
+
+S = TypeVar("S", bound=Scenario)
+
+# The default limit on how often each user acts.
+DEFAULT_TURNS = 1000
+
+
+class Economy(ABC, Generic[S]):
+    """The central side of a mechanism. Nothing here runs inside an agent or reaches one but its slice."""
+
+    name: ClassVar[str]
+    scenario_type: type[S]
+    # The built-in strategies, the default first.
+    strategies: ClassVar[tuple[str, ...]]
+    # The kinds of data file that `adopt` takes.
+    adopts: ClassVar[tuple[type[Data], ...]] = ()
+
+    def complete(self, scenario: S) -> S:
+        """Check what types cannot, and write out what was left implicit. Raises InputError.
+
+        The parties' names are known to be sound. Completing twice changes nothing.
+        """
+        return scenario
+
+    @abstractmethod
+    def generate(self, users: int | None, options: Options) -> S:
+        """A random problem drawn from `options.seed`; without `users`, of the usual size."""
+
+    def adopt(self, data: Data, options: Options) -> S:
+        """A scenario from a data file's content, remarking on each default that it chose."""
+        raise InputError(f"the {self.name} mechanism reads no data files")
+
+    @abstractmethod
+    def slices(self, scenario: S) -> list[Slice]:
+        """Each agent's private part of a complete scenario; see `slice_of`."""
+
+    def plan(self, scenario: S) -> Plan:
+        """The broker's part of a complete scenario; see `base_plan`."""
+        return self.base_plan(scenario)
+
+    def references(self, scenario: S, seconds: float) -> Iterator[Reference]:
+        """Ever better references. The last one yielded within `seconds` counts."""
+        return iter(())
+
+    @abstractmethod
+    def summarise(self, scenario: S | None, ending: Ending) -> Summary:
+        """Describe an ending. There is no scenario where parties keep their slices to themselves."""
+
+    def regroup(self, scenario: S, ending: Ending, joined: list[Slice]) -> S | None:
+        """The scenario of those who are there at the end, after some came or went; None if unknown."""
+        return None
+
+    def layout(self, scenario: S) -> Layout:
+        return Layout()
+
+    def audit(self, scenario: S, standings: Mapping[str, Standing], whole: bool) -> Iterable[str]:
+        """What is wrong with a consistent state, beyond payments adding up to zero.
+
+        `standings` includes departed agents as they last stood; `whole` says that there are none.
+        """
+        return ()
+
+    def moves_left(self, scenario: S, ending: Ending) -> Iterable[str]:
+        """Moves that the agents missed although they ended `converged`, found without their code."""
+        return ()
+
+    def soak_scenario(self, random: Random) -> S:
+        """A small problem for the soak."""
+        return self.generate(random.randint(2, 5), Options(seed=random.getrandbits(31)))
+
+    def follows(self, scenario: S, party: Party | None = None) -> str:
+        """The built-in strategy whose messages a party speaks; a plug-in speaks those of its run."""
+        for name in (party and party.strategy, scenario.strategy):
+            if name in self.strategies:
+                return name
+        return self.strategies[0]
+
+    def slice_of(
+        self,
+        scenario: S,
+        party: Party,
+        role: Role,
+        private: object,
+        contacts: Iterable[str] = (),
+        open_to: Iterable[str] = (),
+    ) -> Slice:
+        follows = self.follows(scenario, party)
+        return Slice(
+            mechanism=self.name,
+            name=party.name,
+            role=role,
+            follows=follows,
+            strategy=party.strategy or scenario.strategy or follows,
+            seed=scenario.seed,
+            contacts=tuple(contacts),
+            open_to=tuple(open_to),
+            private=private,
+        )
+
+    def base_plan(
+        self,
+        scenario: S,
+        *,
+        activation: Activation = "uniform",
+        concurrency: float = 1.0,
+        max_rounds: int | None = None,
+        **rest: Any,
+    ) -> Plan:
+        """A plan from the scenario's rules. The arguments are the mechanism's defaults and additions."""
+        rules = scenario.rules
+        activation = rules.activation or activation
+        concurrency = rules.concurrency or concurrency
+        users = sum(role == "user" for _, role, _ in scenario.parties())
+        rounds_a_turn = {"uniform": 1 / concurrency, "round-robin": max(users, 1), "async": 1}[activation]
+        return Plan(
+            mechanism=self.name,
+            strategy=scenario.strategy or self.strategies[0],
+            seed=scenario.seed,
+            roster=tuple(party.name for _, _, party in scenario.parties()),
+            activation=activation,
+            concurrency=concurrency,
+            max_rounds=rules.max_rounds or max_rounds or min(round(DEFAULT_TURNS * rounds_a_turn), 2**31),
+            max_seconds=rules.max_seconds,
+            silence_seconds=rules.silence_seconds,
+            durable=rules.durable,
+            endless=rules.tolerance == 0,
+            **rest,
+        )

@@ -1,0 +1,35 @@
+"""The error for a user's mistake, and the wording that such errors share."""
+
+import difflib
+import json
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message says where, what, and what to do."""
+
+    def __init__(self, cause: str, place: str = "") -> None:
+        super().__init__(f"{place}: {cause}" if place else cause)
+        self.cause = cause
+        self.place = place
+
+    def within(self, source: str) -> "InputError":
+        """The same error, placed inside a file or other source."""
+        return InputError(self.cause, ", ".join(part for part in (source, self.place) if part))
+
+
+def quoted(name: str) -> str:
+    """A name in quotes, with control characters made visible."""
+    return json.dumps(name, ensure_ascii=False)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown word: the nearest known one, or all of a short list."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
+    if nearest:
+        return f"; did you mean {quoted(folded[nearest[0]])}?"
+    if 0 < len(choices) <= 16:
+        return f"; choose from {', '.join(map(quoted, choices))}"
+    return ""

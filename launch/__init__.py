@@ -1,0 +1,1 @@
+"""The command line, process supervision, the simulator and studies. Private to the package."""

@@ -1,0 +1,1 @@
+"""Messages, their msgpack form and the ZeroMQ transport. Private to the package."""

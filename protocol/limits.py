@@ -1,0 +1,31 @@
+"""The bounds on sizes, queues and waits."""
+
+import msgspec
+
+MESSAGE_BYTES = 8 * 2**20
+QUEUED_MESSAGES = 256  # on one connection, each way
+CONNECTIONS = 4000  # that one process opens; fewer under a lower descriptor limit
+RESERVED_DESCRIPTORS = 20  # for files and ZeroMQ's own use
+
+DEFERRED_MESSAGES = 4096  # that an agent keeps while it waits for a deal's outcome
+OPEN_CONVERSATIONS = 256  # questions that an agent is answering by asking others
+KEPT_SNAPSHOTS = 256  # that an agent keeps while the collector is away; the oldest go first
+SNAPSHOTS_A_MESSAGE = 64
+PENDING_SNAPSHOTS = 200_000  # that the collector keeps while it waits for the other half of a deal
+OPEN_TURNS = 32  # in which agents are looking around at one time
+JOURNAL_BYTES = 2**20  # of growth, after which a journal is rewritten from the current state
+
+BACKOFF = 8  # the longest wait before a repeat, in first waits
+HEARTBEATS_A_SILENCE = 15
+BROKER_WAIT_SECONDS = 300.0  # after which an agent gives up on a silent broker
+
+
+class Timing(msgspec.Struct, frozen=True):
+    """Waits, in seconds. The soak shortens them."""
+
+    # Before an unanswered message is sent again.
+    retry: float = 0.5
+    # Between an agent's batches of snapshots, and between the broker's reports.
+    report: float = 0.2
+    # For the last confirmations of a finished run.
+    linger: float = 3.0

@@ -1,0 +1,82 @@
+"""The contract between a state machine (agent, broker, collector) and the driver that runs it."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Protocol
+
+import msgspec
+
+from .limits import BACKOFF
+from .messages import Message, Peer
+
+
+class Tick(Message, frozen=True):
+    """The machine's start, or the time that it asked for. Never sent over the wire."""
+
+
+class Quit(Message, frozen=True):
+    """The machine's owner wants it to wind up. Never sent over the wire."""
+
+
+class Effects:
+    """What a machine wants done. The driver writes the records, then sends, and empties the lists."""
+
+    __slots__ = ("directory", "durable", "ending", "notes", "records", "rejected", "sends", "wake_at")
+
+    def __init__(self) -> None:
+        self.records: list[msgspec.Struct] = []
+        self.sends: list[tuple[str, Message]] = []
+        # Lines for the log.
+        self.notes: list[str] = []
+        # When the next Tick is due. An early one does no harm.
+        self.wake_at = 0.0
+        # New addresses, for the driver to take.
+        self.directory: list[Mapping[str, Peer]] = []
+        self.durable = False
+        # Messages thrown away, by cause. The transport counts here too.
+        self.rejected: Counter[str] = Counter()
+        # Set once: the exit status, and why.
+        self.ending: tuple[int, str] | None = None
+
+    def wake_by(self, time: float) -> None:
+        if time < self.wake_at:
+            self.wake_at = time
+
+
+class Machine(Protocol):
+    effects: Effects
+
+    def handle(self, now: float, sender: str, message: Message) -> Effects:
+        """Take one stimulus. The sender is authentic; it is empty for a Tick or a Quit."""
+
+    def checkpoint(self) -> list[msgspec.Struct]:
+        """Records that can replace the whole journal."""
+
+
+class Retry:
+    """Says when to repeat something unanswered, waiting longer each time."""
+
+    __slots__ = ("_effects", "_first", "_wait", "due")
+
+    def __init__(self, effects: Effects, first_wait: float) -> None:
+        self._effects = effects
+        self._first = self._wait = first_wait
+        self.due = math.inf
+
+    def start(self, now: float) -> None:
+        self._wait = self._first
+        self.due = now + self._first
+        self._effects.wake_by(self.due)
+
+    def stop(self) -> None:
+        self.due = math.inf
+
+    def fires(self, now: float) -> bool:
+        """To be called on every Tick, since it also asks for the next one."""
+        fired = now >= self.due
+        if fired:
+            self._wait = min(self._wait * 1.5, self._first * BACKOFF)
+            self.due = now + self._wait
+        self._effects.wake_by(self.due)
+        return fired

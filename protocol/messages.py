@@ -1,0 +1,273 @@
+"""Every message that the parts of a run exchange. docs/protocol.md describes their use.
+
+Fields may be added, with defaults; none may be renamed or removed.
+"""
+
+import re
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+# No agent's name holds a NUL, so these cannot collide with one.
+BROKER = "\0broker"
+COLLECTOR = "\0collector"
+LAUNCHER = "\0launcher"
+
+# The stage of the turn that follows a neighbour's departure.
+MEND = "mend"
+
+Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
+NonNegative = Annotated[float, Meta(ge=0, le=1e300)]
+Serial = Annotated[int, Meta(ge=0, le=2**62)]
+Name = Annotated[str, Meta(max_length=1000)]
+Text = Annotated[str, Meta(max_length=20_000)]
+Role = Literal["user", "node"]
+Status = Literal["converged", "limit", "interrupted", "failed"]
+
+
+def _snake_case(name: str) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", name.rpartition(".")[2]).lower()
+
+
+class Message(msgspec.Struct, frozen=True, tag_field="type", tag=_snake_case, omit_defaults=True, gc=False):
+    """A msgpack map whose `type` is the class's name in snake case."""
+
+
+class Body(Message, frozen=True):
+    """Base of a mechanism's own questions, answers and terms."""
+
+
+B = TypeVar("B")
+
+
+class Stamp(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """A place in the run's history: after a deal, an arrival or a departure."""
+
+    number: Serial = 0
+    # The versions of all present agents add up to this, which lets the collector spot a half-seen deal.
+    total: Serial = 0
+    departures: Serial = 0
+    round: Serial = 0
+    seconds: NonNegative = 0.0
+
+
+class Peer(msgspec.Struct, frozen=True, gc=False):
+    role: str
+    address: str
+    # Its public key, in runs that use keys.
+    key: str = ""
+
+
+# Between agents
+
+
+class Ask(Message, Generic[B], frozen=True):
+    id: Serial
+    body: B
+
+
+class Answer(Message, Generic[B], frozen=True):
+    id: Serial
+    body: B | None = None
+    # The messages that it took to ask others first.
+    messages: Annotated[int, Meta(ge=0, le=2**20)] = 0
+
+
+class Prepare(Message, Generic[B], frozen=True):
+    deal: Serial
+    terms: B
+
+
+# From an agent to the broker
+
+
+class Hello(Message, frozen=True):
+    # Counts this agent's starts.
+    life: Serial
+    role: Role
+    address: Name
+    mechanism: Name
+    strategy: Name = ""
+    contacts: tuple[Name, ...] = ()
+    open_to: tuple[Name, ...] = ()
+    # One more than the deals that the agent has applied, and the deal that it is in doubt about.
+    version: Serial = 1
+    promised: Serial = 0
+    pid: Serial | None = None
+
+
+class Heartbeat(Message, frozen=True):
+    # The last `Neighbours` seen.
+    edition: Serial
+    # Messages that the agent has thrown away, by cause.
+    rejected: Annotated[dict[Name, Serial], Meta(max_length=32)] = {}
+
+
+class Claim(Message, frozen=True):
+    ticket: Serial
+    parties: tuple[Name, ...]
+
+
+class Vote(Message, frozen=True):
+    deal: Serial
+    yes: bool
+    # The others without whose yes this one does not count.
+    needs: tuple[Name, ...] = ()
+
+
+class Done(Message, frozen=True):
+    ticket: Serial
+    moved: bool
+    # The questions and answers that the turn took.
+    messages: Annotated[int, Meta(ge=0, le=2**32)] = 0
+
+
+class Leave(Message, frozen=True):
+    reason: Text
+
+
+class Bye(Message, frozen=True):
+    """Confirms a `Finish`."""
+
+
+# From the broker to an agent
+
+
+class Alive(Message, frozen=True):
+    """Answers a `Hello` or a `Heartbeat`."""
+
+
+class Neighbours(Message, frozen=True):
+    edition: Serial
+    life: Serial
+    # May list the agent itself.
+    peers: dict[str, Peer]
+    joined: Stamp
+    collector: Peer
+    silence_seconds: NonNegative
+    gone: tuple[str, ...] = ()
+    durable: bool = False
+
+
+class Turn(Message, frozen=True):
+    ticket: Serial
+    stage: str
+    round: Serial
+    # The `Neighbours` that the agent must have seen first.
+    edition: Serial
+    depth: Serial = 0
+    # The run ends with this round at the latest.
+    last: bool = False
+    # For a node in a stage that says so: the users active in this round. None means all.
+    chosen: tuple[str, ...] | None = None
+    # The neighbours that changed since the agent's last turn in this stage began. None means any.
+    changed: tuple[str, ...] | None = None
+    # Someone is watching the run at a slow pace.
+    paced: bool = False
+
+
+class Granted(Message, frozen=True):
+    ticket: Serial
+    deal: Serial
+    # The claimed parties that changed since the turn began.
+    changed: tuple[str, ...] = ()
+
+
+class Outcome(Message, frozen=True):
+    deal: Serial
+    # None if the deal is off.
+    stamp: Stamp | None = None
+
+
+class Closing(Message, frozen=True):
+    """The negotiation is over: send the collector what it lacks."""
+
+
+class Finish(Message, frozen=True):
+    status: Status | Literal["dropped", "refused"]
+    reason: str = ""
+
+
+# To and from the collector
+
+
+class Snapshot(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """An agent's state just after a stamp. The fields after `stamp` are those of its standing."""
+
+    version: Serial
+    stamp: Stamp
+    utility: Finite | None = 0.0
+    paid: Finite = 0.0
+    worth: Finite | None = 0.0
+    allocation: Any = None
+    load: Finite = 0.0
+    uses: tuple[Name, ...] = ()
+    extra: dict[str, Any] = {}
+
+
+class Snapshots(Message, frozen=True):
+    snapshots: Annotated[tuple[Snapshot, ...], Meta(min_length=1, max_length=256)]
+
+
+class Stored(Message, frozen=True):
+    version: Serial
+
+
+class Departure(msgspec.Struct, frozen=True):
+    stamp: Stamp
+    reason: str
+    # The agent's version when it went, and the last deal that it was part of.
+    version: Serial
+    last_deal: Serial = 0
+
+
+class Roster(Message, frozen=True):
+    edition: Serial
+    mechanism: str
+    strategy: str
+    seed: int
+    welfare: Literal["sum", "geometric", "minimum"]
+    members: dict[str, Hello]
+    departed: dict[str, Departure] = {}
+    # The members' public keys, in runs that use keys.
+    keys: dict[str, str] = {}
+
+
+class Progress(Message, frozen=True):
+    # Rises with every report, so that a late one can be told from a new one.
+    serial: Serial
+    edition: Serial
+    state: Status | Literal["gathering", "negotiating"]
+    stamp: Stamp
+    rounds: Serial = 0
+    deals: Serial = 0
+    messages: Serial = 0
+    seconds: NonNegative = 0.0
+    # Agents that the broker waits for, or that have missed heartbeats.
+    silent: tuple[str, ...] = ()
+    rejected: dict[str, Serial] = {}
+
+
+class Noted(Message, frozen=True):
+    edition: Serial
+    serial: Serial
+    # The store holds the final state of every agent.
+    complete: bool = False
+
+
+# From the launcher to the broker
+
+
+class Stop(Message, frozen=True):
+    status: Status = "interrupted"
+
+
+class Drop(Message, frozen=True):
+    name: str
+    reason: str
+
+
+TO_AGENT = (Alive, Neighbours, Turn, Granted, Outcome, Closing, Finish, Stored)
+TO_BROKER = (Hello, Heartbeat, Claim, Vote, Done, Leave, Bye, Noted, Stop, Drop)
+TO_COLLECTOR = (Snapshots, Roster, Progress, Finish)

@@ -1,0 +1,170 @@
+"""Named peers over one ZeroMQ ROUTER socket. Delivery is best effort: the machines repeat."""
+
+import contextlib
+import os
+import resource
+from collections import Counter
+from collections.abc import Mapping
+
+import zmq
+from zmq.backend import Socket as RawSocket
+
+from . import limits
+from .guard import Guard
+from .messages import Message, Peer
+from .wire import Codec, WireError
+
+# Plain integers and the backend's own methods: pyzmq's enums and wrappers cost microseconds a call.
+_MORE = int(zmq.SNDMORE | zmq.DONTWAIT)
+_NOW = int(zmq.DONTWAIT)
+_send = RawSocket.send
+
+
+def raise_descriptor_limit() -> int:
+    """Use what the hard limit allows, and return the limit in force."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 2 * limits.CONNECTIONS if hard == resource.RLIM_INFINITY else min(hard, 2 * limits.CONNECTIONS)
+    if 0 <= soft < wanted:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            return wanted
+    return soft if soft >= 0 else wanted
+
+
+class Transport:
+    """Replies use the connection that a peer came in on; other connections open on first use."""
+
+    def __init__(self, name: str, codec: Codec, guard: Guard, rejected: Counter[str] | None = None) -> None:
+        self.name = name
+        self.rejected: Counter[str] = Counter() if rejected is None else rejected
+        self._codec = codec
+        self._guard = guard
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = self._context.socket(zmq.ROUTER)
+        for option, value in (
+            (zmq.ROUTER_MANDATORY, 1),
+            (zmq.LINGER, 0),
+            (zmq.SNDHWM, limits.QUEUED_MESSAGES),
+            (zmq.RCVHWM, limits.QUEUED_MESSAGES),
+            (zmq.MAXMSGSIZE, limits.MESSAGE_BYTES),
+            (zmq.BACKLOG, limits.CONNECTIONS),
+            (zmq.RECONNECT_IVL_MAX, 1000),
+        ):
+            self._socket.set(option, value)
+        self._timeout = -1
+        self._capacity = min(limits.CONNECTIONS, raise_descriptor_limit() - limits.RESERVED_DESCRIPTORS)
+        self._peers: dict[str, Peer] = {}
+        self._routes: dict[str, bytes] = {}
+        # The connections that we opened, oldest first, and whose they are.
+        self._dialled: dict[str, bytes] = {}
+        self._owners: dict[bytes, str] = {}
+
+    def listen(self, address: str, descriptor: int | None = None) -> str:
+        """Bind, or take over a socket that is already listening there. Returns the address in use."""
+        self._guard.secure_listener(self._socket, address)
+        if descriptor is not None:
+            self._socket.set(zmq.USE_FD, descriptor)
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            raise OSError(error.errno, f"cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
+        return str(self._socket.get_string(zmq.LAST_ENDPOINT))
+
+    def learn(self, directory: Mapping[str, Peer]) -> None:
+        """Take note of where peers listen. An empty address says that a peer cannot be called."""
+        for name, peer in directory.items():
+            if self._peers.get(name, peer) != peer:
+                self._hang_up(name)
+                self._routes.pop(name, None)
+            self._peers[name] = peer
+        self._guard.learn(directory)
+
+    def send(self, recipient: str, message: Message) -> None:
+        frame = self._guard.seal(self._codec.encode(self.name, recipient, message))
+        if len(frame) > limits.MESSAGE_BYTES:
+            raise OSError(f"a message of {len(frame)} bytes is over the limit of {limits.MESSAGE_BYTES}")
+        route = self._routes.get(recipient)
+        if route is None or not self._put(route, frame):
+            if route is not None and route == self._dialled.get(recipient):
+                self._hang_up(recipient)
+            self._routes.pop(recipient, None)
+            route = self._dialled.get(recipient) or self._dial(recipient)
+            if route is not None:
+                self._routes[recipient] = route
+                self._put(route, frame)
+
+    def receive(self, seconds: float) -> tuple[str, Message] | None:
+        """The next message and its sender; None after a bad one, or after about `seconds`."""
+        socket = self._socket
+        timeout = int(seconds * 1000) + 1 if seconds > 0 else 0
+        # Setting the option costs as much as decoding a message, so a near enough value stays.
+        if not timeout // 2 <= self._timeout <= timeout:
+            self._timeout = timeout - timeout // 8
+            socket.set(zmq.RCVTIMEO, self._timeout)
+        try:
+            route = socket.recv()
+        except zmq.Again:
+            return None
+        frame = socket.recv(0, False)
+        try:
+            if frame.more:
+                while socket.recv(0, False).more:
+                    pass
+                raise WireError("malformed")
+            sender, recipient, message = self._codec.decode(self._guard.open(frame))
+            if recipient != self.name:
+                raise WireError("meant for another")
+            if not self._guard.vouches(sender, frame, self._owners.get(route)):
+                raise WireError("forged sender")
+        except WireError as error:
+            self.rejected[str(error)] += 1
+            return None
+        self._routes[sender] = route
+        return sender, message
+
+    def close(self, linger_seconds: float = 0.0) -> None:
+        self._socket.close(linger=int(linger_seconds * 1000))
+        self._guard.close()
+        self._context.term()
+
+    def _put(self, route: bytes, frame: bytes) -> bool:
+        """Queue a frame. False if the connection is gone; a full queue loses the frame."""
+        try:
+            _send(self._socket, route, _MORE)
+            _send(self._socket, frame, _NOW)
+        except zmq.Again:
+            self.rejected["queue full"] += 1
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            return False
+        return True
+
+    def _dial(self, name: str) -> bytes | None:
+        peer = self._peers.get(name)
+        if peer is None or not peer.address:
+            return None
+        if len(self._dialled) >= self._capacity:
+            # The newest goes: a sweep over more peers than fit then keeps most of its connections.
+            self._hang_up(next(reversed(self._dialled)))
+        # Random, so that no peer can pose as this connection by choosing the same id.
+        route = b"\1" + os.urandom(12)
+        try:
+            self._guard.secure_dial(self._socket, peer)
+            self._socket.set(zmq.CONNECT_ROUTING_ID, route)
+            self._socket.connect(peer.address)
+        except (zmq.ZMQError, OSError):
+            self.rejected["unusable address"] += 1
+            return None
+        self._dialled[name] = route
+        self._owners[route] = name
+        return route
+
+    def _hang_up(self, name: str) -> None:
+        route = self._dialled.pop(name, None)
+        if route is not None:
+            del self._owners[route]
+            if self._routes.get(name) == route:
+                del self._routes[name]
+            with contextlib.suppress(zmq.ZMQError):
+                self._socket.disconnect(self._peers[name].address)

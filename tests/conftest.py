@@ -1,0 +1,21 @@
+"""Fixtures and settings that all tests share."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def data():
+    """The folder of real input files, which is not part of the repository."""
+    if not DATA.is_dir():
+        pytest.skip("the real input files are not in ../shared/data")
+    return DATA
