@@ -1,0 +1,42 @@
+"""Spliddit's instances: the counts of people and goods, the values, then the copies of each good."""
+
+from ..data import Valuations
+from ..options import Options
+from .entries import counted
+from .limits import MOST_ENTRIES, TOO_MANY
+from .names import Names, numbered
+from .numbers import Numbers
+from .text import Text, words
+
+
+def read_spliddit(text: Text, options: Options) -> Valuations:
+    header, *rows = filter(None, (words(line, r"[^\s;]+") for line in text.lines()))
+    numbers = Numbers(options, (word.text for row in rows for word in row))
+    people, goods = (numbers.whole(word) for word in header)
+    if not people or len(rows) not in (people, people + 1):
+        raise header[0].error(
+            f"the first line announces values for {people} people, then a row of copies, "
+            f"but {counted(len(rows), 'row')} follow"
+        )
+    for row in rows:
+        if len(row) != goods:
+            raise row[0].error(
+                f"this row has {counted(len(row), 'value')}, but the first line announces {goods} goods"
+            )
+    copies = [numbers.whole(word) for word in rows[people]] if len(rows) > people else [1] * goods
+    if len(rows) == people and all(word.text == "1" for word in rows[-1]):
+        raise rows[-1][0].error(f"this is the row of copies, so one of the {people} people is missing")
+    if people * sum(copies) > MOST_ENTRIES:
+        raise text.error(TOO_MANY)
+    if not any(copies):
+        raise rows[-1][0].error("there is no copy of any good")
+    if set(copies) != {1}:
+        options.remark("the last row gives the copies of each good; each copy is a good of its own")
+    each = [good for good, count in enumerate(copies) for _ in range(count)]
+    values = [[numbers.amount(word) for word in row] for row in rows[:people]]
+    names = Names()
+    return Valuations(
+        people=numbered("person", people),
+        goods=[names.claim(f"good {good + 1}") for good in each],
+        values=[[row[good] for good in each] for row in values],
+    )
