@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ..data import Demand, Road, RoadNetwork
 from ..errors import InputError
@@ -16,7 +17,8 @@ from .text import Text, decode, load, neighbours, words
 
 
 class TntpOptions(Record, frozen=True, kw_only=True):
-    trips: str | Path | None = None
+    # A path, as text or not.
+    trips: Any = None
 
 
 # The columns that are read: where the format puts each, and what headers call it.
@@ -69,7 +71,7 @@ def read_tntp(text: Text, path: Path, options: Options) -> RoadNetwork:
     nodes = dict.fromkeys(node for road in roads for node in (road.source, road.target))
     first_thru = net.numbers.whole(stated) if (stated := net.stated("FIRST THRU NODE")) else 1
     chosen = options.take(TntpOptions).trips
-    trips = Path(chosen) if chosen else _beside(path, "trips")
+    trips = Path(str(chosen)) if chosen else _beside(path, "trips")
     if trips is None:
         expected = _renamed(path, "trips")
         raise text.error(f"its trips file {expected} is not beside it; name one with --with trips=FILE")
