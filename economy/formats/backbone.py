@@ -1,13 +1,14 @@
 """Builds a sound `Network` from what any graph format lists, in an order that all formats share."""
 
 from collections import Counter, defaultdict
+from functools import cached_property
 from typing import NamedTuple
 
 from ..data import Demand, Edge, Network
 from ..errors import InputError, suggestion
 from ..options import Options
 from ..records import Position
-from .entries import Entry, counted, shown
+from .entries import Entry, counted, listed, shown
 from .names import Names, folded, tidy
 
 
@@ -18,7 +19,7 @@ class _Pair(NamedTuple):
 
 
 class Backbone:
-    """Takes nodes, then edges, then demands. A node is known by its key in the file and shown by its label."""
+    """Takes nodes, then edges, then demands. A node has a key in the file, and maybe a label to show."""
 
     def __init__(self, name: str, options: Options) -> None:
         self.name = name
@@ -43,7 +44,9 @@ class Backbone:
         if key.text in self._keys:
             raise key.error(f"the node {key.shown} is listed twice")
         wanted = tidy(key.text if label is None else label)
-        name = self._names.claim(wanted or tidy(f"node {key.text}"))
+        name = self._names.claim(
+            wanted or tidy(key.text if any(map(str.isalpha, key.text)) else f"node {key.text}")
+        )
         if name != wanted:
             (self._renamed if wanted else self._unlabelled).append(name)
         self._keys[key.text] = len(self.nodes)
@@ -57,11 +60,22 @@ class Backbone:
             raise key.error(f"no node is named {key.shown}{suggestion(key.text[:100], self._keys)}")
         return self._keys[key.text]
 
-    def aliases(self) -> dict[str, int]:
+    @cached_property
+    def _aliases(self) -> dict[str, int]:
         """What a second file may call each node: its name, else that in another letter case, else its key."""
         spellings = Counter(map(folded, self.nodes))
         loose = {folded(name): node for node, name in enumerate(self.nodes) if spellings[folded(name)] == 1}
         return self._keys | loose | {name: node for node, name in enumerate(self.nodes)}
+
+    def knows(self, name: str) -> bool:
+        return tidy(name) in self._aliases or folded(name) in self._aliases
+
+    def called(self, name: Entry) -> int:
+        """The node that a second file means."""
+        if not self.knows(name.text):
+            raise name.error(f"no node is named {name.shown}{suggestion(name.text[:100], self.nodes)}")
+        exact = tidy(name.text)
+        return self._aliases[exact if exact in self._aliases else folded(exact)]
 
     def add_edge(
         self, source: Entry, target: Entry, capacity: float | None, *, directed: bool = False
@@ -126,16 +140,13 @@ class Backbone:
         remark, tally = self._options.remark, self._tally
         for names, fault in ((self._renamed, "a repeated label"), (self._unlabelled, "no label")):
             if names:
-                listed = ", ".join(map(shown, names[:3])) + (", …" if names[3:] else "")
-                remark(f"{counted(len(names), 'node')} with {fault}: named {listed}")
+                remark(f"{counted(len(names), 'node')} with {fault}: named {listed(names)}")
         if tally["loops"]:
             remark(f"skipped {counted(tally['loops'], 'link')} from a node to itself")
         if tally["local"]:
             remark(f"skipped {counted(tally['local'], 'demand')} from a node to itself")
         if tally["merged"]:
-            remark(
-                f"{counted(tally['merged'], 'link')} listed in both directions: kept once, at the lower capacity"
-            )
+            remark(f"{counted(tally['merged'], 'link')} listed both ways: kept once, at the lower capacity")
 
 
 def _ordered(pairs: list[_Pair]) -> list[_Pair]:

@@ -2,18 +2,30 @@
 
 from bisect import bisect
 from itertools import accumulate
+from pathlib import Path
 from random import Random
 from statistics import median
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta
 
 from ..data import Network
+from ..errors import InputError
 from ..options import Options
 from ..records import Record
 from .backbone import Backbone
+from .delimited import read_delimited
 from .entries import counted, placed
 from .limits import MOST_USERS
+from .text import decode, load
+from .traffic import add_listed_demands, add_table_demands
+from .workbook import ZIP_MARK, read_workbook
+
+
+class DemandOptions(Record, frozen=True, kw_only=True):
+    # The path of a table, or Python data.
+    demands: Any = None
+    demands_sheet: str | int | None = None
 
 
 class DrawOptions(Record, frozen=True, kw_only=True):
@@ -22,9 +34,30 @@ class DrawOptions(Record, frozen=True, kw_only=True):
 
 def with_demands(backbone: Backbone, options: Options) -> Network:
     backbone.check_has_edges()
-    if not backbone.demands:
+    given = options.take(DemandOptions)
+    if given.demands is not None:
+        _replace(backbone, given, options)
+    elif not backbone.demands:
         _draw(backbone, options)
     return backbone.network()
+
+
+def _replace(backbone: Backbone, given: DemandOptions, options: Options) -> None:
+    if backbone.demands:
+        options.remark(f"skipped the network's own {counted(len(backbone.demands), 'demand')}")
+    backbone.forget_demands()
+    name = "--with demands"
+    if isinstance(given.demands, str | Path):
+        name, raw = str(given.demands), load(Path(given.demands))
+        if raw.startswith(ZIP_MARK):
+            table = read_workbook(raw, name, given.demands_sheet, "demands_sheet", options)
+        else:
+            table = read_delimited(decode(raw, name, options), options)
+        add_table_demands(backbone, table, options)
+    else:
+        add_listed_demands(backbone, given.demands, name, options)
+    if not backbone.demands:
+        raise InputError("there is no demand above zero between two nodes", name)
 
 
 def _draw(backbone: Backbone, options: Options) -> None:

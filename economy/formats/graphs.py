@@ -17,7 +17,7 @@ CAPACITIES = ("capacity", "cap", "bandwidth", "bw", "linkspeedraw")
 
 
 class CapacityOptions(Record, frozen=True, kw_only=True):
-    # The attribute or column that holds a link's capacity.
+    # The attribute or column that holds a link's capacity, or "none".
     capacity_from: str | None = None
 
 
@@ -50,7 +50,7 @@ class Graph:
         x, y = next((pair for pair in _COORDINATES if present.issuperset(pair)), _COORDINATES[0])
         unplaced = 0
         for key, attributes in self._nodes:
-            known = x in attributes and y in attributes
+            known = all(axis in attributes and attributes[axis].text.lower() != "nan" for axis in (x, y))
             position = (
                 (self._numbers.finite(attributes[x]), self._numbers.finite(attributes[y])) if known else None
             )
@@ -76,6 +76,8 @@ class Graph:
 def capacity_name(present: list[str], options: Options) -> str:
     """Which of the edges' attributes is their capacity; empty if none."""
     chosen = options.take(CapacityOptions).capacity_from
+    if chosen == "none":
+        return ""
     if chosen is not None:
         if keyword(chosen) not in present:
             raise InputError(

@@ -1,13 +1,13 @@
 """How large and how deep an input may be."""
 
 # Bytes in a file, and in a workbook once it is unpacked.
-MOST_BYTES = 128 * 2**20
-# Cells of a table, elements of XML, values of GML, and people times goods.
-MOST_ENTRIES = 10_000_000
-# Columns of a table.
-MOST_COLUMNS = 100_000
-# Rows of values, and demands to generate.
+MOST_BYTES = 64 * 2**20
+# Words of a text, cells of a table, elements of XML, and people times goods.
+MOST_ENTRIES = 5_000_000
+# Demands to draw at random.
 MOST_USERS = 1_000_000
+# Attributes that GraphML declares; each may give every node a default.
+MOST_ATTRIBUTES = 1000
 # Levels of brackets or elements, one inside another.
 MOST_LEVELS = 64
 # Characters in one number.

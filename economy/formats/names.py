@@ -3,6 +3,9 @@
 import unicodedata
 from collections import Counter
 
+from ..options import Options
+from .entries import Entry, shown
+
 
 def tidy(name: str) -> str:
     """The name with composed accents, single spaces and nothing invisible around it."""
@@ -21,6 +24,29 @@ def keyword(heading: str) -> str:
 
 def numbered(noun: str, count: int) -> list[str]:
     return [f"{noun} {number}" for number in range(1, count + 1)]
+
+
+class Spellings:
+    """Names that are typed again and again: the first spelling of each stands for the others."""
+
+    def __init__(self, options: Options) -> None:
+        self.names: list[str] = []
+        self._options = options
+        self._index: dict[str, int] = {}
+        self._remarked = False
+
+    def index(self, entry: Entry) -> int:
+        name = tidy(entry.text)
+        if not name:
+            raise entry.error("a name is missing here")
+        index = self._index.setdefault(name.casefold(), len(self.names))
+        if index == len(self.names):
+            self.names.append(name)
+        elif name != self.names[index] and not self._remarked:
+            self._remarked = True
+            first = shown(self.names[index])
+            self._options.remark(f"{entry.place}: {entry.shown} is taken as {first}; letter case is ignored")
+        return index
 
 
 class Names:

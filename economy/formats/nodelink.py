@@ -10,8 +10,7 @@ from ..options import Options
 from .backbone import Backbone
 from .entries import Entry, placed, shown
 from .graphs import Graph
-from .numbers import Numbers
-from .pairs import add_listed_demands
+from .traffic import add_listed_demands
 
 
 def is_node_link(content: Mapping[str, Any]) -> bool:
@@ -35,8 +34,21 @@ def read_node_link(content: Mapping[str, Any], name: str, options: Options) -> B
     backbone = graph.backbone()
     about = content.get("graph")
     if isinstance(about, Mapping) and about.get("demands") is not None:
-        add_listed_demands(backbone, about["demands"], backbone.find, Numbers(options), f"{name}, demands")
+        add_listed_demands(backbone, about["demands"], f"{name}, demands", options)
     return backbone
+
+
+def read_networkx(graph: Any, options: Options) -> Backbone:
+    content = {
+        "directed": graph.is_directed(),
+        "graph": graph.graph,
+        "nodes": [{**attributes, "id": node} for node, attributes in graph.nodes(data=True)],
+        "edges": [
+            {**attributes, "source": start, "target": end}
+            for start, end, attributes in graph.edges(data=True)
+        ],
+    }
+    return read_node_link(content, "graph", options)
 
 
 def read_topohub(source: str, options: Options) -> Backbone:

@@ -1,5 +1,6 @@
 """Numbers as people write them: decimal commas, thousands separators, currency signs."""
 
+import math
 import re
 from collections.abc import Iterable
 from functools import cached_property
@@ -7,11 +8,12 @@ from typing import Literal, NamedTuple
 
 from ..options import Options
 from ..records import LARGEST, Record
-from .entries import Entry
+from .entries import Entry, Exact
 from .limits import LONGEST_NUMBER
 
 # What to do with 1.234 or 1,234 when no other number in the file shows the decimal mark:
 # "point" reads 1.234 as its format says, "guess" takes the point and remarks, "ask" stops.
+# Under "point" the option `decimal` settles only 1,234: it may be meant for a table read beside this file.
 Doubt = Literal["point", "guess", "ask"]
 
 
@@ -29,6 +31,7 @@ _WRITTEN = re.compile(
     rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}))?(?P<close>[-)]?)",
     re.IGNORECASE,
 )
+_PLAIN = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
 # An accountant's zero, such as "$ -".
 _DASH = re.compile(rf"(?:{_CURRENCY})? ?[-–—] ?(?:{_CURRENCY})?")
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity|∞)", re.IGNORECASE)
@@ -50,6 +53,10 @@ class _Reading(NamedTuple):
 
 
 def _reading(text: str) -> _Reading:
+    if isinstance(text, Exact):
+        return _Reading(dict.fromkeys(".,", float(text)) if math.isfinite(float(text)) else {})
+    if _PLAIN.fullmatch(text):
+        return _Reading({".": float(text) or 0.0})
     found = _WRITTEN.fullmatch(" ".join(text.split())) if len(text) <= LONGEST_NUMBER else None
     signs = found["sign"] + found["inner"] + found["close"] if found else ""
     if not found or signs not in ("", "+", "-", "−", "–", "()"):
@@ -116,7 +123,7 @@ class Numbers:
             raise entry.error(f"{entry.shown} is not a {finite}number")
         if currency and self._is_second(self._currencies, currency.upper()):
             self._options.remark(f"{entry.place}: {entry.shown} is in another currency; nothing is converted")
-        if self._chosen:
+        if self._chosen and self._doubt != "point":
             if self._chosen not in values:
                 raise entry.error(f"{entry.shown} is not a number under --with decimal={self._chosen}")
             return values[self._chosen]
@@ -142,10 +149,13 @@ class Numbers:
             return next(iter(self._evidence))
         if not self._evidence and self._doubt == "point" and "." in entry.text:
             return "."
+        if self._chosen:
+            return self._chosen
         point, comma = f"{values['.']:.15g}", f"{values[',']:.15g}"
         if self._evidence or self._doubt != "guess":
             raise entry.error(
-                f"{entry.shown} is ambiguous: it is {point} under --with decimal=. and {comma} under --with decimal=,"
+                f"{entry.shown} is ambiguous: it is {point} under --with decimal=. "
+                f"and {comma} under --with decimal=,"
             )
         if not self._guessed:
             self._guessed = True

@@ -18,10 +18,10 @@ _TOML_TOKEN = re.compile(
 _LONG_NUMBER = "a number has too many digits"
 
 
-def read_json(text: Text) -> dict[str, Any]:
+def read_json(text: Text) -> dict[str, Any] | list[Any]:
     _check_json(text)
     try:
-        content = json.loads(text.content)
+        content: dict[str, Any] | list[Any] = json.loads(text.content)
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at").removesuffix(" starting")
         raise text.error(
@@ -29,7 +29,7 @@ def read_json(text: Text) -> dict[str, Any]:
         ) from None
     except ValueError:
         raise text.error(_LONG_NUMBER) from None
-    if not isinstance(content, dict):
+    if isinstance(content, list) and not any(isinstance(row, list) for row in content):
         raise text.error('a scenario in JSON is an object, such as {"mechanism": "barter", ...}')
     return content
 

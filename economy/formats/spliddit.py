@@ -1,5 +1,7 @@
 """Spliddit's instances: the counts of people and goods, the values, then the copies of each good."""
 
+import re
+
 from ..data import Valuations
 from ..options import Options
 from .entries import counted
@@ -8,9 +10,32 @@ from .names import Names, numbered
 from .numbers import Numbers
 from .text import Text, words
 
+_COUNTS = re.compile(r"\s*+([0-9]{1,9})[ \t;,]++([0-9]{1,9})[ \t;,]*+\n")
+
+
+def is_spliddit(text: Text) -> bool:
+    """Whether the first line counts people and goods, rather than being an edge or a row of values."""
+    counts = _COUNTS.match(text.content)
+    if not counts:
+        return False
+    people, goods = map(int, counts.groups())
+    field = _field(text)
+    rows = [row for line in text.lines() if (row := re.findall(field, line.text))][1:]
+    if len(rows) == people + 1 and len(rows[-1]) == goods and set(rows[-1]) == {"1"}:
+        return True
+    spaced = not {",", ";"} & set(counts[0])
+    return spaced and goods != 2 and any(len(row) == goods or len(row) > 3 for row in rows)
+
+
+def _field(text: Text) -> str:
+    """Commas part the values only if they part the counts."""
+    counts = _COUNTS.match(text.content)
+    return r"[^\s;,]+" if counts and "," in counts[0] else r"[^\s;]+"
+
 
 def read_spliddit(text: Text, options: Options) -> Valuations:
-    header, *rows = filter(None, (words(line, r"[^\s;]+") for line in text.lines()))
+    field = _field(text)
+    header, *rows = filter(None, (words(line, field) for line in text.lines()))
     numbers = Numbers(options, (word.text for row in rows for word in row))
     people, goods = (numbers.whole(word) for word in header)
     if not people or len(rows) not in (people, people + 1):

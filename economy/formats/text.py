@@ -9,7 +9,7 @@ from ..errors import InputError, quoted, suggestion
 from ..options import Options
 from ..records import Record
 from .entries import Entry, shown
-from .limits import MOST_BYTES
+from .limits import MOST_BYTES, MOST_ENTRIES, TOO_MANY
 
 
 class EncodingOptions(Record, frozen=True, kw_only=True):
@@ -47,8 +47,6 @@ def words(line: Entry, pattern: str = r"\S+") -> list[Entry]:
 def load(path: Path) -> bytes:
     """A file's bytes. It may be a pipe, so its stated size is not relied on."""
     try:
-        if path.is_dir():
-            raise InputError("this is a folder; name a file in it", str(path))
         raw = bytearray()
         with path.open("rb") as file:
             size = path.stat().st_size
@@ -60,9 +58,9 @@ def load(path: Path) -> bytes:
         raise InputError(
             f"there is no such file{nearest if nearest.endswith('?') else ''}", str(path)
         ) from None
+    except IsADirectoryError:
+        raise InputError("this is a folder; name a file in it", str(path)) from None
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"cannot read it: {getattr(error, 'strerror', error)}", str(path)) from None
     if max(size, len(raw)) > MOST_BYTES:
         raise InputError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB", str(path))
@@ -94,6 +92,8 @@ _BINARY = {
     b"{\\rtf": "it is rich text; save it as plain text",
     b"\x93NUMPY": "it is a numpy file; load it in Python and pass the array",
 }
+# Python knows these, but they are slow or can give half a surrogate pair.
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
 # What Western text does not hold, and other code pages give when they are read as Windows-1252:
@@ -118,6 +118,9 @@ def decode(raw: bytes, name: str, options: Options) -> Text:
         raise text.error(cause, control.start())
     if not text.content.strip():
         raise text.error("the file is empty")
+    blocks = range(0, len(content), 2**16)
+    if sum(len(content[at : at + 2**16].split()) for at in blocks) > MOST_ENTRIES:
+        raise text.error(TOO_MANY)
     if not encoding:
         _check_western(text, options)
     return text
@@ -150,21 +153,18 @@ def _narrow_encoding(raw: bytes) -> str | None:
 
 def _decoded(raw: bytes, encoding: str, name: str) -> str:
     try:
-        content = raw.decode(encoding)
-        # Escape codecs and UTF-7 can give half a surrogate pair, which nothing could store.
-        content.encode()
+        if codecs.lookup(encoding).name in _NOT_FOR_FILES:
+            raise LookupError(encoding)
+        return raw.decode(encoding)
     except UnicodeDecodeError as error:
-        before = Text(
-            _plain(raw[: error.start].decode("latin-1" if "ode" in encoding else encoding, "replace")), name
-        )
-        cause = f"this is not {encoding} text; save the file as UTF-8, or name its encoding with --with encoding=NAME"
+        before = Text(_plain(raw[: error.start].decode(encoding, "replace")), name)
+        cause = f"this is not {encoding} text; save the file as UTF-8, or give --with encoding=NAME"
         raise before.error(cause, len(before.content)) from None
     except (LookupError, ValueError):
         cause = (
             f"{shown(encoding)} is not an encoding of this file; try --with encoding=utf-8, cp1252 or cp1250"
         )
         raise InputError(cause, name) from None
-    return content
 
 
 def _check_western(text: Text, options: Options) -> None:

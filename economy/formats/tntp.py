@@ -32,7 +32,6 @@ _COLUMNS = {
 }
 _TOLL = 8
 _FIELD = r"[^\s;]+"
-_ORIGIN = re.compile(r"^[^\S\n]*+origin\s", re.IGNORECASE | re.MULTILINE)
 _TRIP = re.compile(r"origin\s*+([^\s;:]++)|([^\s;:]++)\s*+:\s*+([^\s;:]++)|[^\s;]++", re.IGNORECASE)
 
 
@@ -64,8 +63,6 @@ class _File:
 
 
 def read_tntp(text: Text, path: Path, options: Options) -> RoadNetwork:
-    if _ORIGIN.search(text.content):
-        raise not_the_net_file("trips", path)
     net = _File(text, options)
     roads = _roads(net, options)
     nodes = dict.fromkeys(node for road in roads for node in (road.source, road.target))

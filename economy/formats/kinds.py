@@ -1,0 +1,51 @@
+"""Tells the kind of a text file from how it begins."""
+
+import re
+from typing import Literal
+
+from .spliddit import is_spliddit
+from .text import Text
+
+Kind = Literal[
+    "json", "toml", "yaml", "sndlib", "xml", "gml", "preflib", "spliddit", "table",
+    "tntp", "tntp trips", "tntp flow", "tntp node",
+]  # fmt: skip
+
+_HEAD_CHARACTERS = 2**16
+# What lets a sign stand at the start of any line, or only of the first that is not a comment.
+_ANY_LINE = r"(?m)^[^\S\n]*+"
+_FIRST_LINE = r"\A(?:\s++|#[^\n]*+)*+"
+_TOML_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_TOML_PATH = rf"{_TOML_KEY}(?: *+\. *+{_TOML_KEY})*+"
+
+# The first sign that is found counts.
+_SIGNS: list[tuple[Kind, str]] = [
+    ("json", r"\A(?:\s++|//[^\n]*+)*+\{"),
+    ("xml", r"\A\s*+<(?:[?!]|(?:\w++:)?(?:graphml|network)\b)"),
+    ("toml", _ANY_LINE + r"[\"']?mechanism[\"']?[^\S\n]*+="),
+    ("sndlib", _ANY_LINE + r"(?:\?SNDlib|NODES\s*+\(\s*?$)"),
+    ("preflib", _ANY_LINE + r"# *+(?:DATA TYPE|NUMBER ALTERNATIVES) *+:"),
+    (
+        "tntp trips",
+        _ANY_LINE + r"(?:<TOTAL OD FLOW>(?![\s\S]*<NUMBER OF LINKS>)|Origin\s++\d++\s++\d++\s*+:)",
+    ),
+    (
+        "tntp flow",
+        _ANY_LINE + r"(?:~\s*+)?(?:From\s++To|Tail\s++Head)[\s:]++Volume\s++(?:Capacity\s++)?Cost\b",
+    ),
+    ("tntp node", _FIRST_LINE + r"(?:~\s*+)?Node(?:id)?\s++X(?:coord)?\s++Y(?:coord)?[ \t;]*+\n"),
+    ("tntp", _ANY_LINE + r"(?:<(?:NUMBER OF \w++|FIRST THRU NODE|END OF METADATA)>|~\s*+init.node)"),
+    ("xml", r"\A\s*+<[\w:]++(?:\s++[\w:]++=|>\s*+<)"),
+    ("gml", _ANY_LINE + r'(?:\w++ ++(?:"[^"\n]*+"|[\d.]++) ++)*+graph\s*+\[(?!\w*+\])'),
+    ("json", r"\A\s*+\[\s*+(?:[{\]]|[-\d.]++\s*+,|\[\s*+[-\d\[\]])"),
+    ("toml", _FIRST_LINE + rf"(?:(?!sep=){_TOML_PATH} *+=|\[\[? *+{_TOML_PATH} *+\]\]? *+[#\n])"),
+    ("yaml", _ANY_LINE + r"mechanism *+:"),
+]
+
+
+def kind_of(text: Text) -> Kind:
+    head = text.content.lstrip()[:_HEAD_CHARACTERS] + "\n"
+    for kind, sign in _SIGNS:
+        if re.search(sign, head, re.IGNORECASE):
+            return kind
+    return "spliddit" if is_spliddit(text) else "table"

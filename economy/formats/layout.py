@@ -1,0 +1,175 @@
+"""Where a table starts, whether it has a header, and what it is a table of."""
+
+from typing import Literal
+
+from ..errors import InputError
+from ..options import Options
+from ..records import Record
+from . import headings
+from .names import folded, keyword
+from .numbers import is_number
+from .table import HEADER_WITHIN, Table
+
+Layout = Literal["wishes", "long", "edges"]
+
+
+class LayoutOptions(Record, frozen=True, kw_only=True):
+    table: Layout | None = None
+    header: bool | None = None
+
+
+def find_layout(table: Table, options: Options) -> Layout:
+    """Skip the title, take the header if there is one, and say what the rest holds."""
+    given = options.take(LayoutOptions)
+    if given.header is not False and take_known_header(table):
+        return given.table or ("edges" if headings.ends(table.headings) else "long")
+    skip_title(table)
+    layout = given.table or _guess(table, options)
+    has_header = {"wishes": _heads_wishes, "long": _heads_long, "edges": _heads_edges}[layout]
+    if has_header(table, options) if given.header is None else given.header:
+        table.take_header()
+    return layout
+
+
+def take_known_header(table: Table) -> bool:
+    """Take a row that names the ends of edges, or people, goods and values."""
+    for at, row in enumerate(table.rows[:HEADER_WITHIN]):
+        if row.is_text and (headings.ends(row.filled) or headings.long_form(row.filled)):
+            if any(len(above.filled) >= len(row.filled) for above in table.rows[:at]):
+                return False
+            table.skip_title(at)
+            table.take_header()
+            return True
+    return False
+
+
+def skip_title(table: Table) -> None:
+    """Skip lone pieces of text at the top, and short rows above a wider one that is all text."""
+    top = table.rows[:HEADER_WITHIN]
+    start = 0
+    for at, row in enumerate(top[:-1]):
+        # ",piano" heads a table of one good.
+        if (
+            len(row.filled) > 1
+            or not row.is_text
+            or (table.width == 2 and row.cells[1] and top[at + 1].cells[0])
+        ):
+            break
+        start = at + 1
+    if all(len(row.filled) == 1 for row in table.rows):
+        start = max(start - 1, 0)
+    widest = max(range(start, len(top)), key=lambda at: top[at].span * top[at].is_text)
+    header = top[widest]
+    short = all(len(row.filled) < (len(header.filled) if row.is_text else 3) for row in top[start:widest])
+    if (
+        header.is_text
+        and short
+        and header.span > top[start].span
+        and not all(row.is_text for row in top[widest:])
+    ):
+        start = widest
+    table.skip_title(start)
+
+
+def _guess(table: Table, options: Options) -> Layout:
+    rows = table.rows[1:] or table.rows
+    if table.width == 3 and all(row.cells[2].startswith("{") for row in rows):
+        return "edges"
+    if table.width not in (2, 3):
+        return "wishes"
+    if not any(row.is_text for row in table.rows[:1]) and all(
+        cell.isdecimal() for row in table.rows for cell in row.cells[:2]
+    ):
+        return _guess_among_numbers(table, options)
+    if any(
+        2 * sum(is_number(row.cells[at]) or not row.cells[at] for row in rows) >= len(rows) for at in (0, 1)
+    ):
+        return "wishes"
+    if keyword(table.rows[0].cells[0]) in headings.ASIDE or keyword(table.rows[0].cells[1]) in headings.ASIDE:
+        return "wishes"
+    firsts, seconds = ({folded(cell) for cell in table.column(at)} for at in (0, 1))
+    if firsts & seconds or table.width == 2:
+        if table.width == 2 and not firsts & seconds and len(firsts) > 1 and len(seconds) > 1:
+            cause = "this is no kind of file that can be read; if each row is a link, say --with table=edges"
+            raise table.error(cause)
+        if headings.find(table.rows[0].cells[:1], headings.PERSON) is not None:
+            return "wishes"
+        options.remark(f"{table.name}: each row is read as a link between two nodes")
+        return "edges"
+    if table.rows[0].is_text and headings.find(table.rows[0].cells[:1], headings.PERSON) is not None:
+        # Nobody comes twice, so this is one row a person with a bad cell or a second column of text.
+        if len(firsts) == len(table.rows):
+            return "wishes"
+    options.remark(
+        f"{table.name}: each row is read as a person, a good and a value (links: --with table=edges)"
+    )
+    return "long"
+
+
+def _guess_among_numbers(table: Table, options: Options) -> Layout:
+    """Two columns of whole numbers are links if they use every number of a range, and never twice in a row."""
+    pairs = [(row.cells[0], row.cells[1]) for row in table.rows]
+    nodes = {node for pair in pairs for node in pair}
+    dense = len(nodes) > 2 and any(nodes == set(map(str, range(low, low + len(nodes)))) for low in (0, 1))
+    linked = dense and all(source != target for source, target in pairs)
+    spaced = table.delimiter in (" ", "\t")
+    if linked and (spaced or table.width == 2):
+        options.remark(
+            f"{table.name}: each row is read as a link between two nodes (values: --with table=wishes)"
+        )
+        return "edges"
+    if linked or (table.delimiter == " " and table.width == 2):
+        raise table.error(
+            "with no header, these numbers may be links (--with table=edges) or values (--with table=wishes)"
+        )
+    return "wishes"
+
+
+def _heads_wishes(table: Table, options: Options) -> bool:
+    first = table.rows[0]
+    corner, *rest = first.cells
+    if first.is_text or is_corner(corner):
+        return True
+    below = table.rows[1:]
+    if not corner and below and all(row.cells[0] for row in below):
+        # Goods that are numbers, over a column of names or of row numbers.
+        counting = [row.cells[0] for row in below] == [str(at) for at in range(len(below))]
+        if counting or not any(is_number(row.cells[0]) for row in below):
+            return True
+    words = [at for at, cell in enumerate(rest, 1) if any(map(str.isalpha, cell)) and not is_number(cell)]
+    if 2 * len(words) > len(rest):
+        return True
+    if words:
+        cell = table.entry(first, words[0])
+        raise cell.error(f"{cell.shown} is not a number; if this row names the goods, say --with header=true")
+    options.remark(f"{table.place(first)}: this row is read as values, not as a header (--with header=true)")
+    return False
+
+
+def is_corner(heading: str) -> bool:
+    """Whether a heading says that its column names the rows."""
+    return keyword(heading) in headings.PERSON | headings.GOOD or headings.is_identifier(heading)
+
+
+def _heads_long(table: Table, options: Options) -> bool:
+    return table.rows[0].is_text and all(table.rows[0].cells)
+
+
+def _heads_edges(table: Table, options: Options) -> bool:
+    first, *below = table.rows
+    nodes = {folded(cell) for row in below for cell in row.cells[:2]}
+    if (
+        len(first.filled) == 2
+        and first.cells[:2] == [str(len(nodes)), str(len(below))]
+        and first.cells[0] not in nodes
+    ):
+        options.remark(f"{table.place(first)}: taken as the counts of nodes and links (--with header=false)")
+        return True
+    if not below or not first.is_text or nodes & {folded(cell) for cell in first.cells[:2]}:
+        return False
+    if all(first.cells) and not below[0].is_text:
+        return True
+    raise InputError(
+        "these two names occur nowhere else: say --with header=true if they are headings, or --with header=false",
+        table.place(first),
+    )
