@@ -168,7 +168,9 @@ class Agent:
                 raise
             if by_strategy or not isinstance(message, Ask | Prepare):
                 strategy = self.negotiator.setting.strategy
-                self._leave(now, f"its strategy {strategy} raised an error:\n{traceback.format_exc()[-8000:]}")
+                self._leave(
+                    now, f"its strategy {strategy} raised an error:\n{traceback.format_exc()[-8000:]}"
+                )
                 return
             # A neighbour's odd question or terms must not be able to put this agent out of the run.
             self.effects.rejected["unusable"] += 1
@@ -199,7 +201,10 @@ class Agent:
             self.effects.sends.append((BROKER, self._hello))
             self._retry.start(now)
         elif now - self._heard_at > limits.BROKER_WAIT_SECONDS:
-            self.effects.ending = (1, f"the broker has not answered for {limits.BROKER_WAIT_SECONDS:g} seconds")
+            self.effects.ending = (
+                1,
+                f"the broker has not answered for {limits.BROKER_WAIT_SECONDS:g} seconds",
+            )
         if self._edition and self._leaving is None:
             self._retry.stop()
         if self._retry.fires(now):

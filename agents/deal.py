@@ -17,7 +17,7 @@ from msgspec.structs import replace
 
 from ..protocol.machine import Effects, Retry
 from ..protocol.messages import BROKER, Outcome, Prepare, Stamp, Vote
-from .negotiator import Consent
+from .negotiator import Consent, Negotiator
 
 H = TypeVar("H")
 
@@ -44,6 +44,12 @@ class Ledger(msgspec.Struct, Generic[H], frozen=True):
         if self.promise is None or stamp is None:
             return replace(self, promise=None)
         return Ledger(self.promise.holdings, self.life, self.version + 1, self.promise.deal, stamp)
+
+
+def ledger_type(negotiator: Negotiator[Any, Any, Any]) -> Any:
+    """The type of the records in a negotiator's journal."""
+    generic: Any = Ledger
+    return generic[negotiator.holdings_type]
 
 
 class Party:

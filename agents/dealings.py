@@ -143,7 +143,9 @@ class Dealings:
                 step = self._moves.send(value)
             except StopIteration as end:
                 self._moves = None
-                self._tell_broker(Done(self._ticket, bool(end.value), self._messages + self._questions.spent()))
+                self._tell_broker(
+                    Done(self._ticket, bool(end.value), self._messages + self._questions.spent())
+                )
                 self._messages = 0
                 return
             if isinstance(step, Asking):

@@ -28,6 +28,9 @@ class Options:
         except InputError as error:
             raise InputError(error.cause, f"--with {error.place}".rstrip()) from None
 
+    def knows(self, key: str) -> bool:
+        return key in self._known
+
     def remark(self, line: str) -> None:
         if line not in self.remarks:
             self.remarks.append(line)

@@ -62,5 +62,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     details: dict[str, Any] = {}
     # Plain sentences, shown under the table.
     remarks: list[str] = []
+    # False where the welfare and the reference do not measure the same thing; the gap is then 1.
+    comparable: bool = True
     # Further tables, saved as NAME.csv.
     files: dict[str, Table] = {}

@@ -63,7 +63,9 @@ def _alternatives(kind: inspect.Type) -> list[inspect.Type]:
 
 def _structs(kinds: list[inspect.Type], value: object) -> list[inspect.StructType]:
     structs = [kind for kind in kinds if isinstance(kind, inspect.StructType)]
-    named = [s for s in structs if isinstance(value, dict) and s.tag_field and value.get(s.tag_field) == s.tag]
+    named = [
+        s for s in structs if isinstance(value, dict) and s.tag_field and value.get(s.tag_field) == s.tag
+    ]
     return named or structs
 
 

@@ -228,10 +228,10 @@ class Roster(Message, frozen=True):
     strategy: str
     seed: int
     welfare: Literal["sum", "geometric", "minimum"]
+    # The stamp number at which the negotiation began.
+    opening: Serial
     members: dict[str, Hello]
     departed: dict[str, Departure] = {}
-    # The members' public keys, in runs that use keys.
-    keys: dict[str, str] = {}
 
 
 class Progress(Message, frozen=True):

@@ -67,7 +67,9 @@ class Transport:
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
-            raise OSError(error.errno, f"cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
+            raise OSError(
+                error.errno, f"cannot listen on {address}: {os.strerror(error.errno or 0)}"
+            ) from None
         return str(self._socket.get_string(zmq.LAST_ENDPOINT))
 
     def learn(self, directory: Mapping[str, Peer]) -> None:

@@ -1,0 +1,102 @@
+"""What the activation rules share: how a turn is given, and when no move is left.
+
+No move is left when every agent has had an idle turn that began after the last change anywhere.
+A question to a party of an unsettled deal waits for the outcome, so such a turn saw the final state.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+from ..economy.setting import Plan
+from ..protocol.machine import Effects
+from ..protocol.messages import MEND, Status, Turn
+from .deals import Deal
+from .graph import Neighbourhood
+from .register import Tally
+from .turns import OpenTurn, Turns
+
+
+class Activation(ABC):
+    def __init__(
+        self, plan: Plan, graph: Neighbourhood, turns: Turns, tally: Tally, effects: Effects
+    ) -> None:
+        self._plan = plan
+        self._graph = graph
+        self._turns = turns
+        self._tally = tally
+        self._effects = effects
+        # The (agent, stage) pairs that were idle since the last change.
+        self._idle: set[tuple[str, str]] = set()
+        self._menders: dict[str, None] = {}
+        # The count of changes when each agent's last turn in each stage began.
+        self._seen: dict[tuple[str, str], int] = {}
+        turns.listener = self
+
+    @abstractmethod
+    def advance(self, now: float) -> Status | None:
+        """Give the turns that are due. Returns the run's status once it is over."""
+
+    @abstractmethod
+    def claimed(self, turn: OpenTurn, deal: Deal) -> None: ...
+
+    @abstractmethod
+    def ended(self, turn: OpenTurn, moved: bool) -> None: ...
+
+    @abstractmethod
+    def _repeat(self, turn: OpenTurn) -> None:
+        """Give a turn again that a crash cut short."""
+
+    def changed(self, names: Iterable[str]) -> None:
+        self._idle.clear()
+
+    def arrived(self, name: str) -> None:
+        """An agent has joined, or started again with nothing in its caches."""
+        for stage in self._plan.stages:
+            self._seen.pop((name, stage.name), None)
+        turn = self._turns.cancel(name)
+        self._turns.deals.abort_with(name)
+        if turn is not None and turn.deal is not None and turn.deal.committed:
+            self.ended(turn, True)
+        elif turn is not None:
+            self._repeat(turn)
+        self._turns.note_change([name])
+
+    def departing(self, name: str) -> None:
+        """To be called while the agent is still in the graph."""
+        self._turns.cancel(name)
+        self._turns.deals.abort_with(name)
+        self._turns.note_change([name])
+        self.mend(self._graph.of(name))
+        self._menders.pop(name, None)
+
+    def mend(self, names: Iterable[str]) -> None:
+        self._menders.update(dict.fromkeys(names))
+
+    def _begin(self, agent: str, stage: str, round_: int, chosen: tuple[str, ...] | None = None) -> None:
+        plan, changed = self._plan, None
+        if plan.track_changes and stage != MEND:
+            seen, self._seen[agent, stage] = self._seen.get((agent, stage)), self._turns.clock
+            if seen is not None:
+                changed = self._turns.changed_since(seen, self._graph.of(agent))
+        ticket, edition = self._turns.ticket(agent)
+        last = round_ >= plan.max_rounds
+        turn = Turn(ticket, stage, round_, edition, self._tally.depth, last, chosen, changed, plan.pace > 0)
+        self._turns.begin(agent, turn)
+
+    def _note_if_idle(self, turn: OpenTurn, moved: bool) -> None:
+        if turn.message.stage == MEND:
+            # Its deal may have been called off by a crash elsewhere.
+            if moved or (
+                turn.deal is not None and not turn.deal.committed and turn.clock != self._turns.clock
+            ):
+                self.mend([turn.agent])
+        elif not moved and turn.clock == self._turns.clock and not self._plan.endless:
+            self._idle.add((turn.agent, turn.message.stage))
+
+    def _deepen(self) -> bool:
+        """With no move left at this depth, go to the next. False at the last one."""
+        if self._tally.depth + 1 >= self._plan.depths:
+            return False
+        self._tally.depth += 1
+        self._idle.clear()
+        return True

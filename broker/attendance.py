@@ -1,0 +1,124 @@
+"""Who is here: admission, silence, and keeping each agent's list of neighbours current."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from ..economy.setting import Plan
+from ..protocol import limits
+from ..protocol.machine import Effects, Retry
+from ..protocol.messages import Alive, Heartbeat, Hello, Neighbours, Peer
+from .graph import Neighbourhood
+from .register import Register
+
+
+class Attendance:
+    def __init__(
+        self,
+        plan: Plan,
+        register: Register,
+        collector: Peer,
+        keys: Mapping[str, str],
+        effects: Effects,
+        retry_seconds: float,
+    ) -> None:
+        self.graph = Neighbourhood(plan.roster)
+        # The edition of Neighbours that each agent should have, and those who have not confirmed it.
+        self.editions: dict[str, int] = {}
+        self.uninformed: dict[str, None] = {}
+        # Those not heard from since the broker started.
+        self.awaited = {
+            name: None for name in (*plan.roster, *register.members) if name not in register.departed
+        }
+        self.heard_at: dict[str, float] = {}
+        self._plan = plan
+        self._register = register
+        self._collector = collector
+        self._keys = keys
+        self._effects = effects
+        self._retry = Retry(effects, retry_seconds)
+        self._rejected: dict[str, dict[str, int]] = {}
+        self._last_arrival: float | None = None
+        for name in filter(register.present, register.members):
+            self.graph.add(name, register.members[name].hello, keys.get(name, ""))
+
+    def heard(self, now: float, name: str) -> None:
+        self.heard_at[name] = now
+        if name in self.awaited:
+            del self.awaited[name]
+            self._last_arrival = now
+
+    def enrol(self, now: float, name: str, hello: Hello) -> None:
+        """Admit a new agent, or a known one in a new life."""
+        if name in self._register.members:
+            self._register.readmit(name, hello)
+        else:
+            self._register.admit(name, hello)
+        self.graph.add(name, hello, self._keys.get(name, ""))
+        self.heard(now, name)
+
+    def lost_deals(self, name: str, hello: Hello) -> bool:
+        """Whether a restarted agent's journal and the broker's disagree on the deals that it made."""
+        member = self._register.members.get(name)
+        if member is None:
+            return hello.version != 1
+        in_doubt = hello.promised != 0 and hello.promised == member.last_deal
+        return hello.version + in_doubt != member.version
+
+    def forget(self, name: str) -> None:
+        self.graph.remove(name)
+        for table in (self.awaited, self.uninformed, self.heard_at):
+            table.pop(name, None)
+
+    def inform(self, now: float, names: Iterable[str]) -> None:
+        edition = self._register.serial()
+        for name in dict.fromkeys(filter(self._register.present, names)):
+            self.editions[name] = edition
+            self.uninformed[name] = None
+            self._send_neighbours(name)
+        self._retry.start(now)
+
+    def heartbeat(self, name: str, heartbeat: Heartbeat) -> None:
+        if heartbeat.rejected:
+            self._rejected[name] = heartbeat.rejected
+        if name in self.uninformed and heartbeat.edition == self.editions[name]:
+            del self.uninformed[name]
+        else:
+            self._effects.sends.append((name, Alive()))
+
+    def rejected(self) -> Counter[str]:
+        return sum(map(Counter, self._rejected.values()), Counter(self._effects.rejected))
+
+    def silent(self, now: float, seconds: float) -> list[str]:
+        """Those not heard from for so long. The wait for late starters runs from the latest arrival."""
+        if self._last_arrival is None:
+            self._last_arrival = now
+        names = [name for name, time in self.heard_at.items() if now - time > seconds]
+        patience = seconds if self.heard_at else max(seconds, limits.BROKER_WAIT_SECONDS)
+        return names + (list(self.awaited) if now - self._last_arrival > patience else [])
+
+    def excuse(self, seconds: float) -> None:
+        """Do not count against anyone a time in which the broker itself was not listening."""
+        self.heard_at = {name: time + seconds for name, time in self.heard_at.items()}
+        if self._last_arrival is not None:
+            self._last_arrival += seconds
+
+    def tick(self, now: float) -> None:
+        if not self.uninformed:
+            self._retry.stop()
+        elif self._retry.fires(now):
+            for name in self.uninformed:
+                self._send_neighbours(name)
+
+    def _send_neighbours(self, name: str) -> None:
+        member, plan = self._register.members[name], self._plan
+        neighbours = Neighbours(
+            edition=self.editions[name],
+            life=member.hello.life,
+            peers=self.graph.of(name),
+            joined=member.joined,
+            collector=self._collector,
+            silence_seconds=plan.silence_seconds,
+            gone=tuple(self._register.departed),
+            durable=plan.durable,
+        )
+        self._effects.sends.append((name, neighbours))

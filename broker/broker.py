@@ -1,0 +1,266 @@
+"""The broker's state machine: the phases of a run, and who may say what in each.
+
+phase        waits for                                       next
+gathering    a word from everyone expected, or silence       briefing
+briefing     everyone to confirm its neighbours              negotiating
+negotiating  no move left, a limit, or a Stop                closing
+closing      the collector to hold every final state         finishing; negotiating if someone goes
+finishing    everyone's Bye                                  exit
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+import msgspec
+
+from ..economy.setting import Plan
+from ..protocol import limits
+from ..protocol.machine import Effects, Quit, Retry, Tick
+from ..protocol.messages import (
+    COLLECTOR,
+    LAUNCHER,
+    Alive,
+    Bye,
+    Claim,
+    Closing,
+    Done,
+    Drop,
+    Finish,
+    Heartbeat,
+    Hello,
+    Leave,
+    Message,
+    Noted,
+    Peer,
+    Status,
+    Stop,
+    Vote,
+)
+from .activation import Activation
+from .asynchronous import Asynchronous
+from .attendance import Attendance
+from .bulletin import Bulletin
+from .lockstep import LockStep
+from .register import BrokerRecord, Register
+from .turns import Turns
+
+Phase = Literal["gathering", "briefing", "negotiating", "closing", "finishing"]
+
+
+class Broker:
+    """`past` is its journal. With `reopen`, a run that had ended goes on."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        past: Iterable[BrokerRecord],
+        collector: Peer,
+        *,
+        timing: limits.Timing,
+        keys: Mapping[str, str] | None = None,
+        reopen: bool = False,
+    ) -> None:
+        self.effects = effects = Effects()
+        effects.durable = plan.durable
+        effects.directory.append({COLLECTOR: collector})
+        self.register = register = Register(past, effects.records)
+        if reopen:
+            register.tally.ended = None
+        register.save_tally()
+        self.phase: Phase = "gathering"
+        self._plan = plan
+        self._timing = timing
+        self._attendance = Attendance(plan, register, collector, keys or {}, effects, timing.retry)
+        self._turns = Turns(register, self._attendance.editions, effects, timing.retry)
+        self._bulletin = Bulletin(plan, register, self._attendance, effects, timing)
+        self._activation: Activation | None = None
+        self._status: Status = "interrupted"
+        self._retry = Retry(effects, timing.retry)
+        self._unconfirmed: dict[str, None] = {}
+        self._deadline = math.inf
+        self._last_handled: float | None = None
+
+    def handle(self, now: float, sender: str, message: Message) -> Effects:
+        self._keep_time(now)
+        if self.register.present(sender):
+            self._attendance.heard(now, sender)
+            self._from_agent(now, sender, message)
+        elif isinstance(message, Tick):
+            self._tick(now)
+        elif isinstance(message, Quit):
+            self._close(now, "interrupted")
+        elif sender == COLLECTOR and isinstance(message, Noted):
+            if self._bulletin.noted(message) and self.phase == "closing":
+                self._finish(now)
+        elif sender == LAUNCHER and isinstance(message, Stop):
+            self._close(now, message.status)
+        elif sender == LAUNCHER and isinstance(message, Drop):
+            self._drop(now, message.name, message.reason)
+        elif sender in self.register.departed:
+            self._from_departed(sender, message)
+        elif isinstance(message, Hello) and sender and "\0" not in sender:
+            self._hello(now, sender, message)
+        else:
+            self.effects.rejected["not allowed from this sender"] += 1
+        self._proceed(now)
+        return self.effects
+
+    def checkpoint(self) -> list[msgspec.Struct]:
+        return self.register.checkpoint()
+
+    def _keep_time(self, now: float) -> None:
+        self._turns.now = now
+        if self._last_handled is None:
+            if self.register.tally.ended:
+                self._status = self.register.tally.ended
+                self._finish(now)
+        else:
+            passed = now - self._last_handled
+            if self.phase == "negotiating":
+                self.register.tally.seconds += passed
+            if passed > 4 * self._timing.report:
+                self._attendance.excuse(passed)
+        self._last_handled = now
+
+    def _from_agent(self, now: float, name: str, message: Message) -> None:
+        if isinstance(message, Vote):
+            self._turns.deals.vote(name, message)
+        elif isinstance(message, Done):
+            self._turns.done(name, message)
+        elif isinstance(message, Claim):
+            self._turns.claim(name, message)
+        elif isinstance(message, Bye) and self.phase == "finishing":
+            self._unconfirmed.pop(name, None)
+        elif self.phase == "finishing":
+            self.effects.sends.append((name, Finish(self._status)))
+        elif isinstance(message, Heartbeat):
+            self._attendance.heartbeat(name, message)
+        elif isinstance(message, Hello):
+            self._hello(now, name, message)
+        elif isinstance(message, Leave):
+            self._drop(now, name, message.reason)
+        else:
+            self.effects.rejected["not allowed from this sender"] += 1
+
+    def _from_departed(self, name: str, message: Message) -> None:
+        if isinstance(message, Vote) and name in self.register.members:
+            self._turns.deals.vote(name, message)
+        elif not isinstance(message, Bye):
+            self.effects.sends.append((name, Finish("dropped", self.register.departed[name].reason)))
+
+    def _hello(self, now: float, name: str, hello: Hello) -> None:
+        attendance, member = self._attendance, self.register.members.get(name)
+        if refusal := self._refusal(name, hello):
+            self.effects.sends.append((name, Finish("refused", refusal)))
+        elif member is not None and hello.life <= member.hello.life:
+            self.effects.sends.append((name, Alive()))
+        elif attendance.lost_deals(name, hello):
+            self._drop(now, name, "its journal and the broker's disagree on the deals that it made")
+        else:
+            attendance.enrol(now, name, hello)
+            self._bulletin.roster_changed()
+            self.effects.sends.append((name, Alive()))
+            if self.phase != "gathering":
+                attendance.inform(now, [name, *attendance.graph.of(name)])
+            if self._activation is not None:
+                self._activation.arrived(name)
+
+    def _refusal(self, name: str, hello: Hello) -> str | None:
+        member = self.register.members.get(name)
+        if hello.mechanism != self._plan.mechanism:
+            return f"this run negotiates {self._plan.mechanism}, not {hello.mechanism}"
+        if member is None and self.phase in ("closing", "finishing"):
+            return "the run is over"
+        if member is not None and hello.life == member.hello.life and hello.address != member.hello.address:
+            return "its name is taken, or it has started again without its journal"
+        return None
+
+    def _drop(self, now: float, name: str, reason: str) -> None:
+        register, attendance = self.register, self._attendance
+        if self.phase == "finishing":
+            return
+        if not register.present(name) and name not in attendance.awaited:
+            if name not in register.departed:
+                self.effects.sends.append((name, Finish("refused", reason)))
+            return
+        neighbours = list(attendance.graph.of(name)) if register.present(name) else []
+        if self._activation is not None:
+            self._activation.departing(name)
+        register.depart(name, reason)
+        attendance.forget(name)
+        self._bulletin.roster_changed()
+        self.effects.notes.append(f"{name} is out of the run: {reason}")
+        self.effects.sends.append((name, Finish("dropped", reason)))
+        if self.phase != "gathering":
+            attendance.inform(now, neighbours)
+        if self.phase == "closing" and self._status == "converged":
+            self.phase, self._deadline = "briefing", math.inf
+            self._retry.stop()
+
+    def _proceed(self, now: float) -> None:
+        attendance, tally = self._attendance, self.register.tally
+        if self.phase == "gathering" and not attendance.awaited:
+            self.phase = "briefing"
+            if tally.opening is None:
+                tally.opening = tally.stamp.number
+                self.register.save_tally()
+            attendance.inform(now, self.register.members)
+        if self.phase == "briefing" and not attendance.uninformed:
+            self.phase = "negotiating"
+            rule = Asynchronous if self._plan.activation == "async" else LockStep
+            self._activation = rule(self._plan, attendance.graph, self._turns, tally, self.effects)
+            if self.register.departed:
+                self._activation.mend(filter(self.register.present, self.register.members))
+            self._bulletin.announce(now, "negotiating")
+        if self._activation is not None:
+            status = "limit" if tally.seconds >= self._plan.max_seconds else self._activation.advance(now)
+            if status:
+                self._close(now, status if attendance.heard_at else "failed")
+        if self.phase == "finishing" and (not self._unconfirmed or now >= self._deadline):
+            self.effects.sends.append((COLLECTOR, Finish(self._status)))
+            self.effects.ending = (0, self._status)
+
+    def _close(self, now: float, status: Status) -> None:
+        if self.phase == "closing" and status == "interrupted":
+            self._deadline = min(self._deadline, now + self._timing.linger)
+        if self.phase in ("closing", "finishing"):
+            return
+        began = self.phase != "gathering"
+        self.phase, self._status, self._activation = "closing", status, None
+        self._turns.cancel_all()
+        self._bulletin.announce(now, status)
+        self._deadline = now + (
+            self._timing.linger if status == "interrupted" else 4 * self._plan.silence_seconds
+        )
+        self.effects.sends += [(name, Closing()) for name in self._attendance.heard_at]
+        if not began:
+            self._finish(now)
+
+    def _finish(self, now: float) -> None:
+        self.phase, self._deadline = "finishing", now + self._timing.linger
+        self.register.tally.ended = self._status
+        self.register.save_tally()
+        self._unconfirmed = dict.fromkeys(filter(self.register.present, self.register.members))
+        self.effects.sends += [(name, Finish(self._status)) for name in self._unconfirmed]
+        self._retry.start(now)
+
+    def _tick(self, now: float) -> None:
+        self.effects.wake_at = self._deadline
+        if self.phase == "finishing":
+            if self._retry.fires(now):
+                self.effects.sends += [(name, Finish(self._status)) for name in self._unconfirmed]
+            return
+        self._turns.tick()
+        self._attendance.tick(now)
+        self._bulletin.tick(now)
+        seconds = self._plan.silence_seconds
+        for name in self._attendance.silent(now, seconds):
+            cause = (
+                f"it was silent for {seconds:g} seconds"
+                if self.register.present(name)
+                else "it never started"
+            )
+            self._drop(now, name, cause)
+        if self.phase == "closing" and now >= self._deadline:
+            self._finish(now)

@@ -1,0 +1,126 @@
+"""The `uniform` and `round-robin` rules: rounds of stages, with the same result whatever the timing.
+
+In a stage, everyone looks at one unchanging state; only then are the claims served, in an order
+drawn from the seed.
+"""
+
+from collections import deque
+from random import Random
+
+from ..economy.setting import Plan
+from ..protocol import limits
+from ..protocol.machine import Effects
+from ..protocol.messages import MEND, Status
+from .activation import Activation
+from .deals import Deal
+from .graph import Neighbourhood
+from .register import Tally
+from .turns import OpenTurn, Turns
+
+
+class LockStep(Activation):
+    def __init__(
+        self, plan: Plan, graph: Neighbourhood, turns: Turns, tally: Tally, effects: Effects
+    ) -> None:
+        super().__init__(plan, graph, turns, tally, effects)
+        # A restarted broker plays its last round again.
+        self._round = max(tally.round - 1, 0)
+        self._next_stage: int | None = None
+        self._chosen: list[str] = []
+        self._due: deque[tuple[str, str, tuple[str, ...] | None]] = deque()
+        self._claims: list[tuple[int, Deal]] = []
+        self._movers: list[str] = []
+        self._last_move = self._round
+        self._last_turn = 0
+        self._resume_at = 0.0
+
+    def advance(self, now: float) -> Status | None:
+        turns = self._turns
+        while True:
+            while self._due and turns.looking < limits.OPEN_TURNS:
+                agent, stage, chosen = self._due.popleft()
+                self._begin(agent, stage, self._round, chosen)
+                self._last_turn = self._round
+            if self._claims and not turns.looking:
+                claims, self._claims = self._claims, []
+                for _, deal in sorted(claims, key=lambda claim: claim[0]):
+                    if not deal.closed:
+                        turns.deals.enqueue(deal)
+            if turns.open:
+                return None
+            if self._movers:
+                movers, self._movers = self._movers, []
+                turns.note_change(movers)
+            if self._menders:
+                self._due += [(name, MEND, None) for name in self._menders]
+                self._menders = {}
+            elif self._next_stage is None:
+                if now < self._resume_at:
+                    self._effects.wake_by(self._resume_at)
+                    return None
+                self._open_round()
+            elif self._next_stage < len(self._plan.stages):
+                self._open_stage(self._next_stage)
+            elif status := self._close_round(now):
+                return status
+
+    def claimed(self, turn: OpenTurn, deal: Deal) -> None:
+        self._claims.append((turn.message.ticket, deal))
+
+    def ended(self, turn: OpenTurn, moved: bool) -> None:
+        self._note_if_idle(turn, moved)
+        if moved:
+            self._last_move = self._round
+            # Noted at the stage's end, so that what others are told does not depend on timing.
+            self._movers.append(turn.agent)
+
+    def departing(self, name: str) -> None:
+        super().departing(name)
+        self._due = deque(due for due in self._due if due[0] != name)
+        self._chosen = [user for user in self._chosen if user != name]
+        self._last_move = self._round
+
+    def _repeat(self, turn: OpenTurn) -> None:
+        self._due.append((turn.agent, turn.message.stage, turn.message.chosen))
+
+    def _open_round(self) -> None:
+        plan, users = self._plan, self._graph.with_role("user")
+        self._round += 1
+        self._tally.round = self._round
+        self._next_stage = 0
+        if plan.activation == "round-robin":
+            self._chosen = [users[(self._round - 1) % len(users)]] if users else []
+        elif plan.concurrency < 1:
+            draw = Random(f"{plan.seed} chosen {self._round}").random
+            self._chosen = [user for user in users if draw() < plan.concurrency]
+        else:
+            self._chosen = users
+
+    def _open_stage(self, index: int) -> None:
+        stage = self._plan.stages[index]
+        self._next_stage = index + 1
+        agents, told = self._graph.with_role(stage.role), None
+        if stage.chosen and stage.role == "user":
+            agents = self._chosen
+        elif stage.chosen and len(self._chosen) < len(self._graph.with_role("user")):
+            told = tuple(self._chosen)
+        if not self._plan.patience:
+            agents = [agent for agent in agents if (agent, stage.name) not in self._idle]
+        if len(agents) > 1:
+            agents = Random(f"{self._plan.seed} order {self._round} {index}").sample(agents, len(agents))
+        self._due += [(agent, stage.name, told) for agent in agents]
+
+    def _close_round(self, now: float) -> Status | None:
+        plan = self._plan
+        self._next_stage = None
+        if self._last_turn == self._round:
+            self._resume_at = now + plan.pace
+        if plan.patience:
+            over = self._round - self._last_move >= plan.patience and not plan.endless
+        else:
+            over = len(self._idle) >= sum(len(self._graph.with_role(stage.role)) for stage in plan.stages)
+        if over:
+            self._last_move = self._round
+            if not self._deepen():
+                return "converged"
+        return "limit" if self._round >= plan.max_rounds else None

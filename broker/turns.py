@@ -1,0 +1,118 @@
+"""The turns under way, and the count of changes that says whether an idle turn still holds."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..protocol.machine import Effects, Retry
+from ..protocol.messages import Claim, Done, Granted, Turn
+from .deals import Deal, Deals
+from .register import Register
+
+
+@dataclass(slots=True)
+class OpenTurn:
+    agent: str
+    message: Turn
+    # The count of changes when it began.
+    clock: int
+    retry: Retry
+    deal: Deal | None = None
+    granted: Granted | None = None
+
+
+class Listener(Protocol):
+    """The activation rule, as the turns see it."""
+
+    def claimed(self, turn: OpenTurn, deal: Deal) -> None: ...
+
+    def ended(self, turn: OpenTurn, moved: bool) -> None: ...
+
+    def changed(self, names: Iterable[str]) -> None: ...
+
+
+class Turns:
+    listener: Listener
+
+    def __init__(
+        self, register: Register, editions: Mapping[str, int], effects: Effects, retry_seconds: float
+    ) -> None:
+        self.now = 0.0
+        self.open: dict[str, OpenTurn] = {}
+        # The open turns that have made no claim.
+        self.looking = 0
+        self.clock = 0
+        self.changed_at: dict[str, int] = {}
+        self.deals = Deals(register, effects, self._granted, self.note_change)
+        self._register = register
+        self._editions = editions
+        self._effects = effects
+        self._retry_seconds = retry_seconds
+
+    def ticket(self, agent: str) -> tuple[int, int]:
+        """A new turn's ticket, and the edition of its neighbours that the agent needs for it."""
+        return self._register.serial(), self._editions[agent]
+
+    def begin(self, agent: str, message: Turn) -> None:
+        turn = self.open[agent] = OpenTurn(
+            agent, message, self.clock, Retry(self._effects, self._retry_seconds)
+        )
+        self.looking += 1
+        turn.retry.start(self.now)
+        self._effects.sends.append((agent, message))
+
+    def claim(self, agent: str, claim: Claim) -> None:
+        turn = self.open.get(agent)
+        if turn is not None and turn.message.ticket == claim.ticket and turn.deal is None:
+            turn.deal = Deal(agent, dict.fromkeys([agent, *filter(self._register.present, claim.parties)]))
+            turn.retry.stop()
+            self.looking -= 1
+            self.listener.claimed(turn, turn.deal)
+
+    def done(self, agent: str, done: Done) -> None:
+        turn = self.open.get(agent)
+        if turn is not None and turn.message.ticket == done.ticket:
+            self._register.tally.messages += done.messages
+            self.cancel(agent)
+            self.listener.ended(turn, done.moved)
+
+    def cancel(self, agent: str) -> OpenTurn | None:
+        """Forget an agent's turn, calling off its deal if that is still open."""
+        turn = self.open.pop(agent, None)
+        if turn is not None:
+            if turn.deal is None:
+                self.looking -= 1
+            else:
+                self.deals.close(turn.deal)
+        return turn
+
+    def cancel_all(self) -> None:
+        self.deals.abort_all()
+        self.open.clear()
+        self.looking = 0
+
+    def note_change(self, names: Iterable[str]) -> None:
+        self.clock += 1
+        for name in names:
+            self.changed_at[name] = self.clock
+        self.listener.changed(names)
+
+    def changed_since(self, clock: int, among: Iterable[str]) -> tuple[str, ...]:
+        if clock == self.clock:
+            return ()
+        changed_at = self.changed_at.get
+        return tuple([name for name in among if changed_at(name, 0) > clock])
+
+    def tick(self) -> None:
+        # An agent that gets its Turn again repeats its last Claim or Done.
+        for turn in self.open.values():
+            if turn.retry.fires(self.now):
+                self._effects.sends.append((turn.agent, turn.message))
+                if turn.granted is not None:
+                    self._effects.sends.append((turn.agent, turn.granted))
+
+    def _granted(self, deal: Deal) -> None:
+        turn = self.open[deal.proposer]
+        turn.granted = Granted(turn.message.ticket, deal.id, self.changed_since(turn.clock, deal.parties))
+        turn.retry.start(self.now)
+        self._effects.sends.append((turn.agent, turn.granted))

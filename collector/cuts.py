@@ -1,0 +1,101 @@
+"""Finds consistent states among snapshots that arrive late, twice or never.
+
+An agent's version counts its deals, and each stamp says what the versions add up to there. No
+snapshot up to a stamp can have too high a version, so the sum is reached only when all are right.
+"""
+
+import math
+from collections.abc import Iterator
+
+from ..protocol import limits
+from ..protocol.messages import Departure, Snapshot, Stamp
+
+
+class Cuts:
+    def __init__(self) -> None:
+        # The last consistent state.
+        self.stamp = Stamp()
+        self.state: dict[str, Snapshot] = {}
+        # The highest version received from each agent.
+        self.latest: dict[str, int] = {}
+        self._gone: set[str] = set()
+        self._pending: dict[int, dict[str, Snapshot]] = {}
+        self._count = 0
+        self._departures: dict[int, tuple[str, Stamp]] = {}
+
+    def restore(self, stamp: Stamp, state: dict[str, Snapshot], gone: set[str]) -> None:
+        self.stamp, self.state, self._gone = stamp, state, gone
+        self.latest = {name: snapshot.version for name, snapshot in state.items()}
+
+    def add(self, name: str, snapshot: Snapshot) -> bool:
+        """Take a snapshot. False if it is no news."""
+        if snapshot.version <= self.latest.get(name, 0):
+            return False
+        self.latest[name] = snapshot.version
+        if snapshot.stamp.number > self.stamp.number:
+            self._pending.setdefault(snapshot.stamp.number, {})[name] = snapshot
+            self._count += 1
+            if self._count > limits.PENDING_SNAPSHOTS:
+                self._thin()
+        return True
+
+    def depart(self, name: str, departure: Departure) -> None:
+        if name not in self._gone:
+            self._departures[departure.stamp.number] = (name, departure.stamp)
+
+    def advance(self) -> Iterator[tuple[Stamp, dict[str, Snapshot | None]]]:
+        """Move to each consistent state in turn, yielding its stamp and who changed (None: went)."""
+        changes: dict[str, Snapshot | None] = {}
+        passed: list[int] = []
+        total, departures = self.stamp.total, self.stamp.departures
+        for number in sorted(self._pending.keys() | self._departures.keys()):
+            passed.append(number)
+            step: dict[str, Snapshot | None] = dict(self._pending.get(number, {}))
+            if number in self._departures:
+                name, stamp = self._departures[number]
+                step[name] = None
+                departures += 1
+            else:
+                stamp = next(iter(self._pending[number].values())).stamp
+            for name, snapshot in step.items():
+                before = changes[name] if name in changes else self.state.get(name)
+                total += (snapshot.version if snapshot else 0) - (before.version if before else 0)
+                changes[name] = snapshot
+            if total == stamp.total and departures == stamp.departures:
+                self._accept(stamp, changes, passed)
+                yield stamp, changes
+                changes, passed = {}, []
+
+    def _accept(self, stamp: Stamp, changes: dict[str, Snapshot | None], passed: list[int]) -> None:
+        self.stamp = stamp
+        for name, snapshot in changes.items():
+            if snapshot is None:
+                self.state.pop(name, None)
+                self._gone.add(name)
+            else:
+                self.state[name] = snapshot
+        for number in passed:
+            self._count -= len(self._pending.pop(number, ()))
+            self._departures.pop(number, None)
+
+    def _thin(self) -> None:
+        """Keep each agent's latest only: the history gets a gap, and the end is still found."""
+        thinned = {
+            number: {name: s for name, s in snapshots.items() if s.version == self.latest[name]}
+            for number, snapshots in self._pending.items()
+        }
+        self._pending = {number: snapshots for number, snapshots in thinned.items() if snapshots}
+        self._count = sum(map(len, self._pending.values()))
+
+
+def welfare(kind: str, worths: list[float | None]) -> float | None:
+    """Combine the agents' terms. The geometric mean is that of the positive ones."""
+    known = [worth for worth in worths if worth is not None]
+    if len(known) < len(worths):
+        return None
+    if kind == "sum":
+        return math.fsum(known)
+    if kind == "minimum":
+        return min(known, default=0.0)
+    logs = [math.log(worth) for worth in known if worth > 0]
+    return math.exp(math.fsum(logs) / len(logs)) if logs else 0.0

@@ -1,0 +1,127 @@
+"""The run store: one SQLite file that the collector writes and anyone may read meanwhile.
+
+table      a row for
+facts      `roster` and `progress` (the broker's last reports) and `cut` (the last consistent state), as JSON
+snapshots  each state of each agent; `number` is its place in the run, and `body` the msgpack snapshot
+history    each consistent state, with its welfare
+"""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from ..economy.errors import InputError
+from ..economy.outcome import Standing
+from ..protocol.messages import Progress, Roster, Snapshot, Stamp
+
+STORE_VERSION = 1
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE snapshots (agent TEXT NOT NULL, number INTEGER NOT NULL, body BLOB NOT NULL);
+CREATE INDEX snapshots_by_number ON snapshots (number);
+CREATE TABLE history (number INTEGER PRIMARY KEY, round INTEGER, seconds REAL, welfare REAL);
+PRAGMA user_version = {STORE_VERSION};
+COMMIT;
+"""
+
+T = TypeVar("T")
+_decode_snapshot = msgspec.msgpack.Decoder(Snapshot).decode
+_encode_snapshot = msgspec.msgpack.Encoder().encode
+
+
+class Cut(msgspec.Struct, frozen=True):
+    """The last consistent state."""
+
+    stamp: Stamp = Stamp()
+    welfare: float | None = None
+    # It is the state in which the run ended.
+    final: bool = False
+
+
+class Point(msgspec.Struct, frozen=True):
+    number: int
+    round: int
+    seconds: float
+    welfare: float | None
+
+
+def standing_of(s: Snapshot) -> Standing:
+    return Standing(
+        utility=s.utility,
+        paid=s.paid,
+        worth=s.worth,
+        allocation=s.allocation,
+        load=s.load,
+        uses=s.uses,
+        extra=s.extra,
+    )
+
+
+class Store:
+    """Without a path it lives in memory. Only a `writer` creates the file."""
+
+    def __init__(self, path: Path | None, *, writer: bool = False) -> None:
+        target = ":memory:" if path is None else f"{path.resolve().as_uri()}?mode={'rwc' if writer else 'rw'}"
+        try:
+            self._db = sqlite3.connect(target, uri=True, timeout=30)
+            version = self._db.execute("PRAGMA user_version").fetchone()[0]
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"cannot open the run store: {error}", str(path)) from None
+        if version > STORE_VERSION:
+            raise InputError(f"the store has version {version}; it needs a newer Haggler", str(path))
+        if writer:
+            # Agents report their state again after a power cut, so the store need not wait for the disk.
+            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            if version == 0:
+                self._db.executescript(_SCHEMA)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def write(
+        self, facts: dict[str, Any], snapshots: Iterable[tuple[str, Snapshot]], points: Iterable[Point]
+    ) -> None:
+        """Add all of it, or none."""
+        with self._db:
+            self._db.executemany(
+                "REPLACE INTO facts VALUES (?, ?)",
+                [(key, msgspec.json.encode(value).decode()) for key, value in facts.items()],
+            )
+            self._db.executemany(
+                "INSERT INTO snapshots VALUES (?, ?, ?)",
+                [(name, snapshot.stamp.number, _encode_snapshot(snapshot)) for name, snapshot in snapshots],
+            )
+            self._db.executemany(
+                "REPLACE INTO history VALUES (?, ?, ?, ?)", map(msgspec.structs.astuple, points)
+            )
+
+    def roster(self) -> Roster | None:
+        return self._fact("roster", Roster)
+
+    def progress(self) -> Progress | None:
+        return self._fact("progress", Progress)
+
+    def cut(self) -> Cut:
+        return self._fact("cut", Cut) or Cut()
+
+    def state(self, number: int) -> dict[str, Snapshot]:
+        """Each agent's last snapshot up to a stamp number, departed agents' too."""
+        query = "SELECT agent, body, max(number) FROM snapshots WHERE number <= ? GROUP BY agent"
+        return {name: _decode_snapshot(body) for name, body, _ in self._db.execute(query, (number,))}
+
+    def snapshots(self, after: int = 0, until: int = 2**62) -> Iterator[tuple[str, Snapshot]]:
+        query = "SELECT agent, body FROM snapshots WHERE number > ? AND number <= ? ORDER BY number"
+        return ((name, _decode_snapshot(body)) for name, body in self._db.execute(query, (after, until)))
+
+    def history(self, after: int = -1) -> list[Point]:
+        query = "SELECT * FROM history WHERE number > ? ORDER BY number"
+        return [Point(*row) for row in self._db.execute(query, (after,))]
+
+    def _fact(self, key: str, kind: type[T]) -> T | None:
+        row = self._db.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchone()
+        return None if row is None else msgspec.json.decode(row[0], type=kind)

@@ -1,0 +1,79 @@
+"""`haggler run` and `haggler convert`."""
+
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as o
+
+app = typer.Typer()
+
+RUNS = Path("haggler-runs")
+
+
+@app.command(epilog="Example: haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5")
+def run(
+    source: o.Source = None,
+    mechanism: o.Mechanism = None,
+    strategy: o.Strategy = None,
+    agents: o.Agents = None,
+    seed: o.Seed = None,
+    rules: o.Rules = None,
+    options: o.With = None,
+    plugins: o.Plugins = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Run in one process, on a virtual clock.")
+    ] = False,
+    pace: o.Pace = 0.0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The run's folder; by default a new one in ./haggler-runs."),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Negotiate, and say how far the deal is from the best possible."""
+    from ..api import prepare
+    from .showing import run_and_show
+
+    if out is None and os.access(".", os.W_OK):
+        out = RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.getpid()}"
+    session = prepare(
+        source,
+        mechanism=mechanism,
+        strategy=strategy,
+        agents=agents,
+        seed=seed,
+        rules=o.pairs(rules, "--set"),
+        options=o.pairs(options, "--with"),
+        plugins=plugins or (),
+        simulate=simulate,
+        pace=pace,
+        out=out,
+    )
+    run_and_show(session, as_json)
+
+
+@app.command(epilog="Example: haggler convert topohub:sndlib/polska -o polska.toml")
+def convert(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .json or .toml file.")],
+    source: o.Source = None,
+    mechanism: o.Mechanism = None,
+    strategy: o.Strategy = None,
+    agents: o.Agents = None,
+    seed: o.Seed = None,
+    rules: o.Rules = None,
+    options: o.With = None,
+    plugins: o.Plugins = None,
+) -> None:
+    """Write any input out as a complete scenario."""
+    from ..display import plain
+    from ..export import write_scenario
+
+    loaded = o.load(source, mechanism, strategy, agents, seed, rules, options, plugins)
+    for remark in loaded.remarks:
+        print(plain(remark), file=sys.stderr)
+    write_scenario(output, loaded.scenario)

@@ -1,0 +1,60 @@
+"""Carries out a session in a terminal: progress, Ctrl-C, the result and the exit status."""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+import msgspec
+import typer
+from rich.console import Console
+
+from ..api import execute, stop_on_signals
+from ..display import ProgressLine, say, show_result
+from ..result import Result
+from ..session import Session
+
+EXIT_STATUS = {"converged": 0, "limit": 0, "failed": 1, "interrupted": 130}
+
+
+def run_and_show(session: Session, as_json: bool) -> None:
+    errors = Console(stderr=True)
+    for remark in session.remarks:
+        say(errors, remark, "dim")
+    signals = [signal.SIGINT, signal.SIGTERM]
+    with (
+        closing(ProgressLine(errors)) as progress,
+        stop_on_signals(session.stop, signals),
+        _output_kept_clean(),
+    ):
+        session.on_progress = progress.show
+        result = execute(session)
+    show(result, as_json)
+    raise typer.Exit(EXIT_STATUS[result.status])
+
+
+def show(result: Result, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show_result(Console(width=None if sys.stdout.isatty() else 120), result)
+
+
+def print_json(value: object) -> None:
+    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n")
+    sys.stdout.flush()
+
+
+@contextmanager
+def _output_kept_clean() -> Iterator[None]:
+    """Send whatever a solver or a plug-in prints to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,107 @@
+"""Runs one part of a live run (an agent, the broker or the collector) in this process."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from ..agents.agent import Agent
+from ..agents.deal import ledger_type
+from ..economy.errors import InputError
+from ..economy.setting import Plan, Slice
+from ..protocol.guard import Guard, SharedSecret
+from ..protocol.limits import Timing
+from ..protocol.machine import Machine
+from ..protocol.messages import BROKER, COLLECTOR, TO_BROKER, TO_COLLECTOR, Peer
+from ..protocol.transport import Transport
+from ..protocol.wire import Codec, agent_codec
+from . import mechanisms
+from .driver import drive
+from .folder import read_json
+from .journal import Journal
+
+ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
+_GOODBYE_SECONDS = 0.3
+
+
+class Job(msgspec.Struct, frozen=True, kw_only=True):
+    """Everything that one part is started with."""
+
+    kind: Literal["agent", "broker", "collector"]
+    # An agent's slice or the broker's plan.
+    setting: str = ""
+    # The part's journal, or the collector's store.
+    state: str
+    bind: str = ANY_LOOPBACK_PORT
+    # A socket that already listens on `bind`.
+    descriptor: int | None = None
+    broker: str = ""
+    collector: str = ""
+    secret: bytes = b""
+    reopen: bool = False
+    # Whether SIGTERM and SIGINT make it wind up in good order rather than die.
+    graceful: bool = False
+    timing: Timing = Timing()
+
+
+def serve(job: Job) -> int:
+    """Run a part to its end and return the exit status. A failure's cause goes to standard error."""
+    signals: list[int] = []
+    if job.graceful:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda number, _: signals.append(number))
+    try:
+        start = {"agent": _start_agent, "broker": _start_broker, "collector": _start_collector}[job.kind]
+        machine, transport, journal = start(job, SharedSecret(job.secret))
+        status, reason = drive(machine, transport, journal, lambda: bool(signals))
+        transport.close(_GOODBYE_SECONDS)
+    except InputError as error:
+        status, reason = 2, str(error)
+    except OSError as error:
+        status, reason = 1, describe(error)
+    if status:
+        print(reason, file=sys.stderr, flush=True)
+    return status
+
+
+def describe(error: OSError) -> str:
+    return ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
+
+
+def _start_agent(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal | None]:
+    setting = read_json(Path(job.setting), Slice)
+    negotiator = mechanisms.negotiator_for(setting)
+    journal = Journal(Path(job.state), ledger_type(negotiator))
+    transport = Transport(setting.name, agent_codec(mechanisms.conduct_of(setting.mechanism).bodies), guard)
+    address = transport.listen(job.bind, job.descriptor)
+    transport.learn({BROKER: Peer("broker", job.broker)})
+    ledger: Any = journal.past[-1] if journal.past else None
+    journal.past.clear()
+    return Agent(negotiator, ledger, address, timing=job.timing, pid=os.getpid()), transport, journal
+
+
+def _start_broker(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal | None]:
+    from ..broker.broker import Broker
+    from ..broker.register import BrokerRecord
+
+    plan = read_json(Path(job.setting), Plan)
+    journal = Journal(Path(job.state), BrokerRecord)
+    transport = Transport(BROKER, Codec(TO_BROKER), guard)
+    transport.listen(job.bind, job.descriptor)
+    broker = Broker(
+        plan, journal.past, Peer("collector", job.collector), timing=job.timing, reopen=job.reopen
+    )
+    journal.past.clear()
+    return broker, transport, journal
+
+
+def _start_collector(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal | None]:
+    from ..collector.collector import Collector
+    from ..collector.store import Store
+
+    transport = Transport(COLLECTOR, Codec(TO_COLLECTOR), guard)
+    transport.listen(job.bind, job.descriptor)
+    return Collector(Store(Path(job.state), writer=True), job.timing), transport, None

@@ -1,0 +1,130 @@
+"""One run from its scenario to its result, in either mode."""
+
+import dataclasses
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from msgspec.structs import replace
+
+from ..agents.deal import Ledger, ledger_type
+from ..agents.negotiator import Negotiator
+from ..collector.store import Store
+from ..economy.outcome import Reference
+from ..economy.scenario import Scenario
+from ..economy.setting import Plan, Slice
+from ..protocol.limits import Timing
+from ..protocol.messages import BROKER, LAUNCHER, Stop
+from . import journal, mechanisms
+from .conclusion import Closing, conclude, read_closing
+from .export import write_result, write_scenario
+from .folder import Mode, RunFolder, RunInfo, read_json, write_json
+from .referee import Referee
+from .result import Result
+
+# A simulated run with up to so many agents computes its reference in the caller's process.
+_INLINE_AGENTS = 40
+_STEPS_A_POLL = 5000
+
+
+@dataclass
+class Session:
+    scenario: Scenario
+    mode: Mode
+    # A simulated run needs none.
+    folder: RunFolder | None
+    pace: float = 0.0
+    plugin_files: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    # Set from any thread or a signal handler, it ends the run with the allocation so far.
+    stop: threading.Event = field(default_factory=threading.Event)
+    # Called several times a second with the store and the best reference so far.
+    on_progress: Callable[[Store, Reference | None], None] = lambda store, reference: None
+    timing: Timing = field(default_factory=Timing)
+
+    def run(self) -> Result:
+        started = time.monotonic()
+        economy = mechanisms.economy_of(self.scenario.mechanism)
+        self._plan: Plan = replace(economy.plan(self.scenario), pace=self.pace)
+        self._slices: dict[str, Slice] = {setting.name: setting for setting in economy.slices(self.scenario)}
+        if self.folder is not None:
+            self._prepare(self.folder)
+        with ExitStack() as stack:
+            store = stack.enter_context(
+                closing(Store(self.folder.store if self.folder else None, writer=True))
+            )
+            inline = self.mode == "simulated" and len(self._slices) <= _INLINE_AGENTS
+            referee = stack.enter_context(closing(Referee(self.scenario, self.plugin_files, inline=inline)))
+            negotiate = self._live if self.mode == "live" else self._simulate
+            end, startup, negotiation = negotiate(store, lambda: self.on_progress(store, referee.poll()))
+            scenario: Scenario | None = self.scenario
+            if end.ending().departed or end.members.keys() != set(self._plan.roster):
+                joined = [
+                    self._slices[n] for n in end.members if n in self._slices and n not in self._plan.roster
+                ]
+                scenario = economy.regroup(self.scenario, end.ending(), joined)
+                if scenario is not None:
+                    referee = stack.enter_context(
+                        closing(Referee(scenario, self.plugin_files, inline=inline))
+                    )
+            reference = referee.result(self.stop) if scenario is not None else None
+            end.remarks[:0] = filter(None, [referee.trouble])
+            seconds = {"startup": startup, "negotiation": negotiation, "total": time.monotonic() - started}
+            result = conclude(end, scenario, reference, store, self.mode, seconds)
+        if self.remarks:
+            result.details["source_remarks"] = self.remarks
+        if self.folder is not None:
+            write_result(self.folder, result)
+            result = dataclasses.replace(result, folder=self.folder.path)
+        return result
+
+    def _prepare(self, folder: RunFolder) -> None:
+        folder.create(RunInfo(mode=self.mode, remarks=self.remarks))
+        write_scenario(folder.scenario, self.scenario)
+        write_json(folder.plan, self._plan)
+        if self.mode == "live":
+            for name, setting in self._slices.items():
+                write_json(folder.slice(name), setting, private=True)
+
+    def _live(self, store: Store, on_poll: Callable[[], None]) -> tuple[Closing, float, float]:
+        from .supervisor import Supervisor
+
+        folder = self.folder
+        assert folder is not None
+        supervisor = Supervisor(folder, list(self._slices.values()), self.plugin_files, self.timing)
+        supervisor.run(store, self.stop, on_poll)
+        roster = store.roster()
+        for name in roster.members if roster else ():
+            if name not in self._slices and folder.slice(name).exists():
+                self._slices[name] = read_json(folder.slice(name), Slice)
+
+        def ledger_of(negotiator: Negotiator[Any, Any, Any]) -> Ledger[Any] | None:
+            return ([None, *journal.read(folder.journal(negotiator.name), ledger_type(negotiator))])[-1]
+
+        end = read_closing(store, self._plan, self._slices, ledger_of)
+        end.remarks += supervisor.remarks
+        return end, supervisor.startup_seconds, end.progress.seconds
+
+    def _simulate(self, store: Store, on_poll: Callable[[], None]) -> tuple[Closing, float, float]:
+        from .simulator import Simulator
+
+        started = time.monotonic()
+        simulator = Simulator(self._plan, self._slices.values(), store, timing=self.timing)
+        begun = time.monotonic()
+        # A paced run is for watching, so its virtual clock keeps to the real one.
+        while not simulator.run(_STEPS_A_POLL, time.monotonic() - begun if self.pace else float("inf")):
+            on_poll()
+            if self.stop.is_set():
+                simulator.deliver(BROKER, LAUNCHER, Stop())
+            elif time.monotonic() - begun > self._plan.max_seconds:
+                simulator.deliver(BROKER, LAUNCHER, Stop("limit"))
+            if self.pace:
+                time.sleep(0.02)
+        negotiation = time.monotonic() - begun
+        end = read_closing(
+            store, self._plan, self._slices, lambda negotiator: simulator.journals[negotiator.name][-1]
+        )
+        return end, begun - started, negotiation
