@@ -1,1 +1,94 @@
-"""Messages of `contracts`."""
+"""The questions, answers and terms of `contracts`."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from ..messages import Body, Finite, Name, NonNegative
+
+
+class QuoteRequest(Body, frozen=True):
+    """User to node: what would each of these changes in your load cost?"""
+
+    changes: Annotated[tuple[Finite, ...], Meta(max_length=4096)]
+
+
+class EstimateRequest(Body, frozen=True):
+    """`myopic` user to node: what does my traffic add to your cost, given your other contracts?"""
+
+    traffic: NonNegative
+
+
+class Quote(Body, frozen=True):
+    """One price for each change: negative for a refund, None where the capacity forbids it."""
+
+    prices: tuple[Finite | None, ...]
+
+
+class Reroute(Body, frozen=True):
+    """Terms for a node: carry this much for each of these users (0: no longer), for this payment."""
+
+    traffic: dict[Name, NonNegative]
+    payment: Finite
+
+
+class JointRequest(Body, frozen=True):
+    """User to user: what could you do, if I settle with these nodes for both of us?"""
+
+    shared: tuple[Name, ...]
+
+
+class Alternative(Body, frozen=True):
+    # The number of one of the user's paths; None for giving up.
+    path: int | None
+    # The shared nodes on that path, and what the user would pay each other node.
+    shared: tuple[Name, ...]
+    payments: dict[Name, Finite]
+    # The change in its value, less those payments.
+    gain: Finite
+
+
+class Alternatives(Body, frozen=True):
+    traffic: NonNegative
+    # The shared nodes that carry it now.
+    shared: tuple[Name, ...]
+    alternatives: tuple[Alternative, ...]
+
+
+class Accompany(Body, frozen=True):
+    """Terms for a user: take this alternative, and pay the proposer `transfer`."""
+
+    alternative: Alternative
+    transfer: Finite
+    # The shared nodes whose load changes; they get their terms from the proposer.
+    settled: tuple[Name, ...]
+
+
+class Revise(Body, frozen=True):
+    """`myopic` terms for a node: break our contract or not, lodge an offer or not, send traffic or not."""
+
+    traffic: NonNegative
+    flowing: bool
+    # The price of the contract that the user breaks.
+    breaks: Finite | None = None
+    offer: NonNegative | None = None
+
+
+class Verdict(Body, frozen=True):
+    """`myopic` terms for a user: the node accepts its offer, or else breaks its contract, of this price."""
+
+    accepted: bool
+    price: Finite
+
+
+BODIES = (
+    QuoteRequest,
+    EstimateRequest,
+    Quote,
+    Reroute,
+    JointRequest,
+    Alternatives,
+    Accompany,
+    Revise,
+    Verdict,
+)

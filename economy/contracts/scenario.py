@@ -1,0 +1,77 @@
+"""The scenario of `contracts`, and the private parts that its agents are given."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from ..curves import Rising
+from ..records import Fraction, NonNegative, Position, Positive, Record
+from ..scenario import Party, Rules, Scenario
+
+Path = tuple[str, ...]
+PathCount = Annotated[int, Meta(ge=1, le=100)]
+Uncertainty = Literal["contracts", "traffic", "costs"]
+
+# Loads are sums of floats, so a capacity is met to this relative error.
+CAPACITY_SLACK = 1e-12
+
+
+def fits(load: float, capacity: float | None) -> bool:
+    return capacity is None or load <= capacity * (1 + CAPACITY_SLACK)
+
+
+class ContractRules(Rules, frozen=True, kw_only=True):
+    # How many shortest paths a user with only a source and a target gets.
+    paths: PathCount = 4
+    # buyback: with how many others each user looks for joint moves.
+    partners: Annotated[int, Meta(ge=0)] | None = None
+    # myopic: the share of its price that whoever breaks a contract pays.
+    penalty: NonNegative = 0.0
+    # myopic: what users misjudge about a node, and by how much.
+    uncertainty: Uncertainty | None = None
+    uncertainty_level: Fraction = 0.5
+
+
+class Node(Party, frozen=True, kw_only=True):
+    cost: Rising
+    capacity: NonNegative | None = None
+    position: Position | None = None
+
+
+class User(Party, frozen=True, kw_only=True):
+    traffic: Positive
+    value: NonNegative
+    source: str | None = None
+    target: str | None = None
+    paths: tuple[Path, ...] | None = None
+
+    @property
+    def choices(self) -> tuple[Path, ...]:
+        """The paths of a user in a complete scenario."""
+        return self.paths or ()
+
+
+class Contracts(Scenario, frozen=True, kw_only=True):
+    rules: ContractRules = ContractRules()
+    nodes: tuple[Node, ...]
+    users: tuple[User, ...]
+    edges: tuple[tuple[str, str], ...] = ()
+
+
+class NodePrivate(Record, frozen=True, kw_only=True):
+    cost: Rising
+    capacity: NonNegative | None = None
+    penalty: NonNegative = 0.0
+    uncertainty: Uncertainty | None = None
+    uncertainty_level: Fraction = 0.0
+
+
+class UserPrivate(Record, frozen=True, kw_only=True):
+    traffic: Positive
+    value: NonNegative
+    paths: tuple[Path, ...]
+    # Those to whom it suggests joint moves, with the nodes that both could use.
+    partners: dict[str, Path] = {}
+    penalty: NonNegative = 0.0
+    # A gain below this share of the sums at stake is no reason to move.
+    tolerance: NonNegative = 1e-9
