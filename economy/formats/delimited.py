@@ -63,9 +63,9 @@ def _detect(content: str) -> str:
     best = max("\t;|,", key=score)
     (numbers, split), spaced = score(best), score(None)
     # Tabs and spaces mixed, as in a file lined up by hand.
-    if best == "\t" and numbers < spaced[0] and len({len(line.split()) for line in lines}) == 1:
-        return " " if len({line.count("\t") for line in lines}) > 1 else best
-    return " " if 2 * split <= len(lines) and spaced > (numbers, split) else best
+    mixed = best == "\t" and len({line.count("\t") for line in lines}) > 1
+    lined_up = mixed and len({len(line.split()) for line in lines}) == 1
+    return " " if (lined_up or 2 * split <= len(lines)) and spaced > (numbers, split) else best
 
 
 def _spaced_rows(content: str) -> Iterator[Row]:

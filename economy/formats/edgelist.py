@@ -5,7 +5,7 @@ import re
 from ..options import Options
 from . import headings
 from .backbone import Backbone
-from .cells import check_no_overflow
+from .cells import check_no_overflow, skip_total
 from .entries import Entry, counted, listed
 from .graphs import capacity_name
 from .names import Spellings, keyword
@@ -28,6 +28,7 @@ def read_edge_list(table: Table, options: Options) -> Backbone:
         )
     if table.header and table.header.is_text:
         check_no_overflow(table)
+    skip_total(table, ends, options)
     backbone, spellings = Backbone(table.name, options), Spellings(options)
     for row, capacity in zip(table.rows, _capacities(table, ends, options), strict=True):
         cells = (table.entry(row, at) for at in ends)

@@ -7,8 +7,9 @@ from .names import keyword
 
 # fmt: off
 PERSON = {
-    "name", "names", "fullname", "yourname", "person", "people", "persons", "agent", "agents", "user", "users",
-    "who", "participant", "player", "member", "heir", "student", "respondent", "bidder", "voter", "reviewer",
+    "name", "names", "fullname", "yourname", "person", "people", "persons", "agent", "agents", "user",
+    "users", "who", "participant", "player", "member", "heir", "student", "respondent", "bidder", "voter",
+    "reviewer",
 }
 GOOD = {"good", "goods", "item", "items", "object", "thing", "product", "alternative", "what", "lot", "asset"}
 VALUE = {"value", "values", "valuation", "utility", "score", "points", "worth", "bid", "amount", "rating"}

@@ -72,42 +72,38 @@ def skip_title(table: Table) -> None:
 
 
 def _guess(table: Table, options: Options) -> Layout:
-    rows = table.rows[1:] or table.rows
-    if table.width == 3 and all(row.cells[2].startswith("{") for row in rows):
-        return "edges"
+    """Without headings to go by, only a narrow table can hold anything but a row of values a person."""
+    first, below = table.rows[0], table.rows[1:] or table.rows
     if table.width not in (2, 3):
         return "wishes"
-    if not any(row.is_text for row in table.rows[:1]) and all(
-        cell.isdecimal() for row in table.rows for cell in row.cells[:2]
-    ):
+    if all(row.cells[-1].startswith("{") for row in table.rows):
+        return "edges"
+    if all(cell.isdecimal() for row in table.rows for cell in row.cells[:2]):
         return _guess_among_numbers(table, options)
-    if any(
-        2 * sum(is_number(row.cells[at]) or not row.cells[at] for row in rows) >= len(rows) for at in (0, 1)
-    ):
+    named = (sum(bool(row.cells[at]) and not is_number(row.cells[at]) for row in below) for at in (0, 1))
+    if 2 * min(named) <= len(below) or headings.find(first.cells[:2], headings.ASIDE) is not None:
         return "wishes"
-    if keyword(table.rows[0].cells[0]) in headings.ASIDE or keyword(table.rows[0].cells[1]) in headings.ASIDE:
-        return "wishes"
+    return _guess_among_names(table, options)
+
+
+def _guess_among_names(table: Table, options: Options) -> Layout:
+    """Two columns of names are links if some name stands in both."""
     firsts, seconds = ({folded(cell) for cell in table.column(at)} for at in (0, 1))
-    if firsts & seconds or table.width == 2:
-        if table.width == 2 and not firsts & seconds and len(firsts) > 1 and len(seconds) > 1:
-            cause = "this is no kind of file that can be read; if each row is a link, say --with table=edges"
-            raise table.error(cause)
-        if headings.find(table.rows[0].cells[:1], headings.PERSON) is not None:
-            return "wishes"
+    headed = table.rows[0].is_text and is_corner(table.rows[0].cells[0])
+    # Nobody comes twice, so this is a row a person, with bad cells or a second column of text.
+    if headed and len(firsts) == len(table.rows):
+        return "wishes"
+    if firsts & seconds:
         options.remark(f"{table.name}: each row is read as a link between two nodes")
         return "edges"
-    if table.rows[0].is_text and headings.find(table.rows[0].cells[:1], headings.PERSON) is not None:
-        # Nobody comes twice, so this is one row a person with a bad cell or a second column of text.
-        if len(firsts) == len(table.rows):
-            return "wishes"
-    options.remark(
-        f"{table.name}: each row is read as a person, a good and a value (links: --with table=edges)"
-    )
+    if table.width == 2:
+        raise table.error("the kind of this file is unknown; if each row is a link, say --with table=edges")
+    options.remark(f"{table.name}: each row is read as person, good and value (links: --with table=edges)")
     return "long"
 
 
 def _guess_among_numbers(table: Table, options: Options) -> Layout:
-    """Two columns of whole numbers are links if they use every number of a range, and never twice in a row."""
+    """Two columns of whole numbers are links if they use a whole range, and no row has a number twice."""
     pairs = [(row.cells[0], row.cells[1]) for row in table.rows]
     nodes = {node for pair in pairs for node in pair}
     dense = len(nodes) > 2 and any(nodes == set(map(str, range(low, low + len(nodes)))) for low in (0, 1))
@@ -170,6 +166,7 @@ def _heads_edges(table: Table, options: Options) -> bool:
     if all(first.cells) and not below[0].is_text:
         return True
     raise InputError(
-        "these two names occur nowhere else: say --with header=true if they are headings, or --with header=false",
+        "these two names occur nowhere else: say --with header=true if they are headings, "
+        "and --with header=false if they are nodes",
         table.place(first),
     )

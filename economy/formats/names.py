@@ -14,7 +14,7 @@ def tidy(name: str) -> str:
 
 def folded(name: str) -> str:
     """What names that differ only in spacing and letter case have in common."""
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def keyword(heading: str) -> str:
@@ -39,7 +39,7 @@ class Spellings:
         name = tidy(entry.text)
         if not name:
             raise entry.error("a name is missing here")
-        index = self._index.setdefault(name.casefold(), len(self.names))
+        index = self._index.setdefault(folded(name), len(self.names))
         if index == len(self.names):
             self.names.append(name)
         elif name != self.names[index] and not self._remarked:

@@ -27,10 +27,11 @@ _CURRENCY = (
 )
 _WRITTEN = re.compile(
     rf"(?P<sign>[-+−–(]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-−(]?)"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,'’ ]*[0-9])?)(?:\.|[.,][-–]{1,2})?(?P<exponent>e[-+]?[0-9]{1,4})?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,'’ ]*[0-9])?)(?:[.,][-–]{1,2}|\.)?(?P<exponent>e[-+]?[0-9]{1,4})?"
     rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}))?(?P<close>[-)]?)",
     re.IGNORECASE,
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
 # An accountant's zero, such as "$ -".
 _DASH = re.compile(rf"(?:{_CURRENCY})? ?[-–—] ?(?:{_CURRENCY})?")
@@ -57,7 +58,8 @@ def _reading(text: str) -> _Reading:
         return _Reading(dict.fromkeys(".,", float(text)) if math.isfinite(float(text)) else {})
     if _PLAIN.fullmatch(text):
         return _Reading({".": float(text) or 0.0})
-    found = _WRITTEN.fullmatch(" ".join(text.split())) if len(text) <= LONGEST_NUMBER else None
+    short = len(text) <= LONGEST_NUMBER
+    found = _WRITTEN.fullmatch(" ".join(text.translate(_FULL_WIDTH).split())) if short else None
     signs = found["sign"] + found["inner"] + found["close"] if found else ""
     if not found or signs not in ("", "+", "-", "−", "–", "()"):
         return _Reading({})

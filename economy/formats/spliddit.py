@@ -55,6 +55,8 @@ def read_spliddit(text: Text, options: Options) -> Valuations:
         raise text.error(TOO_MANY)
     if not any(copies):
         raise rows[-1][0].error("there is no copy of any good")
+    if len(rows) == people:
+        options.remark(f"{text.name}: read as Spliddit's format, though the last row of copies is missing")
     if set(copies) != {1}:
         options.remark("the last row gives the copies of each good; each copy is a good of its own")
     each = [good for good, count in enumerate(copies) for _ in range(count)]

@@ -1,5 +1,6 @@
 """Rows of cells that remember their lines and columns, from delimited text or a workbook."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from .numbers import Doubt, Numbers, is_number
 
 # How far down a header is looked for.
 HEADER_WITHIN = 20
+_UNIT = re.compile(r"[-–$€£¥%]|USD|EUR|GBP|[kKMG](?:bit/s|bps)|[(\[][^\d()]+[)\]]")
 
 
 class Row(NamedTuple):
@@ -105,6 +107,8 @@ class Table:
         """Make the first row the header. Copies of it further down come of joining files."""
         header = self.header = self.rows.pop(0)
         self.rows = [row for row in self.rows if row.cells != header.cells or not row.is_text]
+        if self.rows and all(_UNIT.fullmatch(cell) for cell in self.rows[0].filled):
+            self._options.remark(f"{self.place(self.rows.pop(0))}: skipped a row of units")
         if not self.rows:
             raise InputError("there are no rows below this header", self.place(header))
 

@@ -129,7 +129,11 @@ def decode(raw: bytes, name: str, options: Options) -> Text:
 def _plain(content: str) -> str:
     # Ctrl-Z ends files from DOS; CR CR LF comes of writing CRLF in text mode on Windows.
     content = content.lstrip("\ufeff").rstrip("\x00\x1a")
-    return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Text copied from a README with its code fence. Its line end stays, so lines keep their numbers.
+    if (fence := re.match(r"```\w*(?=\n)", content)) and content.rstrip().endswith("\n```"):
+        return content.rstrip()[fence.end() : -3]
+    return content
 
 
 def _wide_encoding(raw: bytes) -> str | None:
@@ -142,10 +146,14 @@ def _wide_encoding(raw: bytes) -> str | None:
 
 
 def _narrow_encoding(raw: bytes) -> str | None:
-    # Other encodings almost never pass as UTF-8, and editors leave an XML declaration as it was.
+    """UTF-8 if the file is that, or nearly; only then what XML declares, which editors leave as it was."""
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
+        replaced = raw.decode("utf-8", "replace")
+        faulty = replaced.count("\ufffd")
+        if len(replaced) - len(replaced.encode("ascii", "ignore")) > 4 * faulty:
+            return "utf-8"
         declared = _DECLARED.match(raw)
         return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
     return "utf-8"

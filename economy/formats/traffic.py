@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..options import Options
 from . import headings
 from .backbone import Backbone
-from .cells import Cells, check_no_overflow
+from .cells import Cells, check_no_overflow, skip_total
 from .entries import placed
 from .layout import skip_title, take_known_header
 from .numbers import Numbers
@@ -46,6 +46,7 @@ def _add_rows(backbone: Backbone, table: Table, options: Options) -> None:
         raise table.error(
             "expected the columns source, target and traffic, or a matrix headed by the nodes' names"
         )
+    skip_total(table, ends, options)
     if not columns:
         options.remark(f"{table.name} has no column of traffic; each demand is 1")
     cells = Cells(table, columns, options)

@@ -9,7 +9,7 @@ from ..errors import InputError, suggestion
 from ..options import Options
 from ..records import Record
 from . import headings
-from .cells import Cells, check_no_overflow
+from .cells import Cells, check_no_overflow, skip_total
 from .entries import Entry, counted, listed, shown
 from .layout import is_corner
 from .limits import MOST_ENTRIES, TOO_MANY
@@ -60,6 +60,7 @@ def read_long(table: Table, options: Options) -> Valuations:
     if not known and table.width != 3:
         raise table.error("a table in long form has three columns: person, good and value")
     person, good, value = known or (0, 1, 2)
+    skip_total(table, (person, good), options)
     check_no_overflow(table)
     if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
         options.remark(f"{table.name}: skipped {counted(len(others), 'column')}: {listed(others)}")
@@ -177,7 +178,7 @@ def _value_columns(table: Table, named: int | None, options: Options) -> list[in
         columns.remove(1)
     if not columns:
         raise table.error(
-            "this is no kind of file that can be read: a table needs a column of values for each good "
+            "the kind of this file is unknown: a table needs a column of values for each good "
             "(if its cells were not told apart: --with delimiter=CHARACTER)"
         )
     return columns

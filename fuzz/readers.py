@@ -1,0 +1,108 @@
+"""Fuzzes one file reader with atheris: any input must give sound data or an InputError.
+
+python fuzz/readers.py TARGET -max_total_time=60
+"""
+
+import math
+import sys
+import tempfile
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["haggler"]):
+    from haggler.economy.data import Network, RoadNetwork, Valuations
+    from haggler.economy.errors import InputError
+    from haggler.economy.formats import read_bytes
+    from haggler.economy.options import Options
+
+NET = "<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 2\n~ init_node\n1 2 3 4 5 0.1 4 0 0 1;\n2 3 1 1 1 0 0 0 0 1 ;\n"
+TRIPS = "<TOTAL OD FLOW> 3.5\n<END OF METADATA>\nOrigin 1\n1 : 1; 2 : 2.5;\n"
+GML = 'graph [ directed 1 node [ id 0 label "a" x 1 y 2.5 ] node [ id 1 ] edge [ source 0 target 1 cap 3 ] ]'
+SEEDS = {
+    "table": [
+        'Title\n\nname;a;"b";Total\n;(€);(€);\nAnn;1.200,5 €;;3\nBob;2;3%;5\nSum;1;2;3\n\nNote',
+        "person,good,value\nAnn,a,1\nann,b,2.5\nTotal,,3",
+        ",item,id,email\n0,1,2,x\n1,3,4,y",
+        "source\ttarget\tcapacity\na\tb\t1\nb\tc\t",
+        "# c\n0 1 {'weight': 2}\n1 2 {}",
+        "a,b\nb,c",
+        "1 2 3\n2 3 4",
+    ],
+    "spliddit": ["2 3\n\n1\t2 3\n4 5 6\n\n1 2 1"],
+    "preflib": [
+        "# DATA TYPE: cat\n# NUMBER ALTERNATIVES: 3\n# NUMBER CATEGORIES: 2\n# CATEGORY NAME 1: Y\n2: {},{1,3}\n",
+        "# NUMBER ALTERNATIVES: 3\n# NUMBER VOTERS: 1\n# ALTERNATIVE NAME 1: a\n1: 2,{1,3}\n",
+    ],
+    "sndlib": [
+        "?SNDlib\nMETA (\na = b\n)\nNODES (\na ( 1 2 )\nb\n)\nLINKS (\nl ( a b ) 1 0 0 0 ( 1 2 )\n)\n"
+        "DEMANDS (\nd ( a b ) 1 2.5 UNLIMITED\n)\nADMISSIBLE_PATHS (\nd (\np ( l )\n)\n)"
+    ],
+    "xml": [
+        '<graphml><key id="k" attr.name="cap"><default>1</default></key><graph edgedefault="directed">'
+        '<node id="a"/><node id="b"/><edge source="a" target="b"><data key="k">2</data></edge></graph></graphml>',
+        '<?xml version="1.0" encoding="latin-1"?><network><networkStructure><nodes><node id="a"/><node id="b"/>'
+        "</nodes><links><link><source>a</source><target>b</target></link></links></networkStructure>"
+        "<demand><source>a</source><target>b</target><demandValue>1</demandValue></demand></network>",
+    ],
+    "gml": [GML],
+    "scenario": [
+        '{"mechanism": "a", "b": [1, {"c": "\\u00e9"}]}',
+        'mechanism = "a"\n[b.c]\nd = ["""e""", {f = 1.5}] # g',
+        '{"directed": 0, "graph": {"demands": {"1": {"2": 3}}}, "nodes": [{"id": 1, "pos": [1, 2]}, {"id": 2}],'
+        ' "edges": [{"source": 1, "target": 2}]}',
+        "[[1, 2.5], [3, 4]]",
+    ],
+    "net": [NET],
+    "trips": [TRIPS],
+    "demands": ["from,to,traffic\na,1,2.5\nTotal,,2.5", ",a,1\na,,2\n1,3,", "a 1\n1 a"],
+}
+
+
+def check(found: object) -> None:
+    """The promises that the types of data make."""
+    if isinstance(found, Valuations):
+        for names in (found.people, found.goods):
+            assert names and all(names) and len(set(names)) == len(names)
+        assert [len(row) for row in found.values] == [len(found.goods)] * len(found.people)
+        assert all(0 <= value < math.inf for row in found.values for value in row)
+    elif isinstance(found, Network):
+        names = found.nodes + [each.name for each in (*found.edges, *found.demands)]
+        assert all(names) and len(set(names)) == len(names) and found.edges and found.demands
+        assert all(each.source != each.target for each in (*found.edges, *found.demands))
+        assert all(0 < demand.traffic < math.inf for demand in found.demands)
+    elif isinstance(found, RoadNetwork):
+        assert found.roads and found.trips and all(road.capacity > 0 for road in found.roads)
+
+
+def main() -> None:
+    if len(sys.argv) < 2 or sys.argv[1] not in SEEDS:
+        sys.exit(f"name a target: {', '.join(SEEDS)}")
+    target = sys.argv[1]
+    folder = Path(tempfile.mkdtemp(prefix="haggler-fuzz-"))
+    (folder / "corpus").mkdir()
+    for number, seed in enumerate(SEEDS[target]):
+        (folder / "corpus" / str(number)).write_text(seed, encoding="utf-8")
+    second = folder / "a_trips"
+    second.write_text(TRIPS)
+
+    def attempt(raw: bytes) -> None:
+        if target in ("trips", "demands"):
+            second.write_bytes(raw)
+            raw = (NET if target == "trips" else GML).encode()
+        try:
+            found = read_bytes(
+                raw, folder / "a_net", Options({"demands": second} if target == "demands" else {})
+            )
+        except InputError as error:
+            assert error.place
+        else:
+            check(found)
+
+    flags = [f"-artifact_prefix={folder}/", "-max_len=1000", "-timeout=60", *sys.argv[2:]]
+    atheris.Setup([sys.argv[0], str(folder / "corpus"), *flags], attempt)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

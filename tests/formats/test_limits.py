@@ -1,0 +1,77 @@
+"""Input past a limit of size or nesting is refused."""
+
+import io
+import zipfile
+
+import openpyxl
+import pytest
+
+from haggler.economy.errors import InputError
+from haggler.economy.formats import read
+from haggler.economy.formats.limits import MOST_BYTES, MOST_ENTRIES
+from haggler.economy.options import Options
+
+ENTITIES = '<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "cc"><!ENTITY d "&b;&b;">]><graphml>&d;</graphml>'
+DEEP = {
+    "json": '{"a": ' + "[" * 100_000,
+    "toml brackets": "a = " + "[" * 100_000,
+    "toml keys": "mechanism = 1\n" + "a." * 100_000 + "a = 1",
+    "gml": "graph [ " + "a [ " * 100_000,
+    "xml": "<graphml>" + "<a>" * 100_000,
+    "sndlib": "?SNDlib\nNODES " + "(" * 100_000,
+}
+LARGE = {
+    "cells": lambda: "name,a\n" + "1," * (MOST_ENTRIES + 1),
+    "words": lambda: "graph [ " + "a 1 " * (MOST_ENTRIES // 2),
+    "one wide row": lambda: "a," * 3000 + "\n" + "1\n" * 3000,
+    "long form": lambda: "person,good,value\n" + "".join(f"p{n},g{n},1\n" for n in range(3000)),
+    "voters": lambda: "# NUMBER ALTERNATIVES: 2\n1000000000000: 1,2",
+    "alternatives": lambda: "# NUMBER ALTERNATIVES: 1000000000000\n1: 1,2",
+    "copies": lambda: "1 3\n1 2 3\n1 1 1000000000000",
+}
+
+
+@pytest.mark.parametrize("kind", DEEP)
+def test_deep_nesting_is_refused(desk, kind):
+    assert "deeper than the limit of 64 levels" in desk.refusal(DEEP[kind])
+
+
+@pytest.mark.parametrize("kind", LARGE)
+def test_too_many_entries_are_refused(desk, kind):
+    assert "more than the limit of 5,000,000 entries" in desk.refusal(LARGE[kind]())
+
+
+def test_brackets_inside_text_are_not_nesting(desk):
+    name = "[{." * 100
+    assert desk.read(f'{{"a": "{name}"}}') == desk.read(f'a = "{name}" # {name}') == {"a": name}
+
+
+def test_a_file_past_the_size_limit_is_refused(tmp_path):
+    with (tmp_path / "large").open("wb") as file:
+        file.truncate(MOST_BYTES + 1)
+    with pytest.raises(InputError, match="larger than the limit of 64 MiB"):
+        read(tmp_path / "large", Options())
+
+
+def test_xml_entities_are_refused(desk):
+    assert "entities" in desk.refusal(ENTITIES)
+
+
+def zipped(content):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/workbook.xml", content)
+    return saved.getvalue()
+
+
+def test_a_workbook_is_held_to_the_limits_before_it_is_opened(desk):
+    assert "unpacked, it is larger" in desk.refusal(zipped(bytes(MOST_BYTES + 1)))
+    assert "entities" in desk.refusal(zipped(ENTITIES))
+    assert "deeper than" in desk.refusal(zipped(DEEP["xml"]))
+
+
+def test_cells_far_apart_count_with_the_gaps_between_them(desk):
+    book = openpyxl.Workbook()
+    for row in range(1, 400):
+        book.active.cell(row, 16_000, 1)
+    book.save(saved := io.BytesIO())
+    assert "more than the limit" in desk.refusal(saved.getvalue())
