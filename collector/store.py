@@ -8,6 +8,7 @@ history    each consistent state, with its welfare
 
 import sqlite3
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -118,9 +119,18 @@ class Store:
         query = "SELECT agent, body FROM snapshots WHERE number > ? AND number <= ? ORDER BY number"
         return ((name, _decode_snapshot(body)) for name, body in self._db.execute(query, (after, until)))
 
-    def history(self, after: int = -1) -> list[Point]:
-        query = "SELECT * FROM history WHERE number > ? ORDER BY number"
-        return [Point(*row) for row in self._db.execute(query, (after,))]
+    def history(self, after: int = -1, most: int = -1) -> list[Point]:
+        query = "SELECT * FROM history WHERE number > ? ORDER BY number LIMIT ?"
+        return [Point(*row) for row in self._db.execute(query, (after, most))]
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Let a reader's queries all see one moment, while the collector writes on."""
+        self._db.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self._db.rollback()
 
     def _fact(self, key: str, kind: type[T]) -> T | None:
         row = self._db.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchone()

@@ -1,0 +1,36 @@
+"""Joins the files of `static` into one HTML document: the live page, or with its data, a report."""
+
+import base64
+import hashlib
+from importlib.resources import files
+from string import Template
+
+import msgspec
+
+# They share one scope, in this order.
+_SCRIPTS = ("text.js", "run.js", "graph.js", "chart.js", "table.js", "panels.js", "main.js")
+
+
+def document(data: object = None) -> tuple[str, str]:
+    """The HTML, and the content security policy that lets just its own script and style run."""
+    style = _static("page.css")
+    script = '"use strict";\n' + "\n".join(map(_static, _SCRIPTS))
+    policy = (
+        f"default-src 'none'; script-src {_fingerprint(script)}; style-src {_fingerprint(style)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    if data is None:
+        policy += "; connect-src 'self'"
+    # Only a "<" can end the element that holds the data.
+    held = msgspec.json.encode(data).decode().replace("<", "\\u003c")
+    return Template(_static("page.html")).substitute(
+        policy=policy, style=style, script=script, data=held
+    ), policy
+
+
+def _static(name: str) -> str:
+    return (files(__package__) / "static" / name).read_text(encoding="utf-8")
+
+
+def _fingerprint(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
