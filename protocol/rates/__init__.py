@@ -1,1 +1,53 @@
-"""Messages of `rates`."""
+"""The questions, answers and terms of `rates`."""
+
+from ..messages import Body, Name, NonNegative
+
+# For each junction, the links that leave it, each with the junction that it leads to.
+Exits = dict[str, tuple[tuple[Name, str], ...]]
+
+
+class PriceRequest(Body, frozen=True):
+    """User to link: what would your price be if I sent this rate? Without one: what is it now?"""
+
+    rate: NonNegative | None = None
+
+
+class PriceQuote(Body, frozen=True):
+    price: NonNegative
+    slope: NonNegative
+    # How much more load raises the slope by less than a quarter; None if the slope never changes.
+    reach: NonNegative | None = None
+
+
+class Carry(Body, frozen=True):
+    """Terms for a link: carry this rate for me from now on. My whole bill becomes rate · price."""
+
+    rate: NonNegative
+    price: NonNegative
+
+
+class ListingRequest(Body, frozen=True):
+    """The board's keeper to a link: where do you lead, and at what price?"""
+
+
+class Listing(Body, frozen=True):
+    quote: PriceQuote
+    source: str | None = None
+    target: str | None = None
+    # Only traffic that starts at its source may use it.
+    entry: bool = False
+
+
+class BoardRequest(Body, frozen=True):
+    """User to the board's keeper: what have the links published?"""
+
+
+class Board(Body, frozen=True):
+    exits: Exits
+    # The exits of terminals, which only a path that starts there may take.
+    entries: Exits
+    prices: dict[Name, NonNegative]
+    slopes: dict[Name, NonNegative]
+
+
+BODIES = (PriceRequest, PriceQuote, Carry, ListingRequest, Listing, BoardRequest, Board)

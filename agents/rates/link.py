@@ -1,0 +1,116 @@
+"""A link of `rates`: it quotes its price, carries what users pay for, and may keep the price board."""
+
+import math
+
+import msgspec
+
+from ...economy.outcome import Standing
+from ...economy.rates.scenario import LinkPrivate
+from ...economy.records import LARGEST
+from ...economy.setting import Slice
+from ...protocol.messages import Body, Turn
+from ...protocol.rates import Board, BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
+from ..negotiator import Consent, Moves, Negotiator, ask, claim, propose
+from ..strategy import Strategy, checked
+from .board import Keeper, board_of
+from .strategy import RatesNode
+
+
+class Carriage(msgspec.Struct, frozen=True):
+    # By user. The bill of one that has gone stays paid.
+    rates: dict[str, float] = {}
+    bills: dict[str, float] = {}
+    # The sums of the two.
+    load: float = 0.0
+    received: float = 0.0
+
+
+class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
+    private_type = LinkPrivate
+    holdings_type = Carriage
+    strategy_type = RatesNode
+
+    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
+        super().__init__(setting, strategy)
+        self._curve = self.private.price.tolled() if self.private.tolls else self.private.price
+        self._honest = type(self.strategy).price is RatesNode.price
+        self._keeper = Keeper()
+        self._board: Board | None = None
+        self._edition = 0
+
+    def endowment(self) -> Carriage:
+        return Carriage()
+
+    def standing(self) -> Standing:
+        held, own = self.holdings, self.private
+        cost, price = self._curve.cost(held.load), self._curve.at(held.load)
+        extra = {"price": price, "source": own.source, "target": own.target}
+        if own.tolls:
+            extra["toll"] = price - own.price.at(held.load)
+        return Standing(
+            utility=held.received - cost, paid=-held.received, worth=-cost, load=held.load, extra=extra
+        )
+
+    def answer(self, asker: str, question: Body) -> Body | None:
+        if isinstance(question, PriceRequest):
+            return self._quote(self._load_with(asker, question.rate))
+        if isinstance(question, ListingRequest):
+            return self._listing()
+        return self._board if isinstance(question, BoardRequest) else None
+
+    def consider(self, proposer: str, terms: Body) -> Consent[Carriage] | None:
+        held = self.holdings
+        if not isinstance(terms, Carry) or terms.rate > LARGEST or terms.rate * terms.price > LARGEST**2.5:
+            return None
+        rates, bills = held.rates.copy(), held.bills.copy()
+        if terms.rate:
+            # The price before or after the change will do until the user settles at the final one.
+            least = self._price(min(held.load, self._load_with(proposer, terms.rate)))
+            if terms.price < least - 1e-9 * self._price(held.load):
+                return None
+            rates[proposer], bills[proposer] = terms.rate, terms.rate * terms.price
+        else:
+            rates.pop(proposer, None)
+            bills.pop(proposer, None)
+        return Consent(Carriage(rates, bills, sum(rates.values()), sum(bills.values())))
+
+    def turn(self, turn: Turn) -> Moves[bool]:
+        """The keeper renews the board. News counts as a move, so that no user rests on old prices."""
+        if self._keeper.among(self.peers) != self.name:
+            return False
+        listings = yield from ask(dict.fromkeys(self.neighbours("node"), ListingRequest()), Listing)
+        board = board_of({self.name: self._listing(), **listings})
+        # A restarted broker, which has a new edition, may have missed the last news.
+        news = (board, turn.edition) != (self._board, self._edition)
+        self._board, self._edition = board, turn.edition
+        return news
+
+    def mend(self) -> Moves[bool]:
+        if self.holdings.rates.keys().isdisjoint(self.gone):
+            return False
+        yield from claim(())
+        held = self.holdings
+        rates = {user: rate for user, rate in held.rates.items() if user not in self.gone}
+        yield from propose(Carriage(rates, held.bills, math.fsum(rates.values()), held.received), {})
+        return True
+
+    def _load_with(self, user: str, rate: float | None) -> float:
+        held = self.holdings
+        if rate is None:
+            return held.load
+        return max(held.load + (min(rate, LARGEST) - held.rates.get(user, 0.0)), 0.0)
+
+    def _price(self, load: float) -> float:
+        price = self._curve.at(load)
+        return price if self._honest else checked(self.strategy.price(price, load), "price", lowest=0)
+
+    def _quote(self, load: float) -> PriceQuote:
+        curve = self._curve
+        if self._honest:
+            return PriceQuote(curve.at(load), curve.derivative(load), curve.reach(load))
+        price, step = self._price(load), 1e-6 * (load or 1.0)
+        return PriceQuote(price, max(self._price(load + step) - price, 0.0) / step, 0.0)
+
+    def _listing(self) -> Listing:
+        own = self.private
+        return Listing(self._quote(self.holdings.load), own.source, own.target, own.entry)

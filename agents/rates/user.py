@@ -1,0 +1,237 @@
+"""A user of `rates`: it looks at prices, claims the links that it would change, and moves at fresh quotes."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import msgspec
+
+from ...economy.outcome import Standing
+from ...economy.rates.scenario import ANTICIPATING, Path, Routes, UserPrivate, flows_of
+from ...economy.rates.streets import Streets
+from ...economy.setting import Slice
+from ...protocol.messages import Turn
+from ...protocol.rates import Board, BoardRequest, Carry, PriceQuote, PriceRequest
+from ..negotiator import Moves, Negotiator, ask, claim, propose
+from ..strategy import Strategy, checked
+from .board import Keeper
+from .response import Outlook
+from .strategy import RatesUser
+
+Quotes = dict[str, PriceQuote]
+
+# Sums of floats that differ by a smaller share count as equal.
+_ROUNDING = 1e-12
+_TRIALS = 100
+_NOW = PriceRequest()
+
+
+class Sending(msgspec.Struct, frozen=True):
+    routes: tuple[tuple[Path, float], ...] = ()
+    # What it has paid each link. The bill of one that has gone stays paid.
+    bills: dict[str, float] = {}
+
+
+class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
+    private_type = UserPrivate
+    holdings_type = Sending
+    strategy_type = RatesUser
+
+    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
+        super().__init__(setting, strategy)
+        self._keeper = Keeper()
+        self._tolerance = max(self.private.tolerance, _ROUNDING / 10)
+        utility = self.private.utility
+        honest = type(self.strategy).value is RatesUser.value
+        self._value = utility and (utility.derivative if honest else self._declared_value)
+
+    def endowment(self) -> Sending:
+        return Sending()
+
+    def standing(self) -> Standing:
+        routes, utility = dict(self.holdings.routes), self.private.utility
+        rate, paid = math.fsum(routes.values()), math.fsum(self.holdings.bills.values())
+        worth = utility.at(rate) if utility else 0.0
+        unsent = self._unsent(routes)
+        return Standing(
+            utility=worth - paid,
+            paid=paid,
+            worth=worth,
+            allocation=[{"links": list(path), "rate": rate} for path, rate in routes.items()],
+            load=rate,
+            uses=tuple(flows_of(routes)),
+            extra={"unsent": unsent} if unsent else {},
+        )
+
+    def turn(self, turn: Turn) -> Moves[bool]:
+        if self.gone and (yield from self.mend()):
+            return True
+        routes = dict(self.holdings.routes)
+        paths, quotes = yield from (self._read_board if self.private.paths is None else self._poll)(routes)
+        if not paths or not all(link in quotes for path in routes for link in path):
+            return False
+        outlook = self._outlook(dict.fromkeys(paths, 0.0) | routes, quotes)
+        if unsent := self._unsent(routes):
+            cheapest = min(paths, key=lambda path: sum(outlook.marginals[link] for link in path))
+            return (yield from self._book(routes | {cheapest: routes.get(cheapest, 0.0) + unsent}, cheapest))
+        closing = turn.last and turn.round > 1
+        if not closing and (imbalance := outlook.imbalance()) > self._tolerance:
+            best = outlook.best(imbalance / 10)
+            wanted = {path: rate for path, rate in outlook.routes.items() if rate or best[path]}
+            if best != outlook.routes:
+                return (yield from self._move(wanted, quotes))
+        if turn.depth or closing:
+            bills = self.holdings.bills
+            stale = [
+                link
+                for link, flow in flows_of(routes).items()
+                if not math.isclose(bills[link], flow * quotes[link].price, rel_tol=_ROUNDING)
+            ]
+            if stale:
+                return (yield from self._book(routes, stale))
+        return False
+
+    def mend(self) -> Moves[bool]:
+        broken = {path: rate for path, rate in self.holdings.routes if not set(path).isdisjoint(self.gone)}
+        if not broken:
+            return False
+        kept = {path: rate for path, rate in self.holdings.routes if path not in broken}
+        yield from self._book(kept, [link for link in flows_of(broken) if link not in self.gone])
+        return True
+
+    def _poll(self, routes: Routes) -> Moves[tuple[list[Path], Quotes]]:
+        """Its given paths that are still open, with their links' quotes."""
+        paths = self.private.paths or ()
+        quotes = yield from ask({link: _NOW for path in paths for link in path}, PriceQuote)
+        return [path for path in paths if all(map(quotes.__contains__, path))], quotes
+
+    def _read_board(self, routes: Routes) -> Moves[tuple[list[Path], Quotes]]:
+        """Its paths in use and the cheapest on the map, with their links' published quotes."""
+        keeper = self._keeper.among(self.peers) or ""
+        board = (yield from ask({keeper: BoardRequest()}, Board)).get(keeper)
+        if board is None:
+            return [], {}
+        prices = marginals = board.prices
+        if self._anticipation:
+            marginals = prices | {
+                link: prices[link] + self._anticipation * flow * board.slopes.get(link, 0.0)
+                for link, flow in flows_of(routes).items()
+                if link in prices
+            }
+        streets = Streets(board.exits, board.entries)
+        cheapest = streets.cheapest(marginals, self.private.source or "", self.private.target or "")
+        paths = [*routes, cheapest] if cheapest else []
+        links = (link for path in paths for link in path if link in prices)
+        return paths, {link: PriceQuote(prices[link], board.slopes.get(link, 0.0)) for link in links}
+
+    def _book(self, routes: Routes, links: Iterable[str]) -> Moves[bool]:
+        """Send these rates whatever they cost, and pay the links named their exact prices."""
+        flows = flows_of(routes)
+        wanted = {link: flows.get(link, 0.0) for link in links}
+        yield from claim(wanted)
+        quotes = yield from _quotes_at({link: flow for link, flow in wanted.items() if flow})
+        if quotes is None:
+            return True
+        terms = {link: Carry(flow, quotes[link].price if flow else 0.0) for link, flow in wanted.items()}
+        return (yield from self._close(routes, terms))
+
+    def _move(self, routes: Routes, seen: Quotes) -> Moves[bool]:
+        """Improve the rates on these paths."""
+        flows = flows_of(routes)
+        # Fixed traffic stays the same on a link that all its paths share.
+        links = [link for link in flows if self._value or not all(link in path for path in routes)]
+        changed = yield from claim(links)
+        again = links if self.private.paths is None else [link for link in links if link in changed]
+        fresh = yield from ask(dict.fromkeys(again, _NOW), PriceQuote)
+        if len(fresh) < len(again):
+            return True
+        quotes = seen | fresh
+        outlook = self._outlook(routes, quotes)
+        imbalance = outlook.imbalance()
+        if imbalance <= self._tolerance / 2:
+            return False
+        best = outlook.best(imbalance / 100 if self._value else self._tolerance / 10_000)
+        share = 1.0
+        for _ in range(_TRIALS):
+            trial = {path: rate + share * (best[path] - rate) for path, rate in routes.items()}
+            if trial == routes:
+                break
+            after = flows_of(trial)
+            changes = {link: after[link] - flows[link] for link in links if after[link] != flows[link]}
+            unsure = {
+                link: after[link] for link, more in changes.items() if not self._trusts(quotes[link], more)
+            }
+            exact = yield from _quotes_at(unsure)
+            if exact is None:
+                return True
+            if exact and (shorter := self._shorten(outlook, trial, changes, exact)) < 1:
+                share *= shorter
+                continue
+            terms = {
+                link: Carry(after[link], exact[link].price if link in exact else _price(quotes[link], more))
+                for link, more in changes.items()
+            }
+            return (yield from self._close(trial, terms))
+        return False
+
+    def _trusts(self, quote: PriceQuote, more: float) -> bool:
+        """Whether a quoted slope is near enough the truth that the step is sure to pay."""
+        return quote.reach is None or (not self._anticipation and more <= quote.reach)
+
+    def _shorten(self, outlook: Outlook, trial: Routes, changes: dict[str, float], exact: Quotes) -> float:
+        """The share of a step to try next, given the quotes at its end; 1 if it pays as it is."""
+        after, total = flows_of(trial), sum(trial.values())
+        growth = total - sum(outlook.routes.values())
+        worth = growth * self._value(total) if self._value and growth else 0.0
+        # The rates at which the step loses money, where it starts and where it ends.
+        first = last = -worth
+        for link, more in changes.items():
+            marginal, quote = outlook.marginals[link], exact.get(link)
+            first += more * marginal
+            if quote is None:
+                last += more * (marginal + more * outlook.slopes[link])
+            else:
+                last += more * (quote.price + self._anticipation * after[link] * quote.slope)
+        if last <= -first / 4 or last <= first:
+            return 1.0
+        return min(max(first / (first - last), 0.1), 0.9)
+
+    def _close(self, routes: Routes, terms: Mapping[str, Carry]) -> Moves[bool]:
+        bills = self.holdings.bills | {link: carry.rate * carry.price for link, carry in terms.items()}
+        bills = {link: bill for link, bill in bills.items() if link not in terms or terms[link].rate}
+        yield from propose(Sending(tuple(item for item in routes.items() if item[1] > 0), bills), terms)
+        return True
+
+    def _outlook(self, routes: Routes, quotes: Quotes) -> Outlook:
+        share, marginals, slopes = self._anticipation, {}, {}
+        for link, flow in flows_of(routes).items():
+            quote = quotes[link]
+            marginals[link] = quote.price + share * flow * quote.slope
+            slopes[link] = (1 + share) * quote.slope
+        return Outlook(routes, marginals, slopes, self._value)
+
+    def _unsent(self, routes: Routes) -> float:
+        traffic = self.private.traffic or 0.0
+        unsent = traffic - sum(routes.values())
+        return unsent if unsent > 1e-10 * traffic else 0.0
+
+    @cached_property
+    def _anticipation(self) -> float:
+        usual = float(self.setting.follows == ANTICIPATING)
+        return checked(self.strategy.anticipation(usual), "anticipation", lowest=0)
+
+    def _declared_value(self, rate: float) -> float:
+        assert self.private.utility is not None
+        honest = self.private.utility.derivative(rate)
+        return honest if honest == math.inf else checked(self.strategy.value(honest, rate), "value", lowest=0)
+
+
+def _quotes_at(flows: Mapping[str, float]) -> Moves[Quotes | None]:
+    """Each link's quote if the user sent this much on it; None if one gave no answer."""
+    quotes = yield from ask({link: PriceRequest(flow) for link, flow in flows.items()}, PriceQuote)
+    return quotes if len(quotes) == len(flows) else None
+
+
+def _price(quote: PriceQuote, more: float) -> float:
+    """The price after a change where the quote tells it, else the price before."""
+    return max(quote.price + quote.slope * more, 0.0) if quote.reach is None else quote.price

@@ -1,0 +1,34 @@
+"""Finds how far a move pays. Written out because agents, which import no SciPy, use it too."""
+
+import math
+from collections.abc import Callable
+
+_STEPS = 200
+
+
+def crossing(loss: Callable[[float], float], first: float, guess: float, most: float, slack: float) -> float:
+    """Where a rising marginal `loss` is within `slack` of zero, or `most` if it stays below.
+
+    `first` is its value at 0, which is negative. Values may be infinite at either end.
+    """
+    low, below, high = 0.0, first, min(guess, most) or most
+    while (above := loss(high)) < -slack and high < most:
+        low, below, high = high, above, min(4 * high, most)
+    if above <= slack:
+        return high
+    # False position, in its Illinois form.
+    kept = 0
+    for _ in range(_STEPS):
+        point = low + (high - low) * below / (below - above) if math.isfinite(below - above) else low
+        if not low < point < high:
+            point = (low + high) / 2 if low or math.isfinite(below) else high / 16
+            if not low < point < high:
+                break
+        value = loss(point)
+        if abs(value) <= slack:
+            return point
+        if value < 0:
+            low, below, above, kept = point, value, above / 2 if kept > 0 else above, 1
+        else:
+            high, above, below, kept = point, value, below / 2 if kept < 0 else below, -1
+    return low
