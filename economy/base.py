@@ -55,6 +55,10 @@ class Economy(ABC, Generic[S]):
         """Ever better references. The last one yielded within `seconds` counts."""
         return iter(())
 
+    def problem(self, scenario: S) -> object:
+        """What the references depend on. A study solves it once for all the runs that share it."""
+        return scenario
+
     @abstractmethod
     def summarise(self, scenario: S | None, ending: Ending) -> Summary:
         """Describe an ending. There is no scenario where parties keep their slices to themselves."""
@@ -108,6 +112,7 @@ class Economy(ABC, Generic[S]):
             contacts=tuple(contacts),
             open_to=tuple(open_to),
             private=private,
+            durable=scenario.rules.durable,
         )
 
     def base_plan(

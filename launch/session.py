@@ -44,6 +44,7 @@ class Session:
     # Called several times a second with the store and the best reference so far.
     on_progress: Callable[[Store, Reference | None], None] = lambda store, reference: None
     timing: Timing = field(default_factory=Timing)
+    referee: type[Referee] = Referee
 
     def run(self) -> Result:
         started = time.monotonic()
@@ -57,7 +58,9 @@ class Session:
                 closing(Store(self.folder.store if self.folder else None, writer=True))
             )
             inline = self.mode == "simulated" and len(self._slices) <= _INLINE_AGENTS
-            referee = stack.enter_context(closing(Referee(self.scenario, self.plugin_files, inline=inline)))
+            referee = stack.enter_context(
+                closing(self.referee(self.scenario, self.plugin_files, inline=inline))
+            )
             negotiate = self._live if self.mode == "live" else self._simulate
             end, startup, negotiation = negotiate(store, lambda: self.on_progress(store, referee.poll()))
             scenario: Scenario | None = self.scenario
@@ -68,7 +71,7 @@ class Session:
                 scenario = economy.regroup(self.scenario, end.ending(), joined)
                 if scenario is not None:
                     referee = stack.enter_context(
-                        closing(Referee(scenario, self.plugin_files, inline=inline))
+                        closing(self.referee(scenario, self.plugin_files, inline=inline))
                     )
             reference = referee.result(self.stop) if scenario is not None else None
             end.remarks[:0] = filter(None, [referee.trouble])

@@ -74,6 +74,7 @@ class ContractsEconomy(Economy[Contracts]):
                 cost=node.cost,
                 capacity=node.capacity,
                 penalty=rules.penalty,
+                evictions=rules.evictions,
                 uncertainty=rules.uncertainty,
                 uncertainty_level=rules.uncertainty_level,
             )
@@ -105,6 +106,9 @@ class ContractsEconomy(Economy[Contracts]):
         from .optimum import references
 
         return references(scenario, seconds)
+
+    def problem(self, scenario: Contracts) -> object:
+        return scenario.nodes, scenario.users
 
     def summarise(self, scenario: Contracts | None, ending: Ending) -> Summary:
         return summarise(scenario, ending)

@@ -1,0 +1,72 @@
+"""An experiment from a paper: a study, and how its runs become the points of a figure."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...economy.outcome import Cell
+from .findings import Findings
+from .intervals import Estimate, estimate
+from .trial import Row
+
+# By label and then by x. A series whose only x is None holds all along the axis.
+Series = dict[str, dict[Cell, Estimate]]
+Measure = str | Callable[[Row], Cell]
+
+
+@dataclass(frozen=True)
+class Panel:
+    x: str
+    y: str
+    series: Series
+    title: str = ""
+    # Levels to compare with, such as a bound.
+    marks: Mapping[str, float] = field(default_factory=dict)
+    log_x: bool = False
+    log_y: bool = False
+    # Lines that follow one run each: many, thin and unnamed.
+    traces: bool = False
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    title: str
+    # The content of a study file, but for its seeds.
+    study: Mapping[str, Any]
+    # For each point, by default.
+    runs: int
+    panels: Callable[[Findings], list[Panel]]
+    # False where nothing is random, so that more runs would only repeat the first.
+    random: bool = True
+
+
+def gather(cells: Iterable[tuple[str, Cell, Cell]]) -> Series:
+    """Series from (label, x, value), in the order in which labels and places first appear."""
+    values: dict[str, dict[Cell, list[Cell]]] = {}
+    for label, x, value in cells:
+        values.setdefault(label, {}).setdefault(x, []).append(value)
+    return {label: {x: estimate(some) for x, some in by_x.items()} for label, by_x in values.items()}
+
+
+def against(
+    findings: Findings, axis: str, measure: Measure, label: Callable[[Row], str | None] | None = None
+) -> Series:
+    """A measure along an axis. `label` names a point's series, or is None to leave it out."""
+    return gather(
+        (name, labels[axis], row.get(measure) if isinstance(measure, str) else measure(row))
+        for labels, rows in findings.groups()
+        if (name := label(labels) if label else str(labels["strategy"])) is not None
+        for row in rows
+    )
+
+
+def number(row: Row, column: str) -> float | None:
+    value = row.get(column)
+    return value if isinstance(value, int | float) else None
+
+
+def ratio(row: Row) -> float | None:
+    """Welfare as a share of the reference."""
+    gap = number(row, "gap")
+    return None if gap is None else 1 - gap

@@ -1,0 +1,82 @@
+"""What a sweep shows in the terminal."""
+
+import time
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from ...economy.outcome import Cell, Table
+from ..display import say, show_table
+from .findings import Findings
+from .intervals import Estimate, estimate
+
+# Where standard error is not a terminal, progress is a line at most this often.
+_LOG_SECONDS = 5.0
+_SHOWN_POINTS = 40
+
+
+class Meter:
+    """A bar in a terminal, and a line now and then elsewhere."""
+
+    def __init__(self, console: Console, done: int, total: int) -> None:
+        self.done, self.failed = done, 0
+        self._console, self._total = console, total
+        self._next = time.monotonic() + _LOG_SECONDS
+        columns = (
+            BarColumn(),
+            MofNCompleteColumn(),
+            TextColumn("runs{task.description}"),
+            TimeRemainingColumn(),
+        )
+        self._bar = Progress(*columns, console=console, transient=True, speed_estimate_period=300)
+        self._task = self._bar.add_task("", total=total, completed=done)
+        if console.is_terminal:
+            self._bar.start()
+
+    def show(self, threads: int) -> None:
+        note = f", {self.failed:,} failed" * bool(self.failed) + ", waiting for a worker" * (not threads)
+        self._bar.update(self._task, completed=self.done, description=note)
+        if not self._console.is_terminal and time.monotonic() >= self._next:
+            self._next = time.monotonic() + _LOG_SECONDS
+            say(self._console, f"{self.done:,} of {self._total:,} runs{note}")
+
+    def close(self) -> None:
+        if self._console.is_terminal:
+            self._bar.stop()
+
+
+def spelled(found: Estimate) -> str | None:
+    """A mean with its interval, to the precision that a glance needs."""
+    if found.mean is None:
+        return None
+    if found.low is None or found.high is None or _short(found.low) == _short(found.high):
+        return _short(found.mean)
+    return f"{_short(found.mean)} ({_short(found.low)} to {_short(found.high)})"
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{round(value, 12) + 0.0:.4g}"
+
+
+def show_findings(console: Console, findings: Findings) -> None:
+    lines: list[list[Cell]] = [
+        [
+            *labels.values(),
+            f"{sum(bool(row['converged']) for row in rows)} of {len(rows)}",
+            *(spelled(estimate(row.get(measure) for row in rows)) for measure in ("welfare", "gap")),
+        ]
+        for labels, rows in findings.groups()
+    ]
+    columns = [*findings.study.axes, "converged", "welfare (95% interval)", "gap (95% interval)"]
+    show_table(console, Table(columns, lines), _SHOWN_POINTS)
+    if len(lines) > _SHOWN_POINTS:
+        say(console, f"… and {len(lines) - _SHOWN_POINTS} more points in summary.csv", "dim")
+
+
+def show_troubles(console: Console, findings: Findings) -> None:
+    for column, what in (("error", "failed"), ("dropped_first", "lost an agent")):
+        if hit := [(run, outcome) for run, outcome in findings.done if column in outcome.row]:
+            run, outcome = hit[0]
+            where = ", ".join(filter(None, [findings.study.describe(run.point), f"seed {run.seed}"]))
+            count = f"{len(hit):,} of {len(findings.done):,} runs"
+            say(console, f"{count} {what}. The first ({where}): {outcome.row[column]}", "red")

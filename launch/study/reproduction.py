@@ -1,0 +1,107 @@
+"""Redoes a paper's experiments as one sweep, and writes each one's study file, points and figure."""
+
+import importlib
+from collections.abc import Sequence
+
+import tomli_w
+from rich.console import Console
+
+from ...economy.errors import InputError, quoted, suggestion
+from ...economy.outcome import Cell, Table
+from ..display import say, show_table
+from ..export import write_csv
+from ..folder import write_file
+from ..mechanisms import BUILT_IN
+from . import charts
+from .definition import STUDY_VERSION, parse
+from .experiment import Experiment, Panel
+from .findings import Findings
+from .progress import spelled
+from .sweep import Sweep
+
+_SHOWN_PLACES = 12
+
+
+def experiments_of(mechanism: str) -> dict[str, Experiment]:
+    if mechanism not in BUILT_IN:
+        raise InputError(
+            f"there is no paper for {quoted(mechanism)}{suggestion(mechanism, BUILT_IN)}", "MECHANISM"
+        )
+    return {e.name: e for e in importlib.import_module(f".papers.{mechanism}", __package__).EXPERIMENTS}
+
+
+def reproduce(
+    work: Sweep, mechanism: str, runs: int | None, only: Sequence[str], console: Console
+) -> list[Findings]:
+    known = experiments_of(mechanism)
+    for name in only:
+        if name not in known:
+            raise InputError(
+                f"{mechanism} has no experiment {quoted(name)}{suggestion(name, known)}", "--only"
+            )
+    chosen = {name: experiment for name, experiment in known.items() if name in (only or known)}
+    files = {
+        name: {
+            "version": STUDY_VERSION,
+            "mechanism": mechanism,
+            "seeds": (runs or e.runs) if e.random else 1,
+            **e.study,
+        }
+        for name, e in chosen.items()
+    }
+    # Papers share names such as figure4, so each name begins with its mechanism.
+    stems = {name: f"{mechanism}-{name}" for name in chosen}
+    studies = {stems[name]: parse(file, name, work.folder.parent) for name, file in files.items()}
+    found = work.run(studies, [stem + ending for stem in studies for ending in ("", ".csv", ".png")])
+    for name, experiment in chosen.items():
+        path, findings = work.folder / stems[name], found[stems[name]]
+        write_file(path / "study.toml", tomli_w.dumps(files[name]).encode())
+        if all(outcome.failed for _, outcome in findings.done):
+            continue
+        panels = experiment.panels(findings)
+        title = f"{experiment.title}\n{_basis(experiment, findings)}"
+        write_csv(path.with_suffix(".csv"), _points(panels))
+        charts.draw(path.with_suffix(".png"), title, panels)
+        say(console, f"{name}: {title}", "bold")
+        for panel in panels:
+            if not panel.traces:
+                say(console, ": ".join(filter(None, [panel.title, panel.y])), "italic")
+                show_table(console, _glance(panel))
+                console.print()
+    return list(found.values())
+
+
+def _basis(experiment: Experiment, findings: Findings) -> str:
+    seeds = len(findings.study.seeds)
+    if len(findings.done) < findings.planned:
+        return f"unfinished: {len(findings.done):,} of {findings.planned:,} runs"
+    if seeds == 1:
+        return "one run for each point" + ("" if experiment.random else "; nothing is averaged")
+    return f"{seeds:,} runs for each point, with 95% confidence intervals"
+
+
+def _points(panels: list[Panel]) -> Table:
+    rows: list[list[Cell]] = [
+        [panel.title, panel.y, label, panel.x, x, *found]
+        for panel in panels
+        for label, points in panel.series.items()
+        for x, found in points.items()
+    ]
+    return Table(["panel", "measure", "series", "axis", "x", "runs", "mean", "low", "high"], rows)
+
+
+def _glance(panel: Panel) -> Table:
+    places = list(dict.fromkeys(x for points in panel.series.values() for x in points if x is not None))
+    if len(places) > _SHOWN_PLACES:
+        places = [*places[: -1 : -(-len(places) // _SHOWN_PLACES)], places[-1]]
+    rows: list[list[Cell]] = [
+        [
+            x,
+            *(
+                spelled(f) if (f := points.get(x, points.get(None))) else None
+                for points in panel.series.values()
+            ),
+        ]
+        for x in places
+    ]
+    return Table([panel.x, *panel.series], rows)
