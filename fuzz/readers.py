@@ -16,7 +16,7 @@ with atheris.instrument_imports(include=["haggler"]):
     from haggler.economy.formats import read_bytes
     from haggler.economy.options import Options
 
-NET = "<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 2\n~ init_node\n1 2 3 4 5 0.1 4 0 0 1;\n2 3 1 1 1 0 0 0 0 1 ;\n"
+NET = "<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 2\n~ c\n1 2 3 4 5 0.1 4 0 0;\n2 3 1 1 1 0 0 0 1 ;\n"
 TRIPS = "<TOTAL OD FLOW> 3.5\n<END OF METADATA>\nOrigin 1\n1 : 1; 2 : 2.5;\n"
 GML = 'graph [ directed 1 node [ id 0 label "a" x 1 y 2.5 ] node [ id 1 ] edge [ source 0 target 1 cap 3 ] ]'
 SEEDS = {
@@ -31,7 +31,8 @@ SEEDS = {
     ],
     "spliddit": ["2 3\n\n1\t2 3\n4 5 6\n\n1 2 1"],
     "preflib": [
-        "# DATA TYPE: cat\n# NUMBER ALTERNATIVES: 3\n# NUMBER CATEGORIES: 2\n# CATEGORY NAME 1: Y\n2: {},{1,3}\n",
+        "# DATA TYPE: cat\n# NUMBER ALTERNATIVES: 3\n# NUMBER CATEGORIES: 2\n"
+        "# CATEGORY NAME 1: Y\n2: {},{1,3}\n",
         "# NUMBER ALTERNATIVES: 3\n# NUMBER VOTERS: 1\n# ALTERNATIVE NAME 1: a\n1: 2,{1,3}\n",
     ],
     "sndlib": [
@@ -40,8 +41,10 @@ SEEDS = {
     ],
     "xml": [
         '<graphml><key id="k" attr.name="cap"><default>1</default></key><graph edgedefault="directed">'
-        '<node id="a"/><node id="b"/><edge source="a" target="b"><data key="k">2</data></edge></graph></graphml>',
-        '<?xml version="1.0" encoding="latin-1"?><network><networkStructure><nodes><node id="a"/><node id="b"/>'
+        '<node id="a"/><node id="b"/><edge source="a" target="b">'
+        '<data key="k">2</data></edge></graph></graphml>',
+        '<?xml version="1.0" encoding="latin-1"?>'
+        '<network><networkStructure><nodes><node id="a"/><node id="b"/>'
         "</nodes><links><link><source>a</source><target>b</target></link></links></networkStructure>"
         "<demand><source>a</source><target>b</target><demandValue>1</demandValue></demand></network>",
     ],
@@ -49,8 +52,8 @@ SEEDS = {
     "scenario": [
         '{"mechanism": "a", "b": [1, {"c": "\\u00e9"}]}',
         'mechanism = "a"\n[b.c]\nd = ["""e""", {f = 1.5}] # g',
-        '{"directed": 0, "graph": {"demands": {"1": {"2": 3}}}, "nodes": [{"id": 1, "pos": [1, 2]}, {"id": 2}],'
-        ' "edges": [{"source": 1, "target": 2}]}',
+        '{"directed": 0, "graph": {"demands": {"1": {"2": 3}}}, '
+        '"nodes": [{"id": 1, "pos": [1, 2]}, {"id": 2}], "edges": [{"source": 1, "target": 2}]}',
         "[[1, 2.5], [3, 4]]",
     ],
     "net": [NET],

@@ -9,6 +9,7 @@ from ..errors import InputError, suggestion
 from ..options import Options
 from ..records import Position
 from .entries import Entry, counted, listed, shown
+from .limits import LONGEST_NODE_NAME
 from .names import Names, folded, tidy
 
 
@@ -44,6 +45,8 @@ class Backbone:
         if key.text in self._keys:
             raise key.error(f"the node {key.shown} is listed twice")
         wanted = tidy(key.text if label is None else label)
+        if max(len(wanted), len(key.text)) > LONGEST_NODE_NAME:
+            raise key.error(f"this node's name is longer than the limit of {LONGEST_NODE_NAME} characters")
         name = self._names.claim(
             wanted or tidy(key.text if any(map(str.isalpha, key.text)) else f"node {key.text}")
         )

@@ -4,7 +4,7 @@ from ..options import Options
 from .backbone import Backbone
 from .entries import Entry
 from .graphs import Graph
-from .limits import MOST_ATTRIBUTES
+from .limits import MOST_ENTRIES, TOO_MANY
 from .markup import Element
 
 
@@ -13,11 +13,13 @@ def read_graphml(root: Element, name: str, options: Options) -> Backbone:
     for hyperedge in top.below("hyperedge"):
         raise hyperedge.tag.error("a link joins two nodes, so hyperedges cannot be read")
     keys = {key.attribute("id").text: key for key in root.all("key")}
-    if len(keys) > MOST_ATTRIBUTES:
-        raise root.tag.error(f"this declares more than the limit of {MOST_ATTRIBUTES} attributes")
+    nodes, edges = list(top.below("node")), list(top.below("edge"))
+    # A default is an entry of every node or edge.
+    if sum(len(key.all("default")) for key in keys.values()) * (len(nodes) + len(edges)) > MOST_ENTRIES:
+        raise root.tag.error(TOO_MANY)
     graph = Graph(name, options)
     defaults = _defaults(keys, "node")
-    for node in top.below("node"):
+    for node in nodes:
         # yEd keeps a node's label with its drawing.
         drawn = [label.content for data in node.all("data") for label in data.below("NodeLabel")]
         graph.add_node(
@@ -25,7 +27,7 @@ def read_graphml(root: Element, name: str, options: Options) -> Backbone:
         )
     defaults = _defaults(keys, "edge")
     usual = "true" if top.attributes.get("edgedefault") == "directed" else "false"
-    for edge in top.below("edge"):
+    for edge in edges:
         directed = edge.attributes.get("directed", usual) in ("true", "1")
         graph.add_edge(
             edge.attribute("source"), edge.attribute("target"), defaults | _data(edge, keys), directed

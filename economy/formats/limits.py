@@ -6,12 +6,12 @@ MOST_BYTES = 64 * 2**20
 MOST_ENTRIES = 5_000_000
 # Demands to draw at random.
 MOST_USERS = 1_000_000
-# Attributes that GraphML declares; each may give every node a default.
-MOST_ATTRIBUTES = 1000
 # Levels of brackets or elements, one inside another.
 MOST_LEVELS = 64
 # Characters in one number.
 LONGEST_NUMBER = 400
+# Characters in a node's name, which is repeated in the name of each of its links and demands.
+LONGEST_NODE_NAME = 400
 
 TOO_DEEP = f"this is nested deeper than the limit of {MOST_LEVELS} levels"
 TOO_MANY = f"this holds more than the limit of {MOST_ENTRIES:,} entries"

@@ -25,6 +25,9 @@ LARGE = {
     "words": lambda: "graph [ " + "a 1 " * (MOST_ENTRIES // 2),
     "one wide row": lambda: "a," * 3000 + "\n" + "1\n" * 3000,
     "long form": lambda: "person,good,value\n" + "".join(f"p{n},g{n},1\n" for n in range(3000)),
+    "defaults": lambda: "<graphml>{}<graph>{}</graph></graphml>".format(
+        "".join(f'<key id="{n}"><default>1</default></key>' for n in range(3000)), "<node/>" * 3000
+    ),
     "voters": lambda: "# NUMBER ALTERNATIVES: 2\n1000000000000: 1,2",
     "alternatives": lambda: "# NUMBER ALTERNATIVES: 1000000000000\n1: 1,2",
     "copies": lambda: "1 3\n1 2 3\n1 1 1000000000000",

@@ -178,6 +178,7 @@ def test_opposite_edges_of_a_directed_graph_make_one_link():
         (GML[:-1], "line 1, column 14: the file ends inside"),
         (GML.replace("target 2", "target 9"), 'line 4, column 26: no node is named "9"'),
         (GML.replace("target 2", ""), "line 4, column 3: this edge has no target"),
+        (GML.replace('"c"', "c" * 401), "longer than the limit of 400 characters"),
         ("graph [ node [ id 0 ] ]", "no link"),
         ("source,target,traffic\na,b,1", "--with demands="),
     ],
