@@ -58,6 +58,7 @@ class Agent:
         ledger = self.party.ledger
         negotiator.holdings = ledger.holdings
         setting = negotiator.setting
+        self.effects.durable = setting.durable
         self._hello = Hello(
             life=ledger.life,
             role=setting.role,
@@ -135,9 +136,10 @@ class Agent:
             self.negotiator.peers, self.negotiator.gone = message.peers, message.gone
             unreachable = dict.fromkeys(message.gone, Peer("gone", ""))
             self.effects.directory += [message.peers, unreachable, {COLLECTOR: message.collector}]
-            self.effects.durable = message.durable
+            self.effects.durable |= message.durable
             self._heartbeat_seconds = message.silence_seconds / limits.HEARTBEATS_A_SILENCE
             if first:
+                self._dealings.ignore_turns_up_to(message.since)
                 self.party.resume(now)
                 self._report(now, self.party.ledger.stamp or message.joined)
             for name, answer in self._dealings.unanswerable():
@@ -190,7 +192,8 @@ class Agent:
                 self.effects.ending = (0, "left before the run began")
 
     def _beat(self, now: float) -> None:
-        self.effects.sends.append((BROKER, Heartbeat(self._edition, dict(self.effects.rejected))))
+        heartbeat = Heartbeat(self._edition, dict(self.effects.rejected), self._dealings.overdue())
+        self.effects.sends.append((BROKER, heartbeat))
         self._heartbeat_at = now + self._heartbeat_seconds
         self.effects.wake_by(self._heartbeat_at)
 

@@ -76,6 +76,13 @@ class Dealings:
         """Empty answers that stand in for neighbours who have gone."""
         return self._questions.absent(self._negotiator.peers)
 
+    def overdue(self) -> tuple[str, ...]:
+        return self._questions.overdue()
+
+    def ignore_turns_up_to(self, serial: int) -> None:
+        """A late copy of a turn and its grant from an earlier life would make the same deal again."""
+        self._ticket = serial
+
     def tick(self) -> None:
         self._questions.tick(self.now)
 

@@ -24,7 +24,7 @@ from ..economy.records import convert
 from ..economy.scenario import Role
 from ..economy.setting import Slice
 from ..protocol.messages import Body, Peer, Turn
-from .strategy import Strategy
+from .strategy import Strategy, instantiate
 
 T = TypeVar("T")
 A = TypeVar("A", bound=Body)
@@ -105,8 +105,7 @@ class Negotiator(ABC, Generic[P, H, S]):
         if not isinstance(private, self.private_type):
             private = convert(private, self.private_type, "private")
         self.private: P = private
-        choices: Any = (strategy or self.strategy_type)(self.name, self.random("strategy"))
-        self.strategy: S = choices
+        self.strategy: S = instantiate(strategy or self.strategy_type, self.name, self.random("strategy"))
         # The present neighbours (perhaps with this agent among them), and who has left the run.
         self.peers: Mapping[str, Peer] = {}
         self.gone: tuple[str, ...] = ()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 
+from ..protocol import limits
 from ..protocol.machine import Effects, Retry
 from ..protocol.messages import Answer, Ask, Body
 from .negotiator import Asking
@@ -27,6 +28,13 @@ class Questions:
         self._next_id = life << 32
         self._polls: dict[int, _Poll] = {}
         self._spent = 0
+        self._noted_id = 0
+
+    def overdue(self) -> tuple[str, ...]:
+        """Those who owe an answer to a question put before the last call."""
+        noted, self._noted_id = self._noted_id, self._next_id
+        late = (poll.waiting for poll_id, poll in self._polls.items() if poll_id <= noted)
+        return tuple(dict.fromkeys(name for waiting in late for name in waiting))[: limits.NAMED_AWAITED]
 
     def spent(self) -> int:
         """The messages that others sent in order to answer, since the last call."""

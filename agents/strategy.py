@@ -1,8 +1,9 @@
 """The base of the small classes that hold an agent's choices."""
 
 import math
+from numbers import Real
 from random import Random
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..economy.scenario import Role
 
@@ -29,9 +30,28 @@ class StrategyError(Exception):
     """A strategy returned something unusable."""
 
 
+class _Stillborn:
+    """Stands in for a strategy whose constructor raised, so that the agent fails as on any other error."""
+
+    def __init__(self, error: Exception) -> None:
+        self._error = error
+
+    def __getattr__(self, name: str) -> Any:
+        raise StrategyError("the strategy could not be created") from self._error
+
+
+def instantiate(kind: type[Strategy], agent: str, random: Random) -> Any:
+    try:
+        return kind(agent, random)
+    except Exception as error:
+        return _Stillborn(error)
+
+
 def checked(value: object, method: str, lowest: float = -math.inf) -> float:
     """What a strategy's method returned, as a finite float."""
-    if not isinstance(value, int | float) or not lowest <= value < math.inf or value == -math.inf:
+    if not (
+        isinstance(value, (float, Real)) and lowest <= (number := float(value)) and math.isfinite(number)
+    ):
         bound = "" if lowest == -math.inf else f" of at least {lowest:g}"
         raise StrategyError(f"{method}() returned {value!r}, not a finite number{bound}")
-    return float(value)
+    return number

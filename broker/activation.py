@@ -5,9 +5,11 @@ A question to a party of an unsettled deal waits for the outcome, so such a turn
 """
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable
 
 from ..economy.setting import Plan
+from ..protocol import limits
 from ..protocol.machine import Effects
 from ..protocol.messages import MEND, Status, Turn
 from .deals import Deal
@@ -28,6 +30,7 @@ class Activation(ABC):
         # The (agent, stage) pairs that were idle since the last change.
         self._idle: set[tuple[str, str]] = set()
         self._menders: dict[str, None] = {}
+        self._mends: Counter[str] = Counter()
         # The count of changes when each agent's last turn in each stage began.
         self._seen: dict[tuple[str, str], int] = {}
         turns.listener = self
@@ -68,6 +71,7 @@ class Activation(ABC):
         self._turns.note_change([name])
         self.mend(self._graph.of(name))
         self._menders.pop(name, None)
+        self._mends.clear()
 
     def mend(self, names: Iterable[str]) -> None:
         self._menders.update(dict.fromkeys(names))
@@ -80,7 +84,9 @@ class Activation(ABC):
                 changed = self._turns.changed_since(seen, self._graph.of(agent))
         ticket, edition = self._turns.ticket(agent)
         last = round_ >= plan.max_rounds
-        turn = Turn(ticket, stage, round_, edition, self._tally.depth, last, chosen, changed, plan.pace > 0)
+        # A run that ignores idle turns would never go deeper, so it starts at the last depth.
+        depth = plan.depths - 1 if plan.endless else self._tally.depth
+        turn = Turn(ticket, stage, round_, edition, depth, last, chosen, changed, plan.pace > 0)
         self._turns.begin(agent, turn)
 
     def _note_if_idle(self, turn: OpenTurn, moved: bool) -> None:
@@ -89,7 +95,9 @@ class Activation(ABC):
             if moved or (
                 turn.deal is not None and not turn.deal.committed and turn.clock != self._turns.clock
             ):
-                self.mend([turn.agent])
+                self._mends[turn.agent] += 1
+                if self._mends[turn.agent] < limits.MEND_TURNS:
+                    self.mend([turn.agent])
         elif not moved and turn.clock == self._turns.clock and not self._plan.endless:
             self._idle.add((turn.agent, turn.message.stage))
 

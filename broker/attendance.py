@@ -30,6 +30,8 @@ class Attendance:
             name: None for name in (*plan.roster, *register.members) if name not in register.departed
         }
         self.heard_at: dict[str, float] = {}
+        # Whose answers each agent says that it has long been waiting for.
+        self.waiting_for: dict[str, tuple[str, ...]] = {}
         self._plan = plan
         self._register = register
         self._collector = collector
@@ -38,6 +40,7 @@ class Attendance:
         self._retry = Retry(effects, retry_seconds)
         self._rejected: dict[str, dict[str, int]] = {}
         self._last_arrival: float | None = None
+        self._enrolled = dict.fromkeys(register.members, register.serial())
         for name in filter(register.present, register.members):
             self.graph.add(name, register.members[name].hello, keys.get(name, ""))
 
@@ -53,6 +56,7 @@ class Attendance:
             self._register.readmit(name, hello)
         else:
             self._register.admit(name, hello)
+        self._enrolled[name] = self._register.serial()
         self.graph.add(name, hello, self._keys.get(name, ""))
         self.heard(now, name)
 
@@ -66,7 +70,7 @@ class Attendance:
 
     def forget(self, name: str) -> None:
         self.graph.remove(name)
-        for table in (self.awaited, self.uninformed, self.heard_at):
+        for table in (self.awaited, self.uninformed, self.heard_at, self.waiting_for):
             table.pop(name, None)
 
     def inform(self, now: float, names: Iterable[str]) -> None:
@@ -78,6 +82,7 @@ class Attendance:
         self._retry.start(now)
 
     def heartbeat(self, name: str, heartbeat: Heartbeat) -> None:
+        self.waiting_for[name] = heartbeat.waiting_for
         if heartbeat.rejected:
             self._rejected[name] = heartbeat.rejected
         if name in self.uninformed and heartbeat.edition == self.editions[name]:
@@ -120,5 +125,6 @@ class Attendance:
             silence_seconds=plan.silence_seconds,
             gone=tuple(self._register.departed),
             durable=plan.durable,
+            since=self._enrolled[name],
         )
         self._effects.sends.append((name, neighbours))

@@ -43,6 +43,7 @@ from .attendance import Attendance
 from .bulletin import Bulletin
 from .lockstep import LockStep
 from .register import BrokerRecord, Register
+from .stalls import Stalls
 from .turns import Turns
 
 Phase = Literal["gathering", "briefing", "negotiating", "closing", "finishing"]
@@ -74,6 +75,7 @@ class Broker:
         self._attendance = Attendance(plan, register, collector, keys or {}, effects, timing.retry)
         self._turns = Turns(register, self._attendance.editions, effects, timing.retry)
         self._bulletin = Bulletin(plan, register, self._attendance, effects, timing)
+        self._stalls = Stalls(register, self._attendance, self._turns, effects, plan.silence_seconds)
         self._activation: Activation | None = None
         self._status: Status = "interrupted"
         self._retry = Retry(effects, timing.retry)
@@ -92,7 +94,9 @@ class Broker:
             self._close(now, "interrupted")
         elif sender == COLLECTOR and isinstance(message, Noted):
             if self._bulletin.noted(message) and self.phase == "closing":
-                self._finish(now)
+                self._stalls.unreported = list(filter(self.register.present, message.lacking))
+                if message.complete:
+                    self._finish(now)
         elif sender == LAUNCHER and isinstance(message, Stop):
             self._close(now, message.status)
         elif sender == LAUNCHER and isinstance(message, Drop):
@@ -189,6 +193,7 @@ class Broker:
             self._activation.departing(name)
         register.depart(name, reason)
         attendance.forget(name)
+        self._stalls.forgive()
         self._bulletin.roster_changed()
         self.effects.notes.append(f"{name} is out of the run: {reason}")
         self.effects.sends.append((name, Finish("dropped", reason)))
@@ -196,7 +201,9 @@ class Broker:
             attendance.inform(now, neighbours)
         if self.phase == "closing" and self._status == "converged":
             self.phase, self._deadline = "briefing", math.inf
-            self._retry.stop()
+            self._bulletin.announce(now, "negotiating")
+        elif self.phase == "closing":
+            self._bulletin.announce(now, self._status)
 
     def _proceed(self, now: float) -> None:
         attendance, tally = self._attendance, self.register.tally
@@ -230,9 +237,8 @@ class Broker:
         self.phase, self._status, self._activation = "closing", status, None
         self._turns.cancel_all()
         self._bulletin.announce(now, status)
-        self._deadline = now + (
-            self._timing.linger if status == "interrupted" else 4 * self._plan.silence_seconds
-        )
+        patience = 2 * limits.SILENCES_A_STALL * self._plan.silence_seconds
+        self._deadline = now + (self._timing.linger if status == "interrupted" else patience)
         self.effects.sends += [(name, Closing()) for name in self._attendance.heard_at]
         if not began:
             self._finish(now)
@@ -261,6 +267,8 @@ class Broker:
                 if self.register.present(name)
                 else "it never started"
             )
+            self._drop(now, name, cause)
+        for name, cause in self._stalls.look(now):
             self._drop(now, name, cause)
         if self.phase == "closing" and now >= self._deadline:
             self._finish(now)

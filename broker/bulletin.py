@@ -40,9 +40,9 @@ class Bulletin:
         self.tick(now)
 
     def noted(self, noted: Noted) -> bool:
-        """Whether the collector holds the whole of the ending last announced."""
+        """Whether the collector speaks of the state last announced."""
         self._noted_edition = max(self._noted_edition, noted.edition)
-        return noted.complete and noted.serial > self._state_since
+        return noted.serial > self._state_since
 
     def tick(self, now: float) -> None:
         if now >= self._due:
@@ -82,6 +82,7 @@ class Bulletin:
             seconds=tally.seconds,
             silent=tuple(dict.fromkeys([*attendance.awaited, *late]))[:NAMED_SILENT],
             rejected=dict(attendance.rejected()),
+            versions={} if self._state in ("gathering", "negotiating") else self._register.versions(),
         )
         self._register.save_tally()
         self._effects.sends.append((COLLECTOR, progress))

@@ -68,6 +68,9 @@ class Register:
     def present(self, name: str) -> bool:
         return name in self.members and name not in self.departed
 
+    def versions(self) -> dict[str, int]:
+        return {name: member.version for name, member in self.members.items() if name not in self.departed}
+
     def admit(self, name: str, hello: Hello) -> None:
         self._record(Member(name, hello, self._next_stamp(1)))
 

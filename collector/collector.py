@@ -7,7 +7,18 @@ import msgspec
 
 from ..protocol import limits
 from ..protocol.machine import Effects, Quit, Tick
-from ..protocol.messages import BROKER, Finish, Message, Noted, Progress, Roster, Snapshot, Snapshots, Stored
+from ..protocol.messages import (
+    BROKER,
+    Finish,
+    Message,
+    Noted,
+    Progress,
+    Roster,
+    Snapshot,
+    Snapshots,
+    Stamp,
+    Stored,
+)
 from .cuts import Cuts, welfare
 from .store import Cut, Point, Store
 
@@ -23,11 +34,11 @@ class Collector:
         self._store = store
         self._timing = timing
         self._roster = store.roster()
-        self._progress: Progress | None = None
+        self._progress = store.progress()
         self._cut = store.cut()
         self._facts: dict[str, Any] = {}
         self._unwritten: list[tuple[str, Snapshot]] = []
-        self._unconfirmed: dict[str, None] = {}
+        self._unconfirmed: dict[str, Stored] = {}
         self._write_at = math.inf
         self._heard_at: float | None = None
         departed = self._roster.departed if self._roster else {}
@@ -44,7 +55,7 @@ class Collector:
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if isinstance(message, Snapshots) and "\0" not in sender:
             self._unwritten += [(sender, s) for s in message.snapshots if self.cuts.add(sender, s)]
-            self._unconfirmed[sender] = None
+            self._unconfirmed[sender] = Stored(message.snapshots[-1].version)
             self._write_soon(now)
         elif isinstance(message, Tick):
             self._tick(now)
@@ -92,29 +103,37 @@ class Collector:
 
     def _write(self) -> None:
         roster, progress = self._roster, self._progress
-        points = self._advance(roster) if roster else []
-        cut = Cut(self.cuts.stamp, points[-1].welfare if points else self._cut.welfare, self._cut.final)
-        if progress is not None:
-            current = roster is not None and roster.edition >= progress.edition
-            ended = progress.state not in _UNDER_WAY and cut.stamp.number == progress.stamp.number
-            cut = Cut(cut.stamp, cut.welfare, current and ended)
-            self.effects.sends.append(
-                (BROKER, Noted(roster.edition if roster else 0, progress.serial, cut.final))
-            )
+        points = self._advance(roster, progress.stamp) if roster and progress else []
+        final = False
+        lacking: tuple[str, ...] = ()
+        if roster and progress and roster.edition >= progress.edition and progress.state not in _UNDER_WAY:
+            lacking = self.cuts.lacking(progress.stamp, progress.versions)
+            final = not lacking
+            if final and self.cuts.jump(progress.stamp, progress.versions):
+                self._worths = {name: snapshot.worth for name, snapshot in self.cuts.state.items()}
+                points.append(self._point(roster, progress.stamp))
+        cut = Cut(self.cuts.stamp, points[-1].welfare if points else self._cut.welfare, final)
         self._store.write({**self._facts, "cut": cut}, self._unwritten, points)
-        self.effects.sends += [(name, Stored(self.cuts.latest.get(name, 0))) for name in self._unconfirmed]
+        if progress is not None:
+            noted = Noted(roster.edition if roster else 0, progress.serial, final, lacking)
+            self.effects.sends.append((BROKER, noted))
+        self.effects.sends += self._unconfirmed.items()
         self._cut, self._facts, self._unwritten, self._unconfirmed = cut, {}, [], {}
         self._write_at = math.inf
 
-    def _advance(self, roster: Roster) -> list[Point]:
+    def _point(self, roster: Roster, stamp: Stamp) -> Point:
+        total = welfare(roster.welfare, list(self._worths.values()))
+        return Point(stamp.number, stamp.round, stamp.seconds, total)
+
+    def _advance(self, roster: Roster, reached: Stamp) -> list[Point]:
+        """Only as far as the broker says that the run has come: an agent's word for that is not enough."""
         points = []
-        for stamp, changes in self.cuts.advance():
+        for stamp, changes in self.cuts.advance(reached.number):
             for name, snapshot in changes.items():
                 if snapshot is None:
                     self._worths.pop(name, None)
                 else:
                     self._worths[name] = snapshot.worth
             if stamp.number >= roster.opening:
-                total = welfare(roster.welfare, list(self._worths.values()))
-                points.append(Point(stamp.number, stamp.round, stamp.seconds, total))
+                points.append(self._point(roster, stamp))
         return points

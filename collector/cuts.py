@@ -2,10 +2,13 @@
 
 An agent's version counts its deals, and each stamp says what the versions add up to there. No
 snapshot up to a stamp can have too high a version, so the sum is reached only when all are right.
+
+An agent that lies about its stamps can spoil the history, but not the others' final states: those
+are known by the versions that the broker names at the end.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from ..protocol import limits
 from ..protocol.messages import Departure, Snapshot, Stamp
@@ -16,8 +19,8 @@ class Cuts:
         # The last consistent state.
         self.stamp = Stamp()
         self.state: dict[str, Snapshot] = {}
-        # The highest version received from each agent.
-        self.latest: dict[str, int] = {}
+        # The snapshot with the highest version from each agent.
+        self.latest: dict[str, Snapshot] = {}
         self._gone: set[str] = set()
         self._pending: dict[int, dict[str, Snapshot]] = {}
         self._count = 0
@@ -25,14 +28,14 @@ class Cuts:
 
     def restore(self, stamp: Stamp, state: dict[str, Snapshot], gone: set[str]) -> None:
         self.stamp, self.state, self._gone = stamp, state, gone
-        self.latest = {name: snapshot.version for name, snapshot in state.items()}
+        self.latest = dict(state)
 
     def add(self, name: str, snapshot: Snapshot) -> bool:
         """Take a snapshot. False if it is no news."""
-        if snapshot.version <= self.latest.get(name, 0):
+        if name in self.latest and snapshot.version <= self.latest[name].version:
             return False
-        self.latest[name] = snapshot.version
-        if snapshot.stamp.number > self.stamp.number:
+        self.latest[name] = snapshot
+        if snapshot.stamp.number > self.stamp.number and name not in self._gone:
             self._pending.setdefault(snapshot.stamp.number, {})[name] = snapshot
             self._count += 1
             if self._count > limits.PENDING_SNAPSHOTS:
@@ -43,12 +46,33 @@ class Cuts:
         if name not in self._gone:
             self._departures[departure.stamp.number] = (name, departure.stamp)
 
-    def advance(self) -> Iterator[tuple[Stamp, dict[str, Snapshot | None]]]:
-        """Move to each consistent state in turn, yielding its stamp and who changed (None: went)."""
+    def lacking(self, stamp: Stamp, versions: Mapping[str, int]) -> tuple[str, ...]:
+        """Those whose state at the broker's last stamp has not come."""
+        return tuple(
+            name
+            for name, version in versions.items()
+            if (known := self.latest.get(name)) is None
+            or known.version != version
+            or known.stamp.number > stamp.number
+        )
+
+    def jump(self, stamp: Stamp, names: Iterable[str]) -> bool:
+        """Take these agents' latest as the state at a stamp. False if that is the state already."""
+        state = {name: self.latest[name] for name in names}
+        if stamp == self.stamp and state == self.state:
+            return False
+        changes = dict.fromkeys([*self.state, *(name for name, _ in self._departures.values())]) | state
+        self._accept(stamp, changes, [*self._pending, *self._departures])
+        return True
+
+    def advance(self, until: int) -> Iterator[tuple[Stamp, dict[str, Snapshot | None]]]:
+        """Move to each consistent state up to a number, yielding its stamp and who changed (None: went)."""
         changes: dict[str, Snapshot | None] = {}
         passed: list[int] = []
         total, departures = self.stamp.total, self.stamp.departures
         for number in sorted(self._pending.keys() | self._departures.keys()):
+            if number > until:
+                return
             passed.append(number)
             step: dict[str, Snapshot | None] = dict(self._pending.get(number, {}))
             if number in self._departures:
@@ -81,7 +105,7 @@ class Cuts:
     def _thin(self) -> None:
         """Keep each agent's latest only: the history gets a gap, and the end is still found."""
         thinned = {
-            number: {name: s for name, s in snapshots.items() if s.version == self.latest[name]}
+            number: {name: s for name, s in snapshots.items() if s is self.latest[name]}
             for number, snapshots in self._pending.items()
         }
         self._pending = {number: snapshots for number, snapshots in thinned.items() if snapshots}

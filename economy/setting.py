@@ -31,6 +31,7 @@ class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
     open_to: tuple[str, ...] = ()
     # The mechanism's own record: values, curves, paths and the rules that this agent applies.
     private: Any
+    durable: bool = False
 
 
 class Stage(Record, frozen=True, kw_only=True):

@@ -7,6 +7,13 @@ QUEUED_MESSAGES = 256  # on one connection, each way
 CONNECTIONS = 4000  # that one process opens; fewer under a lower descriptor limit
 RESERVED_DESCRIPTORS = 20  # for files and ZeroMQ's own use
 
+# In runs with keys, where the parties need not trust each other. The broker is exempt.
+PARTY_MESSAGE_BYTES = 2**20
+PARTY_MESSAGES_A_SECOND = 5000  # from one party; bytes are limited to MESSAGE_BYTES a second
+PARTY_CALLS_A_SECOND = 20  # new connections with one key
+PARTY_QUEUED_MESSAGES = 8  # unread on one connection; the rest wait at the sender
+SNAPSHOT_DEPTH = 16  # of lists and maps inside each other
+
 DEFERRED_MESSAGES = 4096  # that an agent keeps while it waits for a deal's outcome
 OPEN_CONVERSATIONS = 256  # questions that an agent is answering by asking others
 KEPT_SNAPSHOTS = 256  # that an agent keeps while the collector is away; the oldest go first
@@ -17,6 +24,9 @@ JOURNAL_BYTES = 2**20  # of growth, after which a journal is rewritten from the 
 
 BACKOFF = 8  # the longest wait before a repeat, in first waits
 HEARTBEATS_A_SILENCE = 15
+SILENCES_A_STALL = 3  # for which an agent that still sends heartbeats may hold up the run
+NAMED_AWAITED = 64  # neighbours that one heartbeat complains of
+MEND_TURNS = 100  # that an agent is given after one departure
 BROKER_WAIT_SECONDS = 300.0  # after which an agent gives up on a silent broker
 
 

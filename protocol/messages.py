@@ -102,6 +102,8 @@ class Heartbeat(Message, frozen=True):
     edition: Serial
     # Messages that the agent has thrown away, by cause.
     rejected: Annotated[dict[Name, Serial], Meta(max_length=32)] = {}
+    # Neighbours whose answers it has been waiting for since the heartbeat before.
+    waiting_for: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
 
 
 class Claim(Message, frozen=True):
@@ -148,6 +150,8 @@ class Neighbours(Message, frozen=True):
     silence_seconds: NonNegative
     gone: tuple[str, ...] = ()
     durable: bool = False
+    # Turns with tickets up to this were meant for an earlier life.
+    since: Serial = 0
 
 
 class Turn(Message, frozen=True):
@@ -247,6 +251,8 @@ class Progress(Message, frozen=True):
     # Agents that the broker waits for, or that have missed heartbeats.
     silent: tuple[str, ...] = ()
     rejected: dict[str, Serial] = {}
+    # Once the run is over: the final version of each agent that is still there.
+    versions: dict[str, Serial] = {}
 
 
 class Noted(Message, frozen=True):
@@ -254,6 +260,8 @@ class Noted(Message, frozen=True):
     serial: Serial
     # The store holds the final state of every agent.
     complete: bool = False
+    # Or else, those whose final state it lacks.
+    lacking: tuple[str, ...] = ()
 
 
 # From the launcher to the broker

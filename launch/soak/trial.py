@@ -1,0 +1,47 @@
+"""What the simulated and the live soak share: a trial's scenario, and what counts as a failure."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from random import Random
+
+from msgspec.structs import replace
+
+from ...economy.scenario import Activation, Scenario
+from .. import mechanisms
+
+
+class Violation(Exception):
+    """Something that must always hold did not."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run of a soak. The mechanism and the seed decide everything about it."""
+
+    mechanism: str
+    seed: int
+
+    @classmethod
+    def numbered(cls, seed: int, among: Sequence[str]) -> "Trial":
+        return cls(among[seed % len(among)], seed)
+
+    def random(self, purpose: str) -> Random:
+        return Random(f"{self.mechanism} {self.seed} {purpose}")
+
+    def scenario(self, activation: Activation, silence_seconds: float) -> Scenario:
+        economy = mechanisms.economy_of(self.mechanism)
+        drawn = economy.soak_scenario(self.random("scenario"))
+        rules = replace(
+            drawn.rules, activation=activation, silence_seconds=silence_seconds, reference_seconds=0.0
+        )
+        scenario: Scenario = economy.complete(replace(drawn, rules=rules, seed=self.seed))
+        return scenario
+
+
+@dataclass
+class Report:
+    trial: Trial
+    # Faults injected and work done, by name.
+    counts: Counter[str] = field(default_factory=Counter)
+    failure: str | None = None
