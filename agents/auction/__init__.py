@@ -1,1 +1,16 @@
-"""Agents of `auction`."""
+"""The users and the seller of `auction`."""
+
+from typing import Any
+
+from ...economy.setting import Slice
+from ...protocol.auction import BODIES
+from ..negotiator import Conduct, Negotiator
+from .node import Auctioneer
+from .user import Learner
+
+
+def _negotiator(setting: Slice) -> type[Negotiator[Any, Any, Any]]:
+    return Learner if setting.role == "user" else Auctioneer
+
+
+CONDUCT = Conduct(BODIES, _negotiator)

@@ -1,1 +1,78 @@
-"""Scenarios of `auction`."""
+"""`auction`: users bid on beliefs, learn, and compensate each other (An, Miao and Shen, 2007)."""
+
+from collections.abc import Iterator, Mapping
+from random import Random
+
+from msgspec.structs import replace
+
+from ..errors import InputError
+from ..options import Options
+from ..outcome import Ending, Standing, Summary
+from ..setting import Plan, Slice
+from ..share.checks import check_market
+from ..share.market import STAGES, MarketEconomy
+from ..share.scenario import SEARCH_TOLERANCE
+from ..share.summary import game_at_end
+from .problems import generate
+from .scenario import BAYES, INCLUSIVE, Auction, AuctionRules, NodePrivate, UserPrivate
+from .summary import summarise
+
+# The deadline by which section 5 finds the outcome close to the informed one.
+PAPER_ROUNDS = 35
+
+
+class AuctionEconomy(MarketEconomy[Auction]):
+    name = "auction"
+    scenario_type = Auction
+    strategies = (INCLUSIVE, BAYES)
+    user_private = UserPrivate
+
+    def complete(self, scenario: Auction) -> Auction:
+        check_market(scenario, self.strategies)
+        rules, reason = scenario.rules, "every user bids in every round of an auction"
+        if rules.activation == "round-robin":
+            raise InputError(f"{reason}: choose uniform or async", "rules.activation")
+        if rules.concurrency not in (None, 1):
+            raise InputError(f"{reason}, so this must be 1", "rules.concurrency")
+        return scenario
+
+    def generate(self, users: int | None, options: Options) -> Auction:
+        return generate(users, options)
+
+    def slices(self, scenario: Auction) -> list[Slice]:
+        rules = scenario.rules
+        users = [UserPrivate(user=user, shading=rules.shading, noise=rules.noise) for user in scenario.users]
+        node = NodePrivate(
+            node=scenario.nodes[0],
+            forecast_from=rules.forecast_from,
+            tolerance=rules.tolerance or SEARCH_TOLERANCE,
+        )
+        return self.market_slices(scenario, node, users)
+
+    def plan(self, scenario: Auction) -> Plan:
+        rounds = PAPER_ROUNDS if self.follows(scenario) == BAYES else None
+        return self.base_plan(scenario, stages=STAGES, max_rounds=rounds)
+
+    def summarise(self, scenario: Auction | None, ending: Ending) -> Summary:
+        return summarise(scenario, ending)
+
+    def audit(self, scenario: Auction, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
+        yield from super().audit(scenario, standings, whole)
+        if whole and self.follows(scenario) == INCLUSIVE:
+            for name, standing in standings.items():
+                if (standing.utility or 0.0) < -1e-9:
+                    yield f"{name} is worse off than without the auction"
+
+    def moves_left(self, scenario: Auction, ending: Ending) -> Iterator[str]:
+        game = game_at_end(scenario, ending)
+        if game is not None and self.follows(scenario) == INCLUSIVE and not scenario.rules.shading:
+            informed = game.equilibrium().valuation
+            if (ending.welfare or 0.0) < informed * (1 - 1e-6):
+                yield f"the informed equilibrium is worth {informed:g}, more than the kept allocation"
+
+    def soak_scenario(self, random: Random) -> Auction:
+        scenario = self.generate(random.randint(2, 5), Options({"curves": "mixed"}, random.getrandbits(31)))
+        return replace(scenario, rules=AuctionRules(forecast_from=random.randint(2, 6)))
+
+
+ECONOMY = AuctionEconomy()

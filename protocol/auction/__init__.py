@@ -1,1 +1,26 @@
-"""Messages of `auction`."""
+"""The questions, answers and terms of `auction`. It calls for bids as `share` does."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from ..messages import Body
+from ..share import LARGEST_BID, Allotment, Bid, Call, Probe
+
+
+class Offer(Body, frozen=True):
+    """Answers an `Allotment`: what the user would pay to have it kept; negative if it must be paid."""
+
+    amount: Annotated[float, Meta(ge=-LARGEST_BID, le=LARGEST_BID)]
+
+
+class Verdict(Body, frozen=True):
+    """Terms for a user: learn from this round, and if it is kept, take it in place of the last kept one."""
+
+    allotment: Allotment
+    kept: bool = False
+    # What the user receives; None in the first round of `bayes`, which stands without offers.
+    side_payment: Annotated[float, Meta(ge=-1e200, le=1e200)] | None = None
+
+
+BODIES = (Call, Probe, Bid, Allotment, Offer, Verdict)

@@ -1,1 +1,63 @@
-"""Messages of `share`."""
+"""The questions, answers and terms of `share`."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from ..messages import Body, Serial
+
+# Bids are kept below this, so that their sums stay within `Money`.
+LARGEST_BID = 1e150
+
+Money = Annotated[float, Meta(ge=0, le=1e200)]
+Size = Annotated[float, Meta(gt=0, le=1e200)]
+
+
+class Enquiry(Body, frozen=True):
+    """Node to user, once: in which rounds do you take part?"""
+
+
+class Stay(Body, frozen=True):
+    # The first round with the user, and the first without it.
+    arrives: Serial = 1
+    leaves: Serial | None = None
+
+
+class Call(Body, frozen=True):
+    """Node to user: what do you bid?"""
+
+    capacity: Size
+    # How many take part. A user without rivals bids the minimum.
+    users: Annotated[int, Meta(ge=1, le=2**31)]
+    minimum_bid: Size
+
+
+class Probe(Call, frozen=True):
+    """What would you bid if all bids, yours included, added up to this?"""
+
+    total: Size
+
+
+class Feedback(Call, frozen=True):
+    """This was your last bid (0: none yet) and the total. What do you bid next?"""
+
+    bid: Money
+    total: Money
+
+
+class Bid(Body, frozen=True):
+    amount: Annotated[float, Meta(ge=0, le=LARGEST_BID)]
+    # After feedback: the user has what it wants at that total, and keeps its bid.
+    steady: bool = False
+
+
+class Allotment(Body, frozen=True):
+    """Terms for a user: pay `bid` and hold `amount`, in place of whatever was agreed before."""
+
+    bid: Money
+    total: Money
+    capacity: Size
+    amount: Money
+
+
+BODIES = (Enquiry, Stay, Probe, Feedback, Bid, Allotment)

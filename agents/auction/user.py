@@ -1,0 +1,81 @@
+"""The user of `auction`: it bids on its belief, says what a round is worth to it, and learns."""
+
+from msgspec.structs import replace
+
+from ...economy.auction.scenario import User, UserPrivate
+from ...protocol.auction import Offer, Verdict
+from ...protocol.messages import Body
+from ...protocol.share import LARGEST_BID, Allotment, Call, Probe
+from ..negotiator import Consent
+from ..share.bidder import Bidder, Lot
+from ..strategy import checked
+from .beliefs import Normal
+from .strategy import AuctionUser
+
+
+class LearnersLot(Lot, frozen=True, kw_only=True):
+    belief: Normal
+
+
+class Learner(Bidder[UserPrivate, LearnersLot, AuctionUser]):
+    private_type = UserPrivate
+    holdings_type = LearnersLot
+    strategy_type = AuctionUser
+
+    # Its last offer and what that was for: the node may collect no more.
+    _pledge: tuple[Allotment, float] | None = None
+
+    @property
+    def buyer(self) -> User:
+        return self.private.user
+
+    def endowment(self) -> LearnersLot:
+        prior = self.buyer.belief
+        return LearnersLot(belief=Normal(prior.mean, prior.deviation, self.private.noise**2))
+
+    def answer(self, asker: str, question: Body) -> Body | None:
+        if isinstance(question, Call):
+            best, others = self._best_bid(question)
+            return self.offer(checked(self.strategy.bid(best, others), "bid", lowest=0))
+        if isinstance(question, Allotment):
+            offer = checked(self.strategy.offer(self._gain(question)), "offer")
+            offer = min(max(offer - self.private.shading * abs(offer), -LARGEST_BID), LARGEST_BID)
+            self._pledge = (question, offer)
+            return Offer(offer)
+        return None
+
+    def consider(self, proposer: str, terms: Body) -> Consent[LearnersLot] | None:
+        if not isinstance(terms, Verdict) or self.offered is None:
+            return None
+        allotment, payment, lot = terms.allotment, terms.side_payment, self.holdings
+        if allotment.bid not in (0.0, self.offered):
+            return None
+        if not terms.kept:
+            lot = self.checked_lot(proposer, allotment)
+        elif payment is None and not lot.node:
+            lot = self.taking(proposer, allotment)
+        elif (
+            payment is not None
+            and self._pledge
+            and self._pledge[0] == allotment
+            and -payment <= self._pledge[1]
+        ):
+            # Added up in this order, not even rounding lowers an honest user's utility.
+            utility = lot.utility + (self._gain(allotment) + payment)
+            lot = replace(self.taking(proposer, allotment), paid=allotment.bid - payment, utility=utility)
+        else:
+            return None
+        return Consent(replace(lot, belief=lot.belief.after(max(allotment.total - self.offered, 0.0))))
+
+    def _best_bid(self, call: Call) -> tuple[float, float]:
+        """With what it expects the others to bid."""
+        appetite, belief = self.appetite(call.capacity), self.holdings.belief
+        if call.users == 1:
+            return self.lone_bid(call), 0.0
+        if isinstance(call, Probe):
+            bid = call.total * appetite.demand(call.total)
+            return bid, call.total - bid
+        return appetite.best_bid(belief.outcomes()), belief.mean
+
+    def _gain(self, allotment: Allotment) -> float:
+        return self.worth_of(allotment) - allotment.bid - self.holdings.utility

@@ -1,0 +1,85 @@
+"""What the nodes of `share` and `auction` have in common: the proportional auction, and its books."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TypeVar
+
+import msgspec
+from msgspec.structs import replace
+
+from ...economy.outcome import Standing
+from ...economy.share.scenario import Resource
+from ...protocol.messages import Body
+from ...protocol.share import LARGEST_BID, Allotment
+from ..negotiator import Moves, Negotiator, claim, propose
+from ..strategy import checked
+from .strategy import ShareNode
+
+P = TypeVar("P")
+S = TypeVar("S", bound=ShareNode)
+
+
+class Book(msgspec.Struct, frozen=True):
+    capacity: float
+    # The round of the allocation in force, and how many allocations there have been.
+    round: int = 1
+    kept: int = 0
+    allotments: dict[str, Allotment] = {}
+    # Users who drop out of the run are not refunded.
+    received: dict[str, float] = {}
+
+
+class Seller(Negotiator[P, Book, S]):
+    holdings_type = Book
+
+    @property
+    @abstractmethod
+    def resource(self) -> Resource: ...
+
+    def endowment(self) -> Book:
+        return Book(self.resource.capacity_in(1))
+
+    def standing(self) -> Standing:
+        book = self.holdings
+        revenue = math.fsum(book.received.values())
+        return Standing(
+            utility=revenue,
+            paid=0.0 - revenue,
+            load=math.fsum(allotment.amount for allotment in book.allotments.values()),
+            extra={"capacity": book.capacity, "round": book.round, "kept": book.kept},
+        )
+
+    def mend(self) -> Moves[bool]:
+        if self.holdings.allotments.keys() <= self.peers.keys():
+            return False
+        yield from claim(())
+        left = {name: allotment for name, allotment in self.holdings.allotments.items() if name in self.peers}
+        yield from propose(replace(self.holdings, allotments=left), {})
+        return True
+
+    def announce(self, total: float) -> float:
+        return min(checked(self.strategy.announce(total), "announce", lowest=0), LARGEST_BID)
+
+    def allot(self, bids: Mapping[str, float], capacity: float) -> dict[str, Allotment]:
+        """Equation 1. Below the minimum total, nobody pays or gets anything."""
+        total = math.fsum(bids.values())
+        announced = self.announce(total)
+        if total < self.resource.minimum_bid:
+            return dict.fromkeys(bids, Allotment(0.0, announced, capacity, 0.0))
+        allotments = {}
+        for name, bid in bids.items():
+            amount = checked(self.strategy.allot(name, bid / total * capacity), "allot", lowest=0)
+            allotments[name] = Allotment(bid, announced, capacity, min(amount, LARGEST_BID))
+        return allotments
+
+    def booked(self, round_: int, allotments: dict[str, Allotment], payments: Mapping[str, float]) -> Book:
+        """The books with a new allocation, whose payments replace those users' earlier ones."""
+        book = self.holdings
+        capacity = self.resource.capacity_in(round_)
+        return Book(capacity, round_, book.kept + 1, allotments, {**book.received, **payments})
+
+    def deal(self, book: Book, terms: Mapping[str, Body]) -> Moves[bool]:
+        """Only the node's own turns change its books, so they may be drawn up before the claim."""
+        yield from claim(terms)
+        return (yield from propose(book, terms))

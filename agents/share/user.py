@@ -1,0 +1,74 @@
+"""The user of `share`. It answers the questions of both strategies, so it can join either kind of run."""
+
+from ...economy.share.roots import crossing
+from ...economy.share.scenario import User, UserPrivate
+from ...protocol.messages import Body
+from ...protocol.share import Allotment, Bid, Enquiry, Feedback, Probe, Stay
+from ..negotiator import Consent
+from ..strategy import checked
+from .bidder import Bidder, Lot
+from .strategy import ShareUser
+
+# Condition 5 is strict, and convergence is slowest next to its bound.
+_SAFETY = 0.9
+
+
+class Sharer(Bidder[UserPrivate, Lot, ShareUser]):
+    private_type = UserPrivate
+    holdings_type = Lot
+    strategy_type = ShareUser
+
+    @property
+    def buyer(self) -> User:
+        return self.private.user
+
+    def endowment(self) -> Lot:
+        return Lot()
+
+    def answer(self, asker: str, question: Body) -> Body | None:
+        if isinstance(question, Enquiry):
+            return Stay(self.buyer.arrives, self.buyer.leaves)
+        if not isinstance(question, (Feedback, Probe)):
+            return None
+        if question.users == 1:
+            bid = self.lone_bid(question)
+            return self.offer(bid, steady=True)
+        if isinstance(question, Feedback):
+            return self._project(question)
+        return self.offer(question.total * self._demand(question.capacity, question.total))
+
+    def consider(self, proposer: str, terms: Body) -> Consent[Lot] | None:
+        if isinstance(terms, Allotment) and terms.bid in (0.0, self.offered):
+            return Consent(self.taking(proposer, terms))
+        return None
+
+    def _project(self, feedback: Feedback) -> Bid:
+        """Equation 3, relaxed as in section 5."""
+        own, bid, total, capacity = self.private, feedback.bid, feedback.total, feedback.capacity
+        if not 0 < bid <= total:
+            even = 1 / feedback.users
+            return self.offer(own.user.bid or even * self._price(capacity, even))
+        fraction = bid / total
+        if own.tolerance and abs(self._demand(capacity, total) - fraction) <= max(
+            own.tolerance, 2 * own.floor
+        ):
+            return self.offer(bid, steady=True)
+        relaxation = own.relaxation
+        if isinstance(relaxation, str):
+            # Every curve is most sensitive at the lowest total that the node accepts.
+            sensitivity = self.appetite(capacity).sensitivity(feedback.minimum_bid)
+            relaxation = _SAFETY * 2 / max(sensitivity, _SAFETY * 2)
+        projected = fraction * self._price(capacity, fraction)
+        return self.offer(max(relaxation * projected + (1 - relaxation) * bid, own.floor * total))
+
+    def _price(self, capacity: float, fraction: float) -> float:
+        price = self.appetite(capacity).price(fraction)
+        if type(self.strategy) is ShareUser:
+            return price
+        return checked(self.strategy.price(price, fraction), "price", lowest=0)
+
+    def _demand(self, capacity: float, total: float) -> float:
+        if type(self.strategy) is ShareUser:
+            return self.appetite(capacity).demand(total)
+        # Short of 1, so that a strategy may divide by what the others get.
+        return crossing(lambda fraction: self._price(capacity, fraction) - total, 0.0, 1 - 1e-15)
