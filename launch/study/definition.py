@@ -51,9 +51,9 @@ Setting = Cell | Draw
 
 class _File(Record, frozen=True, kw_only=True):
     version: Literal[1] = 1
-    source: str | None = None
+    source: Any = None
     mechanism: str | None = None
-    strategy: str | None = None
+    strategy: Any = None
     agents: Any = None
     seeds: Annotated[int, Meta(ge=1, le=MOST_RUNS)] | Annotated[list[Seed], Meta(min_length=1)] = 1
     history: History = "none"
