@@ -15,13 +15,16 @@ GOOD = {"good", "goods", "item", "items", "object", "thing", "product", "alterna
 VALUE = {"value", "values", "valuation", "utility", "score", "points", "worth", "bid", "amount", "rating"}
 TRAFFIC = {"traffic", "demand", "demands", "demandvalue", "volume", "trips", "flow"}
 TOTAL = {"total", "totals", "sum", "grandtotal", "summe", "gesamt"}
+MEAN = {"average", "mean", "avg"}
 # Columns that forms and exports add.
 ASIDE = {"timestamp", "date", "email", "emailaddress", "note", "notes", "comment", "comments", "remarks"}
 _ENDS = (
     ("source", "target"), ("source", "destination"), ("from", "to"), ("src", "dst"), ("src", "dest"),
     ("origin", "destination"), ("node1", "node2"), ("nodea", "nodeb"), ("fromnode", "tonode"),
-    ("sourcenode", "targetnode"), ("initnode", "termnode"), ("tail", "head"), ("start", "end"),
+    ("sourcenode", "targetnode"), ("initnode", "termnode"),
 )
+# These could be goods too, so they count only where nothing but a capacity or a weight follows.
+_BARE_ENDS = (["u", "v"], ["tail", "head"], ["start", "end"])
 # fmt: on
 _IDENTIFIER = re.compile(r"(?i:(.*[ _-])?(id|nr\.?)|no\.?|#|number|index|row|unnamed: 0)|.*[a-z]I[dD]")
 
@@ -40,14 +43,9 @@ def find(headings: Sequence[str], meaning: Collection[str]) -> int | None:
 
 def ends(headings: Sequence[str]) -> tuple[int, int] | None:
     """The columns of the source and the target, if the headings name them."""
-    if [keyword(heading) for heading in headings] in (
-        ["u", "v"],
-        ["u", "v", "capacity"],
-        ["u", "v", "weight"],
-    ):
+    words = [keyword(heading) for heading in headings[:4]]
+    if words[:2] in _BARE_ENDS and words[2:] in ([], ["capacity"], ["weight"]):
         return 0, 1
-    if len(headings) > 50:
-        return None
     for first, second in _ENDS:
         source, target = find(headings, {first}), find(headings, {second})
         if source is not None and target is not None:

@@ -27,7 +27,7 @@ _SIGNS: list[tuple[Kind, str]] = [
     ("preflib", _ANY_LINE + r"# *+(?:DATA TYPE|NUMBER ALTERNATIVES) *+:"),
     (
         "tntp trips",
-        _ANY_LINE + r"(?:<TOTAL OD FLOW>(?![\s\S]*<NUMBER OF LINKS>)|Origin\s++\d++\s++\d++\s*+:)",
+        _ANY_LINE + r"Origin\s++[\d.]++\s++[\d.]++\s*+:",
     ),
     (
         "tntp flow",

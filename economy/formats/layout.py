@@ -8,7 +8,7 @@ from ..records import Record
 from . import headings
 from .names import folded, keyword
 from .numbers import is_number
-from .table import HEADER_WITHIN, Table
+from .table import HEADER_WITHIN, Row, Table
 
 Layout = Literal["wishes", "long", "edges"]
 
@@ -68,7 +68,20 @@ def skip_title(table: Table) -> None:
         and not all(row.is_text for row in top[widest:])
     ):
         start = widest
-    table.skip_title(start)
+    table.skip_title(_header_below(top, start))
+
+
+def _header_below(top: list[Row], start: int) -> int:
+    """A title as wide as the table shows by what follows: a heading such as "name", or a gap and a header."""
+    if is_corner(top[start].cells[0]):
+        return start
+    for at in range(start + 1, min(start + 4, len(top) - 1)):
+        above, row, below = top[at - 1 : at + 2]
+        if row.is_text and all(row.cells[1:]) and not below.is_text:
+            set_apart = row.line - above.line > below.line - row.line
+            if set_apart or keyword(row.cells[0]) in ("name", "person"):
+                return at
+    return start
 
 
 def _guess(table: Table, options: Options) -> Layout:

@@ -17,6 +17,8 @@ from .names import Names, Spellings, folded, keyword, numbered, tidy
 from .numbers import is_blank, is_number
 from .table import Table
 
+_SUMMARIES = headings.TOTAL | headings.MEAN
+
 
 class WishOptions(Record, frozen=True, kw_only=True):
     # Whether the first column names the rows.
@@ -60,6 +62,15 @@ def read_long(table: Table, options: Options) -> Valuations:
     if not known and table.width != 3:
         raise table.error("a table in long form has three columns: person, good and value")
     person, good, value = known or (0, 1, 2)
+    if not known and (
+        headings.find(table.headings, headings.PERSON) == 1
+        or headings.find(table.headings, headings.GOOD) == 0
+    ):
+        person, good = good, person
+    if known and headings.find(table.headings, headings.VALUE) is None:
+        options.remark(
+            f"{table.name}: {shown(table.headings[value])} holds the values (else: --with table=wishes)"
+        )
     skip_total(table, (person, good), options)
     check_no_overflow(table)
     if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
@@ -217,19 +228,20 @@ def _names(entries: list[Entry], noun: str, options: Options) -> list[str]:
 def _without_totals(
     names: list[str], lines: list[list[float]], what: str, options: Options
 ) -> tuple[list[str], list[list[float]]]:
-    """Leave out a row or column that is called a total and is the sum of the others."""
-    at = next((at for at, name in enumerate(names) if keyword(name) in headings.TOTAL), None)
+    """Leave out a row or column that is called a total or an average, and is that of the others."""
+    at = next((at for at, name in enumerate(names) if keyword(name) in _SUMMARIES), None)
     if at is None or len(names) == 1:
         return names, lines
     others = lines[:at] + lines[at + 1 :]
-    sums = [sum(line) for line in zip(*others, strict=True)]
+    divisor = len(others) if keyword(names[at]) in headings.MEAN else 1
+    sums = [sum(line) / divisor for line in zip(*others, strict=True)]
     if all(
         not stated or math.isclose(stated, total, rel_tol=0.01)
         for stated, total in zip(lines[at], sums, strict=True)
     ):
-        options.remark(f"skipped the {what} {shown(names[at])}, which adds up the others")
+        options.remark(f"skipped the {what} {shown(names[at])}, which sums up the others")
         return names[:at] + names[at + 1 :], others
-    options.remark(f"kept the {what} {shown(names[at])}, since it is not the sum of the others")
+    options.remark(f"kept the {what} {shown(names[at])}, since it does not sum up the others")
     return names, lines
 
 
