@@ -1,1 +1,40 @@
-"""Messages of `barter`."""
+"""The questions, answers and terms of `barter`.
+
+Goods go by name, since agents need not know the same goods. A repeated name is a second copy.
+"""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from ..messages import Body, Name
+
+Value = Annotated[float, Meta(ge=0, le=1e100)]
+
+
+class Meet(Body, frozen=True):
+    """What do you hold, and what are these goods worth to you?"""
+
+    # Such as "social nash". Users who judged deals differently could undo each other's for ever.
+    criterion: Name
+    goods: tuple[Name, ...]
+
+
+class Showing(Body, frozen=True):
+    """The answerer's goods, its values for them, and its values for the goods that it was asked about."""
+
+    goods: tuple[Name, ...]
+    values: tuple[Value, ...]
+    appraisal: tuple[Value, ...]
+    # It will itself look for a gift or a swap whenever the asker's bundle changes.
+    watches: bool = False
+
+
+class Exchange(Body, frozen=True):
+    """Terms: hand these goods to the proposer, and receive those from it."""
+
+    gives: tuple[Name, ...]
+    takes: tuple[Name, ...]
+
+
+BODIES = (Meet, Showing, Exchange)

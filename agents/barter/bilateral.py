@@ -1,0 +1,147 @@
+"""The paper's strategies: Algorithm 1 with gifts, swaps, cluster-swaps, or swaps and then gifts."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ...economy.barter.division import Floats, Indices
+from ...protocol.barter import Exchange, Showing
+from ...protocol.messages import Turn
+from ..negotiator import Moves, claim
+from .trader import Trader
+
+# The kinds of deal that each strategy tries, in order.
+KINDS = {"gift": ["gift"], "swap": ["swap"], "cluster-swap": ["cluster"], "swap-gift": ["swap", "gift"]}
+# Contacts asked at once.
+BATCH = 8
+
+
+class Find(NamedTuple):
+    """The first acceptable deal with one contact: its place in Algorithm 1's order, and its terms."""
+
+    kind: int
+    offer: int
+    request: int
+    terms: Exchange
+
+
+class Meeting(NamedTuple):
+    # For each kind of deal: the offers, and the requests that can go with each.
+    sizes: list[tuple[int, int]]
+    find: Find | None
+
+
+class BilateralTrader(Trader):
+    """Offers its least valued good to each contact, then the next, and makes the first acceptable deal."""
+
+    _shown: tuple[str, ...] | None = None
+
+    @functools.cached_property
+    def _meetings(self) -> dict[str, Meeting]:
+        """Those that still hold, since neither side has changed."""
+        return {}
+
+    def turn(self, turn: Turn) -> Moves[bool]:
+        self.count(turns=1)
+        goods, meetings = self.holdings.goods, self._meetings
+        if turn.changed is None or goods != self._shown:
+            meetings.clear()
+        self._shown = goods
+        if not goods:
+            return False
+        for name in turn.changed or ():
+            meetings.pop(name, None)
+        contacts = self.neighbours("user")
+        self.random("contacts", turn.round).shuffle(contacts)
+        best: tuple[int, int, int] | None = None
+        for start in range(0, len(contacts), BATCH):
+            batch = contacts[start : start + BATCH]
+            showings = yield from self.meet([name for name in batch if name not in meetings], goods)
+            meetings.update({name: self._weigh(goods, showing) for name, showing in showings.items()})
+            for place, name in enumerate(batch, start):
+                if name in meetings and (find := meetings[name].find):
+                    best = min(best or (find.kind, find.offer, place), (find.kind, find.offer, place))
+            if best is not None and best[:2] == (0, 0):
+                break
+        self.count(attempts=_attempts([meetings.get(name) for name in contacts], best))
+        if best is None:
+            return False
+        partner = contacts[best[2]]
+        find = meetings[partner].find
+        if (yield from claim([partner])):
+            goods = self.holdings.goods
+            showings = yield from self.meet([partner], goods)
+            again = self._weigh(goods, showings[partner]) if goods and showings else Meeting([], None)
+            find = again.find
+            self.count(attempts=_attempts([again], find and (find.kind, find.offer, 0)))
+        if find is None:
+            # The change that spoilt the deal earns this user another turn.
+            return False
+        yield from self.trade(Exchange(find.terms.takes, find.terms.gives), {partner: find.terms})
+        return True
+
+    def _weigh(self, goods: tuple[str, ...], showing: Showing) -> Meeting:
+        # Rows: this user's values, and the contact's.
+        mine = np.array([self.value(goods), showing.appraisal])
+        theirs = np.array([self.value(showing.goods), showing.values])
+        before = np.array([mine[0].sum(), theirs[1].sum()])[:, None, None]
+        sizes = []
+        for rank, kind in enumerate(KINDS[self.setting.follows]):
+            clustered = self.private.cluster_goods if kind == "cluster" else 0
+            offers = _Lots(mine, 0, singles=True, clustered=clustered, empty=False)
+            requests = _Lots(theirs, 1, singles=kind != "gift", clustered=clustered, empty=kind != "swap")
+            after = np.array(
+                [offers.kept[:, None] + requests.fetches, offers.fetches[:, None] + requests.kept]
+            )
+            sizes.append((len(offers.kept), len(requests.kept)))
+            acceptable = self.criterion.gains(before, after) > self.criterion.tolerance
+            if acceptable.any():
+                offer, request = divmod(int(acceptable.argmax()), len(requests.kept))
+                terms = Exchange(
+                    tuple(showing.goods[index] for index in requests.goods(request)),
+                    tuple(goods[index] for index in offers.goods(offer)),
+                )
+                return Meeting(sizes, Find(rank, offer, request, terms))
+        return Meeting(sizes, None)
+
+
+class _Lots:
+    """The sets of goods that one side can put up, those that it values least first."""
+
+    def __init__(self, values: Floats, side: int, *, singles: bool, clustered: int, empty: bool) -> None:
+        self._order = values[side].argsort(kind="stable")
+        own, other = values[side][self._order], values[1 - side][self._order]
+        self._members = _members(len(own), singles, min(clustered, len(own)), empty)
+        parted = self._members @ own
+        self._lots = parted.argsort(kind="stable")
+        # Not a difference, so that giving up everything leaves exactly nothing.
+        self.kept: Floats = ((1 - self._members) @ own)[self._lots]
+        # Their worth to the other side.
+        self.fetches: Floats = (self._members @ other)[self._lots]
+
+    def goods(self, lot: int) -> Indices:
+        return self._order[self._members[self._lots[lot]] > 0]
+
+
+@functools.lru_cache(maxsize=32)
+def _members(count: int, singles: bool, clustered: int, empty: bool) -> Floats:
+    """A row of ones and zeros for each lot: none, each good alone, and all clusters of the first goods."""
+    clusters = np.zeros((2**clustered, count))
+    clusters[:, :clustered] = np.arange(2**clustered)[:, None] >> np.arange(clustered) & 1
+    alone = np.eye(count if singles else 0, count)
+    return np.vstack([np.zeros((int(empty), count)), alone, clusters[clusters.sum(axis=1) > 1]])
+
+
+def _attempts(meetings: list[Meeting | None], found: tuple[int, int, int] | None) -> int:
+    """The deals that Algorithm 1 tries, up to and including the one found: (kind, offer, contact)."""
+    total = 0
+    for place, meeting in enumerate(meetings):
+        for kind, (offers, requests) in enumerate(meeting.sizes if meeting else ()):
+            if found is None or kind < found[0]:
+                total += offers * requests
+            elif kind == found[0]:
+                total += (found[1] + (place < found[2])) * requests
+        if found and place == found[2] and meeting and meeting.find:
+            total += meeting.find.request + 1
+    return total

@@ -1,0 +1,146 @@
+"""`rotation`: a user hosts its most promising contacts, and they pass goods in pairs, rings and chains."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ...protocol.barter import Exchange, Showing
+from ...protocol.messages import Turn
+from ..negotiator import Moves, claim
+from .prospects import weigh
+from .table import Table
+from .trader import Trader
+
+# Contacts asked at once, and the most that a user meets in a turn merely to choose among them.
+BATCH = 16
+SURVEY = 64
+# Larger bundles are nearly divisible, so gifts and swaps leave next to nothing for rings.
+RING_GOODS = 16
+
+
+class Lead(NamedTuple):
+    """What a meeting showed of one contact; see `Prospects`."""
+
+    showing: Showing
+    gain: float
+    utility: float
+    wants: float
+    has: float
+
+
+class RotationTrader(Trader):
+    """Two users who both hold goods watch each other, so each need meet only those who changed."""
+
+    watches = True
+    _shown: tuple[str, ...] = ()
+
+    @cached_property
+    def _settled(self) -> dict[str, bool]:
+        """The contacts with whom it found no gift or swap, and whether each watches it."""
+        return {}
+
+    def turn(self, turn: Turn) -> Moves[bool]:
+        self.count(turns=1)
+        self._forget(turn.changed)
+        goods = self.holdings.goods
+        if not goods:
+            return False
+        contacts = self.neighbours("user")
+        self.random("contacts", turn.round).shuffle(contacts)
+        leads = yield from self._look([name for name in contacts if name not in self._settled], goods)
+        guests = sorted((name for name in leads if leads[name].gain), key=lambda name: -leads[name].gain)
+        if guests:
+            return (yield from self._host(guests[: self.private.guests], {}, rings=False))
+        if not turn.depth or len(goods) > RING_GOODS:
+            return False
+        leads |= yield from self._look([name for name in contacts[:SURVEY] if name not in leads], goods)
+        guests = self._ring_guests(leads)
+        terms = yield from self._regroup(goods, {name: leads[name].showing for name in guests}, rings=True)
+        if not terms:
+            return False
+        return (yield from self._host([name for name in terms if name != self.name], terms, rings=True))
+
+    def _forget(self, changed: Iterable[str] | None) -> None:
+        settled, goods = self._settled, self.holdings.goods
+        if changed is None or not goods or not self._shown:
+            settled.clear()
+        elif goods is not self._shown:
+            for name in [name for name, watches in settled.items() if not watches]:
+                del settled[name]
+        self._shown = goods
+        if settled:
+            for name in changed or ():
+                settled.pop(name, None)
+
+    def _look(self, contacts: list[str], goods: tuple[str, ...]) -> Moves[dict[str, Lead]]:
+        """Meet contacts until there are enough with whom a gift or a swap would gain."""
+        leads: dict[str, Lead] = {}
+        found = 0
+        for start in range(0, len(contacts), BATCH):
+            if found >= self.private.guests or (found and start >= SURVEY):
+                break
+            showings = yield from self.meet(contacts[start : start + BATCH], goods)
+            if not showings:
+                continue
+            seen = weigh(self.criterion, goods, self.value, list(showings.values()))
+            self.count(attempts=seen.attempts)
+            gains = np.where(seen.gain > self.criterion.tolerance, seen.gain, 0.0)
+            figures = np.array([gains, seen.utility, seen.wants, seen.has]).T.tolist()
+            for (name, showing), row in zip(showings.items(), figures, strict=True):
+                leads[name] = lead = Lead(showing, *row)
+                if lead.gain:
+                    found += 1
+                else:
+                    self._settled[name] = showing.watches
+        return leads
+
+    def _ring_guests(self, leads: Mapping[str, Lead]) -> list[str]:
+        """By turns: who most wants a good of the host's, and who can best spare one that it wants."""
+        names = [name for name, lead in leads.items() if len(lead.showing.goods) <= RING_GOODS]
+        takers = sorted(names, key=lambda name: -leads[name].wants)
+        givers = sorted(names, key=lambda name: -leads[name].has)
+        return list(dict.fromkeys(chain(*zip(takers, givers, strict=True))))[: self.private.guests]
+
+    def _host(self, guests: list[str], terms: dict[str, Exchange], *, rings: bool) -> Moves[bool]:
+        """Claim the guests and propose the terms, or work out new ones if those no longer hold."""
+        changed = yield from claim(guests)
+        if changed or not terms:
+            goods = self.holdings.goods
+            showings = yield from self.meet(guests, goods if len(guests) == 1 else ())
+            terms = yield from self._regroup(goods, showings, rings=rings)
+        if not terms:
+            # A change earns this user another turn. Without one, the gain was a rounding error.
+            return False
+        yield from self.trade(terms.pop(self.name, Exchange((), ())), terms)
+        return True
+
+    def _regroup(
+        self, own: tuple[str, ...], showings: Mapping[str, Showing], *, rings: bool
+    ) -> Moves[dict[str, Exchange]]:
+        """The terms for each user, the host included, whose bundle changes when the table is settled."""
+        bundles = {self.name: own} | {name: showing.goods for name, showing in showings.items()}
+        goods = tuple(chain(*bundles.values()))
+        if len(showings) == 1 and len((only := next(iter(showings.values()))).appraisal) == len(own):
+            rows = [only.appraisal + only.values]
+        else:
+            appraised = yield from self.meet(showings, goods)
+            if len(appraised) < len(showings):
+                return {}
+            rows = [showing.appraisal for showing in appraised.values()]
+        owners = np.repeat(np.arange(len(bundles)), [len(bundle) for bundle in bundles.values()])
+        table = Table(self.criterion, np.array([self.value(goods), *rows]), owners)
+        table.settle(rings=rings)
+        self.count(attempts=table.attempts)
+        gives: list[list[str]] = [[] for _ in bundles]
+        takes: list[list[str]] = [[] for _ in bundles]
+        for good in np.flatnonzero(table.owners != owners).tolist():
+            gives[owners[good]].append(goods[good])
+            takes[table.owners[good]].append(goods[good])
+        return {
+            name: Exchange(tuple(given), tuple(taken))
+            for name, given, taken in zip(bundles, gives, takes, strict=True)
+            if given or taken
+        }

@@ -1,0 +1,54 @@
+"""The scenario of `barter`, and the private part that each user is given."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from ..records import NonNegative, Record
+from ..scenario import Party, Rules, Scenario
+
+Acceptance = Literal["social", "rational"]
+Objective = Literal["nash", "utilitarian", "egalitarian"]
+Shape = Literal["complete", "erdos-renyi", "ring", "tree", "grid", "small-world"]
+Guests = Annotated[int, Meta(ge=1, le=32)]
+ClusterGoods = Annotated[int, Meta(ge=1, le=10)]
+
+# Well above the rounding error of a gain, and below the least gain that whole values usually allow.
+TOLERANCE = 1e-11
+
+
+class BarterRules(Rules, frozen=True, kw_only=True):
+    acceptance: Acceptance = "social"
+    objective: Objective = "nash"
+    # rotation: how many contacts a user brings to one table.
+    guests: Guests = 9
+    # cluster-swap: clusters are drawn from so many of each side's least valued goods.
+    cluster_goods: ClusterGoods = 6
+
+
+class User(Party, frozen=True, kw_only=True):
+    # In the order of the scenario's goods; or by name, where a good left out is worth nothing.
+    values: tuple[NonNegative, ...] | dict[str, NonNegative]
+    holds: tuple[str, ...] | None = None
+
+    def values_by_name(self, goods: tuple[str, ...]) -> dict[str, float]:
+        return self.values if isinstance(self.values, dict) else dict(zip(goods, self.values, strict=True))
+
+
+class Barter(Scenario, frozen=True, kw_only=True):
+    rules: BarterRules = BarterRules()
+    goods: tuple[str, ...]
+    # Those of the goods that nobody here has. They have values, in case a newcomer brings them.
+    absent: tuple[str, ...] = ()
+    contacts: Shape | tuple[tuple[str, str], ...] = "complete"
+    users: tuple[User, ...]
+
+
+class UserPrivate(Record, frozen=True, kw_only=True):
+    values: dict[str, NonNegative]
+    holds: tuple[str, ...] = ()
+    acceptance: Acceptance = "social"
+    objective: Objective = "nash"
+    tolerance: NonNegative = TOLERANCE
+    guests: Guests = 9
+    cluster_goods: ClusterGoods = 6
