@@ -43,6 +43,10 @@ class Economy(ABC, Generic[S]):
         """A scenario from a data file's content, remarking on each default that it chose."""
         raise InputError(f"the {self.name} mechanism reads no data files")
 
+    def as_newcomer(self, scenario: S) -> S:
+        """A scenario of one party, read as that party's own part in a larger run."""
+        return scenario
+
     @abstractmethod
     def slices(self, scenario: S) -> list[Slice]:
         """Each agent's private part of a complete scenario; see `slice_of`."""

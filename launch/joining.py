@@ -24,7 +24,10 @@ def read_slice(file: Path, name: str | None, plugin_files: Iterable[Path]) -> Sl
         except InputError as error:
             raise error.within(str(file)) from None
     scenario = sources.load(file).scenario
-    slices = {setting.name: setting for setting in mechanisms.economy_of(scenario.mechanism).slices(scenario)}
+    economy = mechanisms.economy_of(scenario.mechanism)
+    if len(list(scenario.parties())) == 1:
+        scenario = economy.as_newcomer(scenario)
+    slices = {setting.name: setting for setting in economy.slices(scenario)}
     users = [setting.name for setting in slices.values() if setting.role == "user"]
     if name is None and len(users) != 1:
         raise InputError(f"it describes {len(users)} users; say which one with --name", str(file))
