@@ -94,8 +94,8 @@ class RunFolder:
         self.result = path / "result.json"
         self.slices = path / "slices"
 
-    def create(self, info: RunInfo) -> None:
-        """Start a run here. An earlier run or any of its files is never overwritten."""
+    def check_free(self) -> None:
+        """An earlier run or any of its files is never overwritten."""
         if self.info.exists():
             advice = "choose another folder, or go on with `haggler resume`"
             raise InputError(f"this folder already holds a run; {advice}", str(self.path))
@@ -104,6 +104,10 @@ class RunFolder:
                 raise InputError(
                     f"the run would overwrite {taken.name}; choose another folder", str(self.path)
                 )
+
+    def create(self, info: RunInfo) -> None:
+        """Start a run here."""
+        self.check_free()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             for name in ("slices", "journals", "logs"):

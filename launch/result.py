@@ -41,6 +41,11 @@ class Result:
         keys = [f.name for f in fields(self) if f.name != "folder" and not f.name.startswith("_")]
         return {key: getattr(self, key) for key in keys}
 
+    def _repr_html_(self) -> str:
+        from .notebook import result_html
+
+        return result_html(self)
+
     def history(self) -> list[dict[str, Any]]:
         """A flat row for each consistent state, from the start: `step`, `round`, `seconds`, `welfare`."""
         rows = (msgspec.structs.astuple(point)[1:] for point in self._history)

@@ -25,7 +25,7 @@ from .folder import Mode, RunFolder, RunInfo, read_json, write_json
 from .referee import Referee
 from .result import Result
 
-# A simulated run with up to so many agents computes its reference in the caller's process.
+# An unpaced simulated run with up to so many agents computes its reference in the caller's process.
 _INLINE_AGENTS = 40
 _STEPS_A_POLL = 5000
 
@@ -57,7 +57,7 @@ class Session:
             store = stack.enter_context(
                 closing(Store(self.folder.store if self.folder else None, writer=True))
             )
-            inline = self.mode == "simulated" and len(self._slices) <= _INLINE_AGENTS
+            inline = self.mode == "simulated" and not self.pace and len(self._slices) <= _INLINE_AGENTS
             referee = stack.enter_context(
                 closing(self.referee(self.scenario, self.plugin_files, inline=inline))
             )

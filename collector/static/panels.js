@@ -1,0 +1,125 @@
+// The parts of the page that are words: the heading, the latest deals, the result and an agent's card.
+
+const STATE_WORDS = { gathering: "starting", limit: "stopped at its limit" };
+const ENDING_WORDS = { converged: "Converged", limit: "Stopped at its limit", interrupted: "Interrupted", failed: "Failed" };
+const TICKER_LINES = 5;
+const NAMED_PARTIES = 5;
+const SHOWN_SCENARIO = 200000; // characters
+
+function drawHeading(run) {
+  const { scene, status, frame } = run;
+  const state = status?.state ?? "gathering";
+  setText(byId("state"), STATE_WORDS[state] ?? state);
+  byId("state").className = state;
+  const [awaited, some] = status?.awaited ?? [0, []];
+  const waiting = awaited ? [`Waiting for ${counted(awaited, "agent")}: `, ...separated(some.map((name) => named(name)))] : [];
+  if (awaited > some.length) waiting.push(", …");
+  const idle = run.over ? "The run ended before the negotiation began." : "Waiting for the run to start.";
+  byId("waiting").replaceChildren(...(frame ? [] : waiting.length ? waiting : [idle]));
+  const title = scene ? `${visible(scene.mechanism)} with ${visible(scene.strategy)}` : "Haggler";
+  setText(byId("title"), title);
+  document.title = scene ? `${title} · Haggler` : title;
+  const users = run.agents.filter((actor) => actor.role === "user").length;
+  const nodes = run.agents.length - users;
+  const links = scene && Object.keys(scene.drawing.spans).length === nodes;
+  const facts = scene && [
+    counted(users, "user"),
+    nodes && counted(nodes, links ? "link" : "node"),
+    `seed ${scene.seed}`,
+    status.verdict?.mode,
+    counted(status.messages, "message"),
+  ];
+  setText(byId("subtitle"), (facts ?? []).filter(Boolean).join(" · "));
+  const verdict = run.atLatest ? status?.verdict : null;
+  const welfare = verdict ? verdict.welfare : (frame?.welfare ?? null);
+  setText(byId("welfare"), number(welfare, 6));
+  setText(byId("reference-kind"), run.reference?.kind ?? "reference");
+  setText(byId("reference"), number(run.reference?.value, 6));
+  const gap = verdict ? verdict.gap : run.gapOf(welfare);
+  setText(byId("gap"), percent(gap !== null && Math.abs(gap) < 1e-12 ? 0 : gap));
+  setText(byId("round"), frame ? WHOLE.format(run.atLatest ? Math.max(status.rounds, frame.round) : frame.round) : "–");
+  setText(byId("deals"), frame ? WHOLE.format(frame.deals) : "–");
+}
+
+function tickerLine(run, index) {
+  const [frame, before] = [run.frames[index], run.frames[index - 1]];
+  const isUser = (row) => Number(run.agents[row.agent].role === "user");
+  const names = (rows) => separated(rows.map((row) => named(run.agents[row.agent].name)));
+  const parties = run.dealAt(index)?.toSorted((a, b) => isUser(b) - isUser(a));
+  let words = [`${counted(frame.deals - before.deals, "deal")} among ${counted(frame.rows.length, "agent")}`];
+  if (parties) {
+    const more = parties.length - NAMED_PARTIES;
+    words = [...names(parties.slice(0, 1)), parties.length > 1 ? " with " : "", ...names(parties.slice(1, NAMED_PARTIES))];
+    if (more > 0) words.push(` and ${WHOLE.format(more)} more`);
+  } else if (frame.number === before.number + 1) {
+    const gone = run.agents.find((actor) => actor.gone_at === frame.number);
+    words = gone ? [named(gone.name), gone.departure === "left" ? " left" : " was dropped"] : [...names(frame.rows), " joined"];
+  }
+  const change = frame.welfare === null || before.welfare === null ? null : frame.welfare - before.welfare;
+  const gain = element("span", change < 0 ? "loss" : "gain", `${change >= 1e-12 ? "+" : ""}${number(change)}`);
+  gain.title = "The change in welfare";
+  return element("li", "", element("span", "when", `round ${frame.round}`), element("span", "who", ...words), gain);
+}
+
+function resultLines(run) {
+  const { state, rounds, deals, verdict } = run.status;
+  const lines = [element("p", "lead", `${ENDING_WORDS[state]} after ${counted(rounds, "round")} and ${counted(deals, "deal")}.`)];
+  if (!verdict) return lines;
+  const against = run.reference ? `${run.reference.kind} ${number(run.reference.value, 6)}` : "no reference";
+  const gap = verdict.gap === null ? "" : `, gap ${percent(Math.abs(verdict.gap) < 1e-12 ? 0 : verdict.gap)}`;
+  lines[0].append(` Welfare ${number(verdict.welfare, 6)}, ${against}${gap}.`);
+  lines.push(...verdict.remarks.map((remark) => element("p", "", remark.split("\n").map(visible).join("\n"))));
+  if (new Set(verdict.strategies.map((entry) => entry.strategy)).size > 1) {
+    for (const { strategy, role, agents, mean_utility: mean } of verdict.strategies) {
+      lines.push(element("p", "", named(strategy), `: ${counted(agents, role)}, mean utility ${number(mean)}.`));
+    }
+  }
+  return lines;
+}
+
+function drawNews(run) {
+  const ended = run.over && run.atLatest;
+  setText(byId("news-title"), ended ? "Result" : "Latest deals");
+  byId("result").hidden = !ended;
+  byId("ticker").hidden = ended;
+  if (ended) {
+    byId("result").replaceChildren(...resultLines(run));
+    return;
+  }
+  const lines = [];
+  for (let index = run.cursor; index > 0 && lines.length < TICKER_LINES; index--) lines.push(tickerLine(run, index));
+  byId("ticker").replaceChildren(...(lines.length ? lines : [element("li", "when", "None yet.")]));
+}
+
+function drawLegend(entries) {
+  byId("legend").replaceChildren(...entries.map(([kind, words]) => element("li", "", element("i", kind), words)));
+}
+
+function drawCard(run, agent, present) {
+  const [card, actor, state] = [byId("card"), run.agents[agent], run.states[agent]];
+  card.hidden = !actor;
+  if (!actor) return;
+  card.replaceChildren(
+    element("strong", "", named(actor.name, 120)),
+    element("p", "when", `${actor.role} · `, named(actor.strategy ?? ""), ` · ${run.health(agent, present)}`),
+    element("p", "", holdingOf(actor, state)),
+    element("p", "", `utility ${number(state?.utility, 6)}, paid ${number(state?.paid, 6)}`),
+  );
+}
+
+function drawRecipe({ advice, command, files }) {
+  byId("reproduce").hidden = false;
+  setText(byId("recipe"), advice);
+  setText(byId("command"), command);
+  byId("command").hidden = !command;
+  for (const [name, text] of Object.entries(files)) {
+    const link = element("a", "button", `Save ${name}`);
+    link.download = name;
+    link.href = URL.createObjectURL(new Blob([text], { type: "application/json" }));
+    byId("downloads").append(link);
+  }
+  const scenario = files["scenario.json"] ?? "";
+  const rest = scenario.length > SHOWN_SCENARIO ? "\n… the saved file has the rest." : "";
+  byId("scenario").hidden = !scenario;
+  setText(byId("scenario-text"), scenario.slice(0, SHOWN_SCENARIO) + rest);
+}

@@ -1,0 +1,108 @@
+// What is known of the run, and every agent's state at the frame that is on show.
+
+const ENDINGS = ["converged", "limit", "interrupted", "failed"];
+
+class Run {
+  scene = null;
+  status = null;
+  frames = [];
+  thinned = false;
+  cursor = -1;
+  // By agent; undefined before it has joined.
+  states = [];
+  // The highest so far. Sizes are relative to them, so that frames can be compared.
+  peaks = { user: 0, node: 0, utility: 0 };
+  sceneId = "";
+  replayId = "";
+
+  absorb(update) {
+    const shown = this.frame?.number ?? -1;
+    if (update.scene) this.scene = update.scene;
+    else if (update.scene_id !== this.sceneId) this.scene = null;
+    if (update.keep === 0) this.peaks = { user: 0, node: 0, utility: 0 };
+    const frames = update.frames.map((frame) => this.#unpack(frame));
+    this.frames = this.frames.slice(0, update.keep).concat(frames);
+    if (update.keep <= this.cursor) {
+      this.cursor = -1;
+      this.states = [];
+      this.seek(this.frames.findLastIndex((frame) => frame.number <= shown));
+    }
+    this.sceneId = update.scene_id;
+    this.replayId = update.replay_id;
+    this.status = update.status;
+    this.thinned = update.thinned;
+  }
+
+  #unpack(frame) {
+    const rows = frame.rows.map(([agent, utility, paid, load, holding, uses]) => {
+      const role = this.scene.agents[agent].role;
+      this.peaks[role] = Math.max(this.peaks[role], load);
+      if (role === "user") this.peaks.utility = Math.max(this.peaks.utility, utility ?? 0);
+      return { agent, utility, paid, load, holding, uses };
+    });
+    const [deals, welfare] = frame.curve.at(-1);
+    return { ...frame, rows, deals, welfare };
+  }
+
+  seek(index) {
+    const target = Math.min(Math.max(index, 0), this.last);
+    if (target < this.cursor) {
+      this.cursor = -1;
+      this.states = [];
+    }
+    while (this.cursor < target) {
+      for (const row of this.frames[++this.cursor].rows) this.states[row.agent] = row;
+    }
+  }
+
+  get agents() {
+    return this.scene?.agents ?? [];
+  }
+
+  get frame() {
+    return this.frames[this.cursor];
+  }
+
+  get last() {
+    return this.frames.length - 1;
+  }
+
+  get atLatest() {
+    return this.cursor === this.last;
+  }
+
+  get over() {
+    return ENDINGS.includes(this.status?.state);
+  }
+
+  get reference() {
+    return this.status?.reference ?? null;
+  }
+
+  gapOf(welfare) {
+    if (welfare === null || !this.reference) return null;
+    if (this.reference.value === 0) return Math.abs(welfare) < 1e-12 ? 0 : null;
+    return (this.reference.value - welfare) / Math.abs(this.reference.value);
+  }
+
+  // The parties' new states, if the frame is exactly one deal.
+  dealAt(index) {
+    const frame = this.frames[index];
+    const before = this.frames[index - 1];
+    const single = before && frame.number === before.number + 1 && frame.deals === before.deals + 1;
+    return single ? frame.rows : null;
+  }
+
+  isGone(agent) {
+    return (this.agents[agent].gone_at ?? Infinity) <= (this.frame?.number ?? -1);
+  }
+
+  // Only the latest heartbeats are known, so silence and restarts belong to no earlier frame.
+  health(agent, present) {
+    const actor = this.agents[agent];
+    if (this.isGone(agent)) return actor.departure === "left" ? "left" : "dropped";
+    if (!this.states[agent]) return "not here yet";
+    if (present && this.status.silent.includes(agent)) return "silent";
+    return present && actor.restarts ? "restarted" : "well";
+  }
+}

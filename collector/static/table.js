@@ -1,0 +1,91 @@
+// The table of agents: holdings, utility and health, sorted and filtered.
+
+const MOST_LISTED = 2500;
+const HEALTH_ORDER = ["silent", "dropped", "left", "restarted", "well", "not here yet"];
+const COLUMNS = ["name", "holds", "utility", "paid", "health"];
+const COUNTING = new Intl.Collator("en", { numeric: true });
+
+function holdingOf(actor, state) {
+  if (!state) return "";
+  if (actor.role === "user") return visible(state.holding) || "nothing";
+  return `load ${number(state.load)}${actor.capacity ? ` of ${number(actor.capacity)}` : ""}`;
+}
+
+class AgentTable {
+  #rows = [];
+  #scene = null;
+  #order = "";
+  #sorting = { column: null, sign: 1 };
+
+  constructor(run, changed) {
+    this.run = run;
+    for (const column of COLUMNS) {
+      const button = element("button", "", column);
+      button.addEventListener("click", () => {
+        const first = ["utility", "paid"].includes(column) ? -1 : 1;
+        this.#sorting = { column, sign: this.#sorting.column === column ? -this.#sorting.sign : first };
+        for (const cell of byId("columns").cells) cell.removeAttribute("aria-sort");
+        button.parentElement.setAttribute("aria-sort", this.#sorting.sign > 0 ? "ascending" : "descending");
+        changed();
+      });
+      byId("columns").append(element("th", column, button));
+    }
+    byId("filter").addEventListener("input", changed);
+  }
+
+  draw(selected, present) {
+    const { run } = this;
+    if (this.#scene !== run.scene) [this.#scene, this.#rows, this.#order] = [run.scene, [], null];
+    const wanted = byId("filter").value.trim().toLowerCase();
+    const all = run.agents.map((actor, agent) => ({ agent, actor, state: run.states[agent], health: run.health(agent, present) }));
+    const words = ({ actor, state, health }) => [actor.name, actor.role, actor.strategy, state?.holding, health].join("\n");
+    const found = all.filter((entry) => !wanted || words(entry).toLowerCase().includes(wanted));
+    const listed = found.sort((a, b) => this.#compare(a, b)).slice(0, MOST_LISTED);
+    const rows = listed.map((entry) => this.#fill(entry, selected));
+    const order = listed.map((entry) => entry.agent).join();
+    if (order !== this.#order) byId("rows").replaceChildren(...rows);
+    this.#order = order;
+    byId("unlisted").hidden = found.length === listed.length && (found.length > 0 || !wanted);
+    setText(byId("unlisted"), found.length ? `… and ${found.length - listed.length} more; use Find.` : "No agent matches.");
+    const tally = HEALTH_ORDER.map((health) => [health, all.filter((entry) => entry.health === health).length]);
+    const parts = tally.filter(([, count]) => count).map(([health, count]) => `${WHOLE.format(count)} ${health}`);
+    setText(byId("health"), parts.join(", "));
+  }
+
+  // Unsorted, those in trouble come first, then users, then nodes.
+  #compare(a, b) {
+    const health = HEALTH_ORDER.indexOf(a.health) - HEALTH_ORDER.indexOf(b.health);
+    const role = b.actor.role.localeCompare(a.actor.role);
+    const { column, sign } = this.#sorting;
+    if (column === null) return health || role;
+    if (column === "health") return sign * health;
+    if (column === "name") return sign * COUNTING.compare(a.actor.name, b.actor.name);
+    const key = column === "holds" ? "load" : column;
+    return sign * ((a.state?.[key] ?? -Number.MAX_VALUE) - (b.state?.[key] ?? -Number.MAX_VALUE));
+  }
+
+  #fill({ agent, actor, state, health }, selected) {
+    const made = (this.#rows[agent] ??= { row: this.#newRow(agent, actor) });
+    const { row } = made;
+    if (made.state !== state || made.health !== health) {
+      Object.assign(made, { state, health });
+      const [, holds, utility, paid, healthCell] = row.cells;
+      holds.textContent = holds.title = holdingOf(actor, state);
+      utility.textContent = number(state?.utility);
+      paid.textContent = number(state?.paid);
+      healthCell.textContent = health === "restarted" && actor.restarts > 1 ? `${actor.restarts} restarts` : health;
+      healthCell.title = health === "dropped" ? visible(actor.departure) : "";
+      row.dataset.health = health;
+    }
+    row.classList.toggle("selected", agent === selected);
+    return row;
+  }
+
+  #newRow(agent, actor) {
+    const row = element("tr", actor.role, ...COLUMNS.map((column) => element("td", column)));
+    row.dataset.agent = agent;
+    row.cells[0].append(named(actor.name, Infinity));
+    row.cells[0].title = visible(actor.name);
+    return row;
+  }
+}

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from ...economy.errors import InputError
 from . import options as o
 
 app = typer.Typer()
@@ -28,7 +29,14 @@ def run(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Run in one process, on a virtual clock.")
     ] = False,
-    pace: o.Pace = 0.0,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page, and pace the run.")] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="The page's port; by default a free one."),
+    ] = None,
+    pace: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Make each agent wait between its turns.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The run's folder; by default a new one in ./haggler-runs."),
@@ -39,6 +47,8 @@ def run(
     from ..api import prepare
     from .showing import run_and_show
 
+    if port is not None and not watch:
+        raise InputError("it is the live page's port; add --watch", "--port")
     if out is None and os.access(".", os.W_OK):
         out = RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.getpid()}"
     session = prepare(
@@ -51,10 +61,15 @@ def run(
         options=o.pairs(options, "--with"),
         plugins=plugins or (),
         simulate=simulate,
-        pace=pace,
+        pace=pace or 0.0,
         out=out,
     )
-    run_and_show(session, as_json)
+    if watch:
+        from .watching import run_and_watch
+
+        run_and_watch(session, as_json, port or 0, paced=pace is not None)
+    else:
+        run_and_show(session, as_json)
 
 
 @app.command(epilog="Example: haggler convert topohub:sndlib/polska -o polska.toml")

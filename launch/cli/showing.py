@@ -3,13 +3,15 @@
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 import msgspec
 import typer
 from rich.console import Console
 
+from ...collector.store import Store
+from ...economy.outcome import Reference
 from ..api import execute, stop_on_signals
 from ..display import ProgressLine, say, show_result
 from ..result import Result
@@ -19,6 +21,12 @@ EXIT_STATUS = {"converged": 0, "limit": 0, "failed": 1, "interrupted": 130}
 
 
 def run_and_show(session: Session, as_json: bool) -> None:
+    result = carry_out(session)
+    show(result, as_json)
+    raise typer.Exit(EXIT_STATUS[result.status])
+
+
+def carry_out(session: Session, on_reference: Callable[[Reference | None], None] = lambda _: None) -> Result:
     errors = Console(stderr=True)
     for remark in session.remarks:
         say(errors, remark, "dim")
@@ -28,10 +36,13 @@ def run_and_show(session: Session, as_json: bool) -> None:
         stop_on_signals(session.stop, signals),
         _output_kept_clean(),
     ):
-        session.on_progress = progress.show
-        result = execute(session)
-    show(result, as_json)
-    raise typer.Exit(EXIT_STATUS[result.status])
+
+        def on_progress(store: Store, reference: Reference | None) -> None:
+            on_reference(reference)
+            progress.show(store, reference)
+
+        session.on_progress = on_progress
+        return execute(session)
 
 
 def show(result: Result, as_json: bool) -> None:
