@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from ..data import Valuations
 from ..errors import InputError, quoted
 from ..options import Options
-from ..records import Count, Fraction, Positive, Record
+from ..records import Count, Fraction, Positive, Record, Seed
 from ..scenario import check_known, check_names
 from . import contacts
 from .scenario import Barter, Shape, User
@@ -24,6 +24,8 @@ class Population(Record, frozen=True, kw_only=True):
     # Values are whole numbers from 1 to this, but for a share that are zero.
     max_value: Count = 100
     zeros: Fraction = 0.0
+    # Draws the values from this seed, so that runs with different seeds start one problem differently.
+    values_seed: Seed | None = None
 
 
 class Acquaintance(Record, frozen=True, kw_only=True):
@@ -32,7 +34,8 @@ class Acquaintance(Record, frozen=True, kw_only=True):
 
 
 def generate(count: int | None, options: Options) -> Barter:
-    chosen, random = options.take(Population), Random(f"barter {options.seed}")
+    chosen = options.take(Population)
+    random = Random(f"barter {options.seed if chosen.values_seed is None else chosen.values_seed}")
     count = count or USUAL_USERS
     size = count * chosen.goods_per_user if chosen.goods is None else chosen.goods
     values = [

@@ -53,6 +53,7 @@ def summarise(market: Market | None, ending: Ending) -> tuple[Summary, Equilibri
             "total_bid": equilibrium.total,
             "fractions": equilibrium.fractions,
             "fraction_error": error,
+            "served": sum(fraction > 0 for fraction in equilibrium.fractions.values()),
         }
         if not equilibrium.total:
             remarks.append(f"The bids at equilibrium fall short of the minimum_bid of {game.minimum_bid:g}.")
