@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint clean
+.PHONY: docker-compose.yml fuzz test-containers bench run test test-slow lint clean
 
 run: .venv/.run
 	$(BIN)/haggler run topohub:sndlib/polska
@@ -12,6 +12,24 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow -s
+
+test-package: .venv/.dev
+	$(BIN)/pytest -q -m package tests/test_package.py
+
+bench: .venv/.dev
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[bench]'
+	$(BIN)/python -m benchmarks.run $(ROWS)
+
+# Needs root, a Docker engine, Compose and debootstrap.
+test-containers: .venv/.dev
+	$(BIN)/pytest -m containers -v --durations=5 tests/deploy
+
+fuzz: .venv/.dev
+	$(BIN)/pip install --quiet -c constraints.txt atheris
+	$(BIN)/python fuzz/messages.py -max_total_time=$(or $(SECONDS),60)
+
+docker-compose.yml: .venv/.run
+	$(BIN)/python -P -m haggler.launch.deploy.compose > $@
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -10,8 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict, Unpack
 
+from ..economy.errors import InputError
 from ..economy.records import NonNegative, convert
-from . import plugins, sources
+from . import capacity, plugins, sources
 from .folder import RunFolder
 from .result import Result
 from .session import Session
@@ -27,7 +28,8 @@ class RunOptions(TypedDict, total=False):
     simulate: bool
     pace: float
     out: str | os.PathLike[str] | None
-    plugins: Sequence[str | os.PathLike[str]]
+    # Files; in a simulated run, also strategy classes.
+    plugins: Sequence[str | os.PathLike[str] | type]
 
 
 def run(source_or_scenario: object = None, **settings: Unpack[RunOptions]) -> Result:
@@ -65,8 +67,17 @@ def prepare(source: object, **settings: Unpack[RunOptions]) -> Session:
     """Check everything that can be checked before a process starts."""
     for key in settings.keys() - RunOptions.__optional_keys__:
         raise TypeError(f"run() got an unexpected keyword argument {key!r}")
-    files = [str(Path(file).resolve()) for file in settings.get("plugins", ())]
+    given = settings.get("plugins", ())
+    files = [str(Path(file).resolve()) for file in given if isinstance(file, str | os.PathLike)]
     plugins.load(files)
+    for plugin in (plugin for plugin in given if not isinstance(plugin, str | os.PathLike)):
+        if not settings.get("simulate"):
+            raise InputError("a live run needs each plug-in as a file, since its agents are other processes")
+        plugins.register(plugin, "plugins")
+    live = not settings.get("simulate")
+    if live:
+        # Generating a problem that is far too large would itself take long.
+        capacity.check(settings.get("agents") or 0)
     loaded = sources.load(
         source,
         mechanism=settings.get("mechanism"),
@@ -76,10 +87,12 @@ def prepare(source: object, **settings: Unpack[RunOptions]) -> Session:
         rules=settings.get("rules"),
         options=settings.get("options"),
     )
+    if live:
+        capacity.check(sum(1 for _ in loaded.scenario.parties()))
     out = settings.get("out")
     return Session(
         loaded.scenario,
-        "simulated" if settings.get("simulate") else "live",
+        "live" if live else "simulated",
         None if out is None else RunFolder(out),
         pace=convert(settings.get("pace", 0.0), NonNegative, "--pace"),
         plugin_files=files,

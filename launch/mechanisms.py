@@ -5,6 +5,8 @@ import importlib
 from dataclasses import dataclass
 from typing import Any
 
+from msgspec.structs import replace
+
 from ..agents.negotiator import Conduct, Negotiator
 from ..agents.strategy import Strategy
 from ..economy.base import Economy
@@ -56,8 +58,10 @@ def negotiator_for(setting: Slice) -> Negotiator[Any, Any, Any]:
     added = added_strategies.get((setting.mechanism, setting.strategy))
     if added is None and setting.strategy != setting.follows:
         check_strategy(setting.mechanism, setting.strategy, setting.role, "strategy")
-    mine = added if added is not None and added.role == setting.role else None
-    return conduct_of(setting.mechanism).negotiator(setting)(setting, mine)
+    if added is not None and added.role != setting.role:
+        # The run's strategy is a plug-in for the other role.
+        added, setting = None, replace(setting, strategy=setting.follows)
+    return conduct_of(setting.mechanism).negotiator(setting)(setting, added)
 
 
 @functools.cache

@@ -67,9 +67,8 @@ class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
     def turn(self, turn: Turn) -> Moves[bool]:
         """Stage 2 of `myopic`. Users report at stage 3 whether anything has changed."""
         book = self.holdings
-        breakable = {
-            user: contract for user, contract in book.contracts.items() if contract.price is not None
-        }
+        evicts = self.private.evictions
+        breakable = {user: c for user, c in book.contracts.items() if evicts and c.price is not None}
         if book is self._content_with or not (breakable or book.offers):
             return False
         penalty = self.private.penalty
@@ -77,7 +76,7 @@ class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
             (contract.traffic, (contract.price or 0.0) * (1 + penalty)) for contract in breakable.values()
         ]
         items += [(offer.traffic, offer.price or 0.0) for offer in book.offers.values()]
-        fixed = math.fsum(contract.traffic for contract in book.contracts.values() if contract.price is None)
+        fixed = math.fsum(c.traffic for user, c in book.contracts.items() if user not in breakable)
         selection = best_selection(self.private.cost, self.private.capacity, fixed, items)
         users = [*breakable, *book.offers]
         chosen = {users[index] for index in selection.chosen}

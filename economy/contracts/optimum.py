@@ -23,7 +23,7 @@ PROVABLE_PATHS = 150
 LARGE_GAP = 5e-4
 _RELAXED_SOLVES = 4
 # HiGHS's tolerances are absolute, so the users' values are scaled to add up to this.
-_TOTAL_VALUE = 1e5
+_TOTAL_VALUE = 100.0
 
 
 class _Model:
@@ -88,7 +88,8 @@ class _Model:
             ),
             integrality=binary & whole,
             bounds=Bounds(0, np.where(binary, 1, np.inf)),
-            options={"time_limit": max(seconds, 0.01), "mip_rel_gap": gap},
+            # Undoing a presolve can make HiGHS print to standard output, whatever it is told.
+            options={"time_limit": max(seconds, 0.01), "mip_rel_gap": gap, "presolve": False},
         )
 
     def _column(self, cost: float, binary: bool = False) -> int:

@@ -64,7 +64,7 @@ class Backbone(Record, frozen=True, kw_only=True):
     paths: PathCount = 4
     exponent: Exponent = 2.0
     # A unit's worth for each hop of its shortest path, in marginal costs at the typical load.
-    value: Positive = 2.0
+    value: Positive = 1.5
     # Each node's capacity, in typical loads.
     capacity: Positive | None = None
 

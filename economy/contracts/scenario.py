@@ -23,10 +23,13 @@ def fits(load: float, capacity: float | None) -> bool:
 class ContractRules(Rules, frozen=True, kw_only=True):
     # How many shortest paths a user with only a source and a target gets.
     paths: PathCount = 4
-    # buyback: with how many others each user looks for joint moves.
+    # buyback: how many pairs look for joint moves, for each user.
     partners: Annotated[int, Meta(ge=0)] | None = None
     # myopic: the share of its price that whoever breaks a contract pays.
     penalty: NonNegative = 0.0
+    # myopic: whether a node may break a contract, as section IV-A says, or never does, as the proof
+    # of Proposition 16 assumes.
+    evictions: bool = True
     # myopic: what users misjudge about a node, and by how much.
     uncertainty: Uncertainty | None = None
     uncertainty_level: Fraction = 0.5
@@ -62,6 +65,7 @@ class NodePrivate(Record, frozen=True, kw_only=True):
     cost: Rising
     capacity: NonNegative | None = None
     penalty: NonNegative = 0.0
+    evictions: bool = True
     uncertainty: Uncertainty | None = None
     uncertainty_level: Fraction = 0.0
 

@@ -34,7 +34,8 @@ def summarise(scenario: Contracts | None, ending: Ending) -> Summary:
         else:
             count = len(found["deviators"])
             remarks.append(
-                f"Not a Nash equilibrium: {count} agents would gain if contracts could be broken for free."
+                f"The final state is no Nash equilibrium of the paper's game, where contracts are free to "
+                f"break: {count} of the agents would break one."
             )
     loads: list[list[Cell]] = [[name, node.load, -node.paid, node.utility] for name, node in nodes.items()]
     return Summary(

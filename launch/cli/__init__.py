@@ -7,7 +7,7 @@ import typer
 
 from ... import __version__
 from ...economy.errors import InputError
-from . import inspect, parts, report, run, study
+from . import catalogue, deploy, faults, inspect, parts, report, run, study
 
 app = typer.Typer(
     help="Independent agents negotiate who gets what: routes, shares of a link, indivisible goods.",
@@ -17,7 +17,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (run.app, report.app, inspect.app, parts.app, study.app):
+for commands in (
+    run.app,
+    faults.app,
+    report.app,
+    inspect.app,
+    parts.app,
+    deploy.app,
+    study.app,
+    catalogue.app,
+):
     app.add_typer(commands)
 
 

@@ -1,4 +1,4 @@
-"""`haggler ps`, `haggler examples` and `haggler schema`."""
+"""`haggler ps`."""
 
 import typer
 
@@ -15,11 +15,16 @@ def ps(directory: o.Folder, as_json: o.Json = False) -> None:
     from ...economy.outcome import Table
     from ..display import show_table
     from ..folder import Processes, RunFolder, read_json
+    from ..lock import going_on
     from .showing import print_json
 
     folder = RunFolder(directory)
     folder.open()
     processes = read_json(folder.processes, Processes).processes if folder.processes.exists() else []
+    if not going_on(folder):
+        # A launcher that was killed could not say so.
+        for process in processes:
+            process.state = "exited" if process.state == "running" else process.state
     if as_json:
         print_json(processes)
     else:

@@ -1,0 +1,94 @@
+"""Live runs of Haggler as users have them, with journals and snapshots on."""
+
+import resource
+import statistics
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+import haggler
+from haggler.launch import api, sources
+from haggler.launch.folder import Processes, RunFolder, read_json
+
+from . import barter_baseline
+from .bare import AGENTS, BIDDERS, ROUNDS
+
+_IDLE_SECONDS = 10
+
+
+def _run(source: object = None, **settings: Any) -> haggler.Result:
+    """The reference is off, since the baselines compute none."""
+    result = haggler.run(source, rules={"reference_seconds": 0, **settings.pop("rules", {})}, **settings)
+    if result.status not in ("converged", "limit") or "departed" in result.details:
+        raise RuntimeError(f"the run ended {result.status}: {result.details['remarks']}")
+    return result
+
+
+def share_rounds_a_second() -> float:
+    rules = {"tolerance": 0, "max_rounds": ROUNDS}
+    result = _run(mechanism="share", strategy="projection", agents=BIDDERS, rules=rules)
+    return result.rounds / result.seconds["negotiation"]
+
+
+def _values() -> Any:
+    return np.random.default_rng(1).integers(1, 101, (50, 2500)).astype(float)
+
+
+def barter_seconds() -> float:
+    result = _run(_values(), seed=1)
+    if result.status != "converged":
+        raise RuntimeError("barter did not converge")
+    return result.seconds["negotiation"]
+
+
+def barter_baseline_seconds() -> float:
+    values, started = _values(), time.perf_counter()
+    barter_baseline.solve(values, 1)
+    return time.perf_counter() - started
+
+
+def start_seconds() -> float:
+    """Until every agent has registered and confirmed its neighbours, and the first turn is given."""
+    return _run(mechanism="share", agents=AGENTS - 1).seconds["startup"]
+
+
+def auction_seconds(users: int) -> float:
+    """The hard limit is lowered too, so that Haggler cannot raise the soft one."""
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
+    return _run(mechanism="auction", agents=users).seconds["total"]
+
+
+def idle_agents() -> list[float]:
+    """The mean PSS in MiB, and the mean percentage of a core, of 100 agents that wait for their turn."""
+    scenario = sources.load(mechanism="share", agents=AGENTS - 1, rules={"reference_seconds": 0}).scenario
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = RunFolder(Path(scratch) / "run")
+        session = api.prepare(scenario, pace=600, out=folder.path)
+        dealt = threading.Event()
+        session.on_progress = lambda store, _: dealt.set() if store.history() else None
+        runner = threading.Thread(target=api.execute, args=(session,))
+        runner.start()
+        try:
+            dealt.wait(60)
+            time.sleep(2)
+            listed = read_json(folder.processes, Processes).processes
+            agents = [psutil.Process(p.pid) for p in listed if p.role in ("user", "node")]
+            before = [_cpu_seconds(agent) for agent in agents]
+            time.sleep(_IDLE_SECONDS)
+            used = [_cpu_seconds(agent) - then for agent, then in zip(agents, before, strict=True)]
+            memory = statistics.fmean(agent.memory_full_info().pss for agent in agents) / 2**20
+        finally:
+            session.stop.set()
+            runner.join()
+    return [memory, 100 * statistics.fmean(used) / _IDLE_SECONDS]
+
+
+def _cpu_seconds(process: psutil.Process) -> float:
+    """Linux's scheduler counts nanoseconds, where the usual figures count hundredths of a second."""
+    tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9

@@ -1,0 +1,128 @@
+"""Measures each row beside its baseline, interleaved, and prints the ratios with their spread.
+
+python -m benchmarks.run [ROW ...] [--passes N]
+
+Every measurement runs in a new interpreter. Linux only, for PSS and scheduler statistics.
+"""
+
+import argparse
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+USUAL_USERS = {"contracts": 15, "share": 15, "auction": 20, "rates": 15, "barter": 10}
+_CALL = "import json, sys; from benchmarks import {0}; print(); print(json.dumps({0}.{1}(*json.loads(sys.argv[1]))))"
+
+Call = tuple[Any, ...]
+
+
+def measure(call: Call) -> Any:
+    module, function = call[0].split(".")
+    command = [sys.executable, "-c", _CALL.format(module, function), json.dumps(call[1:])]
+    done = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    )
+    if done.returncode:
+        sys.exit(f"{call[0]} failed:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def interleave(passes: int, *calls: Call) -> list[list[Any]]:
+    """For each call, its result in each pass."""
+    return [
+        list(results)
+        for results in zip(*([measure(call) for call in calls] for _ in range(passes)), strict=True)
+    ]
+
+
+def spread(values: Sequence[float]) -> str:
+    return f"{statistics.median(values):.3g} ({min(values):.3g}–{max(values):.3g})"
+
+
+def show(
+    label: str, values: Sequence[float], least: float | None = None, most: float | None = None, note: str = ""
+) -> None:
+    middle = statistics.median(values)
+    met = middle >= least if least is not None else most is None or middle <= most
+    target = f"≥ {least:g}" if least is not None else "" if most is None else f"≤ {most:g}"
+    verdict = "" if not target else "met" if met else "MISSED"
+    print(f"{label:<46} {spread(values):<22} {target:<7} {verdict:<7} {note}", flush=True)
+
+
+def compare(label: str, ours: list[float], theirs: list[float], unit: str, **target: float) -> None:
+    ratios = [mine / baseline for mine, baseline in zip(ours, theirs, strict=True)]
+    note = f"{statistics.median(ours):,.5g} against {statistics.median(theirs):,.5g} {unit}"
+    show(label, ratios, target.get("least"), target.get("most"), note)
+
+
+def ring(passes: int) -> None:
+    calls = [("ring.haggler",), ("ring.bare",), ("ring_peers.mango",), ("ring_peers.osbrain",)]
+    ours, bare, mango, osbrain = interleave(passes, *calls)
+    compare("ring: Haggler / bare loop", ours, bare, "pairs/s", least=0.85)
+    compare("ring: Haggler / mango-agents", ours, mango, "pairs/s", least=2)
+    compare("ring: Haggler / osBrain", ours, osbrain, "pairs/s", least=2)
+
+
+def share(passes: int) -> None:
+    ours, bare = interleave(passes, ("live.share_rounds_a_second",), ("bare.hub_rounds_a_second",))
+    compare("share, 2,000 rounds: Haggler / bare hub", ours, bare, "rounds/s", least=0.5)
+
+
+def barter(passes: int) -> None:
+    ours, alone = interleave(passes, ("live.barter_seconds",), ("live.barter_baseline_seconds",))
+    compare("barter, 50 × 2,500: Haggler / one process", ours, alone, "s", most=8)
+
+
+def start(passes: int) -> None:
+    ours, bare = interleave(passes, ("live.start_seconds",), ("bare.fork_server_seconds",))
+    compare("starting 100 agents: Haggler / fork server", ours, bare, "s", most=1.5)
+    memory, idle = measure(("live.idle_agents",))
+    show("MiB (PSS) an agent", [memory], most=6)
+    show("% of a core, an idle agent", [idle])
+
+
+def auction(passes: int) -> None:
+    large, small = interleave(min(passes, 3), ("live.auction_seconds", 1000), ("live.auction_seconds", 100))
+    compare("auction, live: 1,000 / 100 users", large, small, "s", most=13)
+
+
+def simulator(passes: int) -> None:
+    for name, users in USUAL_USERS.items():
+        calls = (("simulated.cost_a_message", name, count) for count in (10 * users, users))
+        large, small = interleave(min(passes, 3), *calls)
+        for index, (what, unit) in enumerate((("time", "µs"), ("memory", "bytes"))):
+            label = f"{name}, {10 * users} / {users} users: {what} a message"
+            compare(label, [cost[index] for cost in large], [cost[index] for cost in small], unit, most=1.5)
+
+
+def parts(passes: int) -> None:
+    for name, users in (("contracts", 150), ("share", 150)):
+        (results,) = interleave(min(passes, 3), ("simulated.cost_of_parts", name, users))
+        for part in results[0]:
+            show(f"{name}: {part}{'' if 'deal' in part else ', µs'}", [result[part] for result in results])
+
+
+ROWS: dict[str, Callable[[int], None]] = {
+    row.__name__: row for row in (ring, share, barter, start, auction, simulator, parts)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--passes", type=int, default=5)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.rows) - ROWS.keys():
+        parser.error(f"no such row: {', '.join(unknown)}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; median (range)")
+    for name in arguments.rows or ROWS:
+        ROWS[name](arguments.passes)
+
+
+if __name__ == "__main__":
+    main()
