@@ -60,14 +60,6 @@ class Attendance:
         self.graph.add(name, hello, self._keys.get(name, ""))
         self.heard(now, name)
 
-    def lost_deals(self, name: str, hello: Hello) -> bool:
-        """Whether a restarted agent's journal and the broker's disagree on the deals that it made."""
-        member = self._register.members.get(name)
-        if member is None:
-            return hello.version != 1
-        in_doubt = hello.promised != 0 and hello.promised == member.last_deal
-        return hello.version + in_doubt != member.version
-
     def forget(self, name: str) -> None:
         self.graph.remove(name)
         for table in (self.awaited, self.uninformed, self.heard_at, self.waiting_for):
@@ -99,6 +91,8 @@ class Attendance:
             self._last_arrival = now
         names = [name for name, time in self.heard_at.items() if now - time > seconds]
         patience = seconds if self.heard_at else max(seconds, limits.BROKER_WAIT_SECONDS)
+        if self._register.tally.opening is None:
+            patience = max(patience, self._plan.gathering_seconds)
         return names + (list(self.awaited) if now - self._last_arrival > patience else [])
 
     def excuse(self, seconds: float) -> None:

@@ -70,6 +70,8 @@ class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
     max_rounds: Count = 1000
     max_seconds: Positive = 3600.0
     silence_seconds: Positive = 30.0
+    # How long the broker waits for the next agent before the start, if longer than that.
+    gathering_seconds: NonNegative = 0.0
     pace: NonNegative = 0.0
     durable: bool = False
 

@@ -9,6 +9,7 @@ from ..economy.options import Options
 from ..economy.records import convert
 from ..economy.scenario import check_known
 from ..economy.setting import Slice
+from ..protocol.address import why_unreachable
 from . import mechanisms, plugins, sources
 from .folder import Access, RunFolder, read_json, write_json
 from .parts import Job, serve
@@ -42,6 +43,8 @@ def join_run(setting: Slice, directory: Path) -> int:
     if not folder.access.exists():
         raise InputError("no live run is going on in this folder", str(directory))
     access = read_json(folder.access, Access)
+    if cause := why_unreachable(access.broker):
+        raise InputError(f"cannot reach the run's broker at {access.broker}: {cause}", str(directory))
     if folder.slice(setting.name).exists():
         raise InputError(f"the run already has an agent named {quoted(setting.name)}", str(directory))
     # The launcher reads it at the end, to measure the run against the optimum of those who are there.

@@ -1,6 +1,8 @@
 """Runs one part of a live run (an agent, the broker or the collector) in this process."""
 
+import errno
 import os
+import resource
 import signal
 import sys
 from pathlib import Path
@@ -16,7 +18,7 @@ from ..protocol.guard import Guard, SharedSecret
 from ..protocol.limits import Timing
 from ..protocol.machine import Machine
 from ..protocol.messages import BROKER, COLLECTOR, TO_BROKER, TO_COLLECTOR, Peer
-from ..protocol.transport import Transport
+from ..protocol.transport import Transport, require_descriptors
 from ..protocol.wire import Codec, agent_codec
 from . import mechanisms
 from .driver import drive
@@ -38,9 +40,13 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     bind: str = ANY_LOOPBACK_PORT
     # A socket that already listens on `bind`.
     descriptor: int | None = None
+    # Where an agent tells others to call, if not where it listens.
+    advertise: str = ""
     broker: str = ""
     collector: str = ""
+    # The run's shared secret, or else the public keys of those whom the part admits from the start.
     secret: bytes = b""
+    keys: dict[str, str] = {}
     reopen: bool = False
     # Whether SIGTERM and SIGINT make it wind up in good order rather than die.
     graceful: bool = False
@@ -54,7 +60,6 @@ def serve(job: Job) -> int:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda number, _: signals.append(number))
     try:
-        start = {"agent": _start_agent, "broker": _start_broker, "collector": _start_collector}[job.kind]
         machine, transport, journal = start(job, SharedSecret(job.secret))
         status, reason = drive(machine, transport, journal, lambda: bool(signals))
         transport.close(_GOODBYE_SECONDS)
@@ -67,8 +72,20 @@ def serve(job: Job) -> int:
     return status
 
 
+def start(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal | None]:
+    """A part that listens and is ready to be driven."""
+    guard.learn({name: Peer("", "", key) for name, key in job.keys.items()})
+    return {"agent": _start_agent, "broker": _start_broker, "collector": _start_collector}[job.kind](
+        job, guard
+    )
+
+
 def describe(error: OSError) -> str:
-    return ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
+    text = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
+    if error.errno == errno.EMFILE:
+        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        text += f"; the descriptor limit is {limit} (raise it with `ulimit -n`)"
+    return text
 
 
 def _start_agent(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal | None]:
@@ -77,7 +94,9 @@ def _start_agent(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal | 
     journal = Journal(Path(job.state), ledger_type(negotiator))
     transport = Transport(setting.name, agent_codec(mechanisms.conduct_of(setting.mechanism).bodies), guard)
     address = transport.listen(job.bind, job.descriptor)
-    transport.learn({BROKER: Peer("broker", job.broker)})
+    if job.advertise:
+        address = job.advertise.replace("*", address.rpartition(":")[2])
+    transport.learn({BROKER: Peer("broker", job.broker, job.keys.get(BROKER, ""))})
     ledger: Any = journal.past[-1] if journal.past else None
     journal.past.clear()
     return Agent(negotiator, ledger, address, timing=job.timing, pid=os.getpid()), transport, journal
@@ -91,9 +110,9 @@ def _start_broker(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal |
     journal = Journal(Path(job.state), BrokerRecord)
     transport = Transport(BROKER, Codec(TO_BROKER), guard)
     transport.listen(job.bind, job.descriptor)
-    broker = Broker(
-        plan, journal.past, Peer("collector", job.collector), timing=job.timing, reopen=job.reopen
-    )
+    require_descriptors(len(plan.roster))
+    collector = Peer("collector", job.collector, job.keys.get(COLLECTOR, ""))
+    broker = Broker(plan, journal.past, collector, timing=job.timing, keys=job.keys, reopen=job.reopen)
     journal.past.clear()
     return broker, transport, journal
 

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import zmq
 
+from .address import is_loopback, split
 from .messages import Peer
 from .wire import WireError
 
@@ -26,18 +27,13 @@ class Guard(Protocol):
     def seal(self, payload: bytes) -> bytes:
         """The frame that carries a payload."""
 
-    def open(self, frame: zmq.Frame) -> bytes:
-        """The payload of a frame. Raises WireError."""
+    def open(self, frame: zmq.Frame, dialled: str | None) -> tuple[bytes, str | None]:
+        """The payload of a frame, and the one sender that it may name (None: any). Raises WireError.
 
-    def vouches(self, sender: str, frame: zmq.Frame, dialled: str | None) -> bool:
-        """Whether the frame came from `sender`. `dialled` names the peer if we opened its connection."""
+        `dialled` names the peer if we opened the frame's connection.
+        """
 
     def close(self) -> None: ...
-
-
-def is_loopback(address: str) -> bool:
-    host = address.removeprefix("tcp://").rpartition(":")[0]
-    return host in ("localhost", "[::1]") or (host.startswith("127.") and host.replace(".", "").isdigit())
 
 
 class SharedSecret:
@@ -48,10 +44,12 @@ class SharedSecret:
     """
 
     def __init__(self, secret: bytes) -> None:
+        if not secret:
+            raise ValueError("the secret is empty")
         self._keyed = hashlib.blake2s(key=secret, digest_size=TAG_BYTES)
 
     def secure_listener(self, socket: "zmq.Socket[bytes]", address: str) -> None:
-        if not is_loopback(address):
+        if not is_loopback(split(address)[0]):
             raise OSError(f"{address} is not on loopback, so it needs keys")
 
     def secure_dial(self, socket: "zmq.Socket[bytes]", peer: Peer) -> None:
@@ -65,17 +63,14 @@ class SharedSecret:
         keyed.update(payload)
         return payload + keyed.digest()
 
-    def open(self, frame: zmq.Frame) -> bytes:
+    def open(self, frame: zmq.Frame, dialled: str | None) -> tuple[bytes, str | None]:
         sealed = frame.bytes
         payload = sealed[:-TAG_BYTES]
         keyed = self._keyed.copy()
         keyed.update(payload)
         if not hmac.compare_digest(keyed.digest(), sealed[-TAG_BYTES:]):
             raise WireError("not authenticated")
-        return payload
-
-    def vouches(self, sender: str, frame: zmq.Frame, dialled: str | None) -> bool:
-        return True
+        return payload, None
 
     def close(self) -> None:
         """Nothing is held."""

@@ -1,6 +1,7 @@
 """Named peers over one ZeroMQ ROUTER socket. Delivery is best effort: the machines repeat."""
 
 import contextlib
+import errno
 import os
 import resource
 from collections import Counter
@@ -14,10 +15,19 @@ from .guard import Guard
 from .messages import Message, Peer
 from .wire import Codec, WireError
 
+# To the broker, the collector and two neighbours.
+FEWEST_CONNECTIONS = 4
+
 # Plain integers and the backend's own methods: pyzmq's enums and wrappers cost microseconds a call.
 _MORE = int(zmq.SNDMORE | zmq.DONTWAIT)
 _NOW = int(zmq.DONTWAIT)
 _send = RawSocket.send
+
+_BIND_TROUBLE = {
+    errno.EADDRINUSE: "the port is already in use; stop what holds it, or choose another with --bind",
+    errno.EADDRNOTAVAIL: "this host has no such address; 0.0.0.0 stands for all that it has",
+    errno.ENODEV: "this host has no such address; 0.0.0.0 stands for all that it has",
+}
 
 
 def raise_descriptor_limit() -> int:
@@ -31,6 +41,13 @@ def raise_descriptor_limit() -> int:
     return soft if soft >= 0 else wanted
 
 
+def require_descriptors(callers: int) -> None:
+    """Refuse to serve more peers than could be connected at once: the last would wait for ever."""
+    needed = len(os.listdir("/dev/fd")) + callers
+    if needed > raise_descriptor_limit():
+        raise OSError(errno.EMFILE, f"{callers} agents need {needed} open files")
+
+
 class Transport:
     """Replies use the connection that a peer came in on; other connections open on first use."""
 
@@ -39,6 +56,9 @@ class Transport:
         self.rejected: Counter[str] = Counter() if rejected is None else rejected
         self._codec = codec
         self._guard = guard
+        self._capacity = min(limits.CONNECTIONS, raise_descriptor_limit() - limits.RESERVED_DESCRIPTORS)
+        if self._capacity < FEWEST_CONNECTIONS:
+            raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         for option, value in (
@@ -52,7 +72,6 @@ class Transport:
         ):
             self._socket.set(option, value)
         self._timeout = -1
-        self._capacity = min(limits.CONNECTIONS, raise_descriptor_limit() - limits.RESERVED_DESCRIPTORS)
         self._peers: dict[str, Peer] = {}
         self._routes: dict[str, bytes] = {}
         # The connections that we opened, oldest first, and whose they are.
@@ -67,9 +86,9 @@ class Transport:
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
-            raise OSError(
-                error.errno, f"cannot listen on {address}: {os.strerror(error.errno or 0)}"
-            ) from None
+            number = error.errno or 0
+            cause = _BIND_TROUBLE.get(number) or os.strerror(number)
+            raise OSError(number, f"cannot listen on {address}: {cause}") from None
         return str(self._socket.get_string(zmq.LAST_ENDPOINT))
 
     def learn(self, directory: Mapping[str, Peer]) -> None:
@@ -84,7 +103,8 @@ class Transport:
     def send(self, recipient: str, message: Message) -> None:
         frame = self._guard.seal(self._codec.encode(self.name, recipient, message))
         if len(frame) > limits.MESSAGE_BYTES:
-            raise OSError(f"a message of {len(frame)} bytes is over the limit of {limits.MESSAGE_BYTES}")
+            limit, kind = limits.MESSAGE_BYTES, type(message).__name__
+            raise OSError(f"cannot send a {kind} of {len(frame):,} bytes: the limit is {limit:,}")
         route = self._routes.get(recipient)
         if route is None or not self._put(route, frame):
             if route is not None and route == self._dialled.get(recipient):
@@ -113,10 +133,11 @@ class Transport:
                 while socket.recv(0, False).more:
                     pass
                 raise WireError("malformed")
-            sender, recipient, message = self._codec.decode(self._guard.open(frame))
+            payload, owner = self._guard.open(frame, self._owners.get(route))
+            sender, recipient, message = self._codec.decode(payload)
             if recipient != self.name:
                 raise WireError("meant for another")
-            if not self._guard.vouches(sender, frame, self._owners.get(route)):
+            if owner is not None and owner != sender:
                 raise WireError("forged sender")
         except WireError as error:
             self.rejected[str(error)] += 1
@@ -155,7 +176,7 @@ class Transport:
             self._guard.secure_dial(self._socket, peer)
             self._socket.set(zmq.CONNECT_ROUTING_ID, route)
             self._socket.connect(peer.address)
-        except (zmq.ZMQError, OSError):
+        except (zmq.ZMQError, OSError, ValueError):
             self.rejected["unusable address"] += 1
             return None
         self._dialled[name] = route

@@ -1,0 +1,1 @@
+"""Runs whose parts belong to different parties or hosts: keys, parts by hand, compose files."""

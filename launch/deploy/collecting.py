@@ -1,0 +1,181 @@
+"""The collector, started by its owner with a key: it follows the run, and makes the result."""
+
+import dataclasses
+import os
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ...collector.server import PageServer
+from ...collector.store import Store
+from ...economy.errors import InputError
+from ...economy.scenario import Scenario
+from ...economy.setting import Plan
+from ...protocol.address import split
+from ...protocol.curve import Curve
+from ...protocol.machine import Machine
+from ...protocol.messages import COLLECTOR
+from ...protocol.screens import CollectorScreen
+from ...protocol.transport import require_descriptors
+from .. import mechanisms
+from ..conclusion import conclude, read_closing
+from ..export import write_result, write_scenario
+from ..folder import RunFolder, RunInfo, read_json, write_json
+from ..parts import Job
+from ..referee import Referee
+from ..result import Result
+from ..sources import to_plain
+from .keys import Key, server_key
+from .lookout import log
+from .narrator import Narrator
+from .party import COLLECTOR_PORT, INTERRUPTED, LOOPBACK, address_of, bind_address, is_over, run_part
+from .state import State
+
+PAGE_PORT = 8000
+# Where a browser finds the page, if a container's published port makes that another address.
+PAGE_URL_VARIABLE = "HAGGLER_PAGE_URL"
+
+
+@dataclasses.dataclass
+class Collection:
+    """Without a scenario, which the parties may keep to themselves, the result has no reference."""
+
+    scenario: Scenario | None
+    plugin_files: Sequence[str]
+    key: Key
+    admitted: Mapping[str, Key]
+    bind: str | None
+    page: str | None
+    out: Path
+
+    def run(self, show: Callable[[Result], None]) -> int:
+        """Collect until the run ends, and `show` the result. Returns the exit status."""
+        server_key(dict(self.admitted), "broker", "--admit")
+        self._started = time.monotonic()
+        self._folder = RunFolder(self.out)
+        self._rejected: Counter[str] = Counter()
+        job = Job(
+            kind="collector",
+            state=str(self._folder.store),
+            bind=bind_address(self.bind, COLLECTOR_PORT),
+            keys={name: key.public for name, key in self.admitted.items() if name != COLLECTOR},
+        )
+        require_descriptors(len(job.keys))
+        state = self._open_folder()
+        signals: list[int] = []
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda number, _: signals.append(number))
+        with ExitStack() as self._stack:
+            self._store = self._stack.enter_context(closing(Store(self._folder.store, writer=True)))
+            self._referee = self._start_referee(self.scenario)
+            self._server, url = self._start_page()
+            over, status = is_over(state), 0
+            if not over:
+                log(f"the collector waits at {job.bind}")
+                status, reason, _ = run_part(job, self.key, self._wrap, signals)
+                if status:
+                    log(f"error: {reason}")
+            result = self._conclude(hurried=bool(signals))
+            if result is None:
+                log("there is no result: the negotiation never began")
+                return 128 + signals[0] if signals else 1
+            if not (over and self._folder.result.exists()):
+                write_result(self._folder, result)
+            show(result)
+            if not (over or status) and (self._store.cut().final or not signals):
+                state.end(result.status)
+            if status or (signals and not self._store.cut().final):
+                return status or 128 + signals[0]
+            if self._server is not None:
+                self._server.set_result(result.to_dict())
+                log(f"the page stays up at {url} until Ctrl-C")
+                while not signals:
+                    time.sleep(0.1)
+                return 0
+        return 0 if over else {"failed": 1, "interrupted": INTERRUPTED}.get(result.status, 0)
+
+    def _open_folder(self) -> State:
+        folder = self._folder
+        ours = folder.path / "collector"
+        if not ours.exists():
+            folder.create(RunInfo(mode="live"))
+        state = State(ours)
+        begun = False
+        if folder.store.exists():
+            with closing(Store(folder.store, writer=True)) as store:
+                begun = store.roster() is not None
+        if self.scenario is not None:
+            state.keep("scenario.json", to_plain(self.scenario), begun=begun)
+            write_scenario(folder.scenario, self.scenario)
+            write_json(folder.plan, mechanisms.economy_of(self.scenario.mechanism).plan(self.scenario))
+        return state
+
+    def _start_referee(self, scenario: Scenario | None) -> Referee | None:
+        if scenario is None:
+            return None
+        return self._stack.enter_context(closing(Referee(scenario, self.plugin_files, inline=False)))
+
+    def _start_page(self) -> tuple[PageServer | None, str]:
+        if self.page is None:
+            return None, ""
+        host, port = split(
+            address_of(f":{self.page}" if self.page.isdigit() else self.page, "--page", LOOPBACK, PAGE_PORT)
+        )
+        scenario = self.scenario
+        layout = mechanisms.economy_of(scenario.mechanism).layout(scenario) if scenario else None
+        server = PageServer(self._folder.store, host, port, layout)
+        url = server.start()
+        self._stack.callback(server.stop)
+        url = os.environ.get(PAGE_URL_VARIABLE, url)
+        log(f"watch the negotiation at {url}")
+        return server, url
+
+    def _wrap(self, collector: Machine, guard: Curve) -> Machine:
+        self._rejected = collector.effects.rejected
+        return Narrator(CollectorScreen(collector), self._store, self._pass_on_reference)
+
+    def _pass_on_reference(self) -> None:
+        reference = self._referee.poll() if self._referee else None
+        if self._server is not None:
+            self._server.set_reference(reference)
+
+    def _conclude(self, *, hurried: bool) -> Result | None:
+        roster, scenario, referee = self._store.roster(), self.scenario, self._referee
+        if roster is None:
+            return None
+        economy = mechanisms.economy_of(roster.mechanism)
+        if scenario is None:
+            names = tuple(dict.fromkeys([*roster.members, *roster.departed]))
+            plan = Plan(mechanism=roster.mechanism, strategy="", roster=names, welfare=roster.welfare)
+        elif scenario.mechanism == roster.mechanism:
+            plan = read_json(self._folder.plan, Plan)
+        else:
+            raise InputError(
+                f"the scenario is for {scenario.mechanism}, but the broker ran {roster.mechanism}"
+            )
+        plan = replace(plan, strategy=roster.strategy, seed=roster.seed)
+        write_json(self._folder.plan, plan)
+        slices = {setting.name: setting for setting in economy.slices(scenario)} if scenario else {}
+        # Journals stay with their owners, so a departed agent stands as it last reported.
+        end = read_closing(self._store, plan, slices, lambda negotiator: None)
+        end.progress = replace(end.progress, rejected=dict(self._rejected + Counter(end.progress.rejected)))
+        if scenario is not None and (end.ending().departed or end.members.keys() != slices.keys()):
+            known = end.members.keys() <= slices.keys()
+            scenario = economy.regroup(scenario, end.ending(), []) if known else None
+            referee = self._start_referee(scenario)
+        stop = threading.Event()
+        if hurried:
+            stop.set()
+        reference = referee.result(stop) if referee else None
+        end.remarks[:0] = filter(None, [referee and referee.trouble])
+        negotiation = end.progress.seconds
+        total = max(time.monotonic() - self._started, negotiation)
+        seconds = {"startup": total - negotiation, "negotiation": negotiation, "total": total}
+        result = conclude(end, scenario, reference, self._store, "live", seconds)
+        return dataclasses.replace(result, folder=self._folder.path)
