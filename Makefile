@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: docker-compose.yml fuzz test-containers bench run test test-slow lint clean
+.PHONY: test-package docker-compose.yml fuzz test-containers bench run test test-slow lint clean
 
 run: .venv/.run
 	$(BIN)/haggler run topohub:sndlib/polska

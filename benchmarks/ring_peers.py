@@ -1,4 +1,4 @@
-"""The ring of ring.py on mango-agents and osBrain, each in the fastest form that we found, on loopback TCP."""
+"""The ring of ring.py on mango-agents and osBrain, each in the fastest form that we found, over TCP."""
 
 import asyncio
 import contextlib
@@ -44,7 +44,7 @@ def mango() -> float:
                     count += now >= start
                     send({"type": "ask", "id": content["id"] + 1, "changes": [5.0]}, following)
 
-        container = library.create_tcp(("127.0.0.1", ports[place]), codec=Packed())
+        container = library.create_tcp_container(("127.0.0.1", ports[place]), codec=Packed())
         container.register(Member(), suggested_aid="a")
         async with library.activate(container):
             await asyncio.sleep(start - _WARM_UP_SECONDS / 3 - time.monotonic())

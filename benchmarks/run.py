@@ -16,7 +16,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 USUAL_USERS = {"contracts": 15, "share": 15, "auction": 20, "rates": 15, "barter": 10}
-_CALL = "import json, sys; from benchmarks import {0}; print(); print(json.dumps({0}.{1}(*json.loads(sys.argv[1]))))"
+_CALL = (
+    "import json, sys; from benchmarks import {0}; print(); "
+    "print(json.dumps({0}.{1}(*json.loads(sys.argv[1]))))"
+)
 
 Call = tuple[Any, ...]
 

@@ -24,8 +24,8 @@ def check(agents: int) -> None:
     ):
         if room is not None and need > room:
             raise InputError(
-                f"{agents:,} agents need about {need:,} {what}, and this machine has {max(room, 0):,} to spare; "
-                "run it in one process with --simulate, or over several hosts with `haggler compose`"
+                f"{agents:,} agents need about {need:,} {what}, and this machine has {max(room, 0):,} to "
+                "spare; run it in one process with --simulate, or over several hosts with `haggler compose`"
             )
 
 
