@@ -62,6 +62,9 @@ def reproduce(
         int | None,
         typer.Option(metavar="N", min=1, help="Runs for each point; by default what takes minutes."),
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Problems as large as the paper's, where the default is smaller.")
+    ] = False,
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Just this experiment, as in figure3.")
     ] = None,
@@ -72,7 +75,7 @@ def reproduce(
     with _sweeping(out, workers, scheduler, ()) as work:
         from ..study import reproduction
 
-        found = reproduction.reproduce(work, mechanism, runs, only or (), _output())
+        found = reproduction.reproduce(work, mechanism, runs, only or (), full, _output())
         _finish(work, found, "each experiment has a PNG, a CSV of its points and a folder of its runs")
 
 

@@ -1,6 +1,6 @@
 """An experiment from a paper: a study, and how its runs become the points of a figure."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,8 +37,10 @@ class Experiment:
     # For each point, by default.
     runs: int
     panels: Callable[[Findings], list[Panel]]
-    # False where nothing is random, so that more runs would only repeat the first.
+    # False for a single sample, or where more runs would only repeat the first.
     random: bool = True
+    # The keys of `study` that change for problems as large as the paper's.
+    full: Mapping[str, Any] = field(default_factory=dict)
 
 
 def gather(cells: Iterable[tuple[str, Cell, Cell]]) -> Series:
@@ -70,3 +72,12 @@ def ratio(row: Row) -> float | None:
     """Welfare as a share of the reference."""
     gap = number(row, "gap")
     return None if gap is None else 1 - gap
+
+
+def by_round(steps: Iterable[Row], column: str, last: int) -> Iterator[tuple[int, float | None]]:
+    """A history's value after each round from the first to `last`; it holds while nothing changes."""
+    changes = {step["round"]: number(step, column) for step in steps}
+    value = changes.get(0)
+    for round_ in range(1, last + 1):
+        value = changes.get(round_, value)
+        yield round_, value

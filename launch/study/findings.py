@@ -12,6 +12,7 @@ from .trial import Outcome, Row
 
 FILES = ("runs.csv", "summary.csv", "timed.csv", "history.csv")
 _COMMON = ("status", "users", "welfare", "reference_kind", "reference", "gap", "rounds", "deals", "messages")
+_HISTORY = {"welfare": ("welfare", "user_utility"), "agents": ("agent", "load", "paid", "utility")}
 
 
 class Findings:
@@ -47,7 +48,7 @@ class Findings:
             # One from an earlier study would not match these runs.
             (folder / "history.csv").unlink(missing_ok=True)
             return
-        columns = ["welfare"] if self.study.history == "welfare" else ["agent", "load", "paid", "utility"]
+        columns = _HISTORY[self.study.history]
         steps = (self._heading(run, outcome) | step for run, outcome in self.done for step in outcome.history)
         write_csv(folder / "history.csv", _table([*self._settings, "round", *columns], steps))
 

@@ -2,14 +2,16 @@
 
 import math
 import statistics
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ...economy.outcome import Cell
 
 _UPPER_QUANTILE = 0.975
+_RESAMPLES = 2000
 
 
 class Estimate(NamedTuple):
@@ -34,3 +36,15 @@ def estimate(cells: Iterable[Cell]) -> Estimate:
         return Estimate(1, mean)
     reach = float(stdtrit(count - 1, _UPPER_QUANTILE)) * statistics.stdev(values) / math.sqrt(count)
     return Estimate(count, mean, mean - reach, mean + reach)
+
+
+def relative_deviation(values: Sequence[float]) -> Estimate:
+    """The standard deviation over the mean, with a percentile bootstrap's interval."""
+    if len(values) < 2:
+        return Estimate(len(values))
+    sample = np.array(values)
+    resampled = np.random.default_rng(0).choice(sample, (_RESAMPLES, len(sample)))
+    resampled = resampled[resampled.any(axis=1)]
+    spreads = resampled.std(axis=1, ddof=1) / resampled.mean(axis=1)
+    low, high = np.quantile(spreads, [1 - _UPPER_QUANTILE, _UPPER_QUANTILE]).tolist()
+    return Estimate(len(values), float(sample.std(ddof=1) / sample.mean()), low, high)

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Sequence
+from typing import Any
 
 import tomli_w
 from rich.console import Console
@@ -31,7 +32,7 @@ def experiments_of(mechanism: str) -> dict[str, Experiment]:
 
 
 def reproduce(
-    work: Sweep, mechanism: str, runs: int | None, only: Sequence[str], console: Console
+    work: Sweep, mechanism: str, runs: int | None, only: Sequence[str], full: bool, console: Console
 ) -> list[Findings]:
     known = experiments_of(mechanism)
     for name in only:
@@ -40,15 +41,7 @@ def reproduce(
                 f"{mechanism} has no experiment {quoted(name)}{suggestion(name, known)}", "--only"
             )
     chosen = {name: experiment for name, experiment in known.items() if name in (only or known)}
-    files = {
-        name: {
-            "version": STUDY_VERSION,
-            "mechanism": mechanism,
-            "seeds": (runs or e.runs) if e.random else 1,
-            **e.study,
-        }
-        for name, e in chosen.items()
-    }
+    files = {name: study_file(mechanism, experiment, runs, full) for name, experiment in chosen.items()}
     # Papers share names such as figure4, so each name begins with its mechanism.
     stems = {name: f"{mechanism}-{name}" for name in chosen}
     studies = {stems[name]: parse(file, name, work.folder.parent) for name, file in files.items()}
@@ -59,7 +52,7 @@ def reproduce(
         if all(outcome.failed for _, outcome in findings.done):
             continue
         panels = experiment.panels(findings)
-        title = f"{experiment.title}\n{_basis(experiment, findings)}"
+        title = f"{experiment.title}\n{_basis(findings)}"
         write_csv(path.with_suffix(".csv"), _points(panels))
         charts.draw(path.with_suffix(".png"), title, panels)
         say(console, f"{name}: {title}", "bold")
@@ -71,12 +64,18 @@ def reproduce(
     return list(found.values())
 
 
-def _basis(experiment: Experiment, findings: Findings) -> str:
+def study_file(mechanism: str, experiment: Experiment, runs: int | None, full: bool) -> dict[str, Any]:
+    seeds = (runs or experiment.runs) if experiment.random else 1
+    head = {"version": STUDY_VERSION, "mechanism": mechanism, "seeds": seeds}
+    return {**head, **experiment.study, **(experiment.full if full else {})}
+
+
+def _basis(findings: Findings) -> str:
     seeds = len(findings.study.seeds)
     if len(findings.done) < findings.planned:
         return f"unfinished: {len(findings.done):,} of {findings.planned:,} runs"
     if seeds == 1:
-        return "one run for each point" + ("" if experiment.random else "; nothing is averaged")
+        return "one run for each point"
     return f"{seeds:,} runs for each point, with 95% confidence intervals"
 
 

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -12,6 +13,7 @@ from typing import Any
 
 import msgspec
 
+from ...collector.cuts import welfare
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...economy.outcome import Cell, Reference
@@ -74,17 +76,17 @@ def perform(encoded: bytes) -> bytes:
 def _perform(trial: Trial) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="haggler-") as scratch:
         # Only a run with a folder keeps its agents' snapshots.
-        out = scratch if trial.history == "agents" else None
+        out = None if trial.history == "none" else scratch
         with _plugin_lock:
             files = [_local_file(plugin) for plugin in trial.plugins]
             session = api.prepare(trial.scenario, **trial.settings, simulate=True, plugins=files, out=out)
         result = replace(session, referee=_SharingReferee).run()
         if result.status == "limit" and result.seconds["negotiation"] > session.scenario.rules.max_seconds:
             return failure("the clock ended it, so it cannot be repeated; raise rules.max_seconds")
-        history = _welfare_history(result) if trial.history == "welfare" else []
+        history = []
         if session.folder is not None:
             with closing(Store(session.folder.store)) as store:
-                history = _agent_history(store)
+                history = _agent_history(store) if trial.history == "agents" else _totals(result, store)
     return _outcome(result, history)
 
 
@@ -166,9 +168,19 @@ def _measures(details: Mapping[str, Any], name: str, agents: Mapping[str, Any]) 
             yield f"{name}.{key}", value
 
 
-def _welfare_history(result: Result) -> list[Row]:
-    last = {point["round"]: point["welfare"] for point in result.history()}
-    return [{"round": round_, "welfare": welfare} for round_, welfare in last.items()]
+def _totals(result: Result, store: Store) -> list[Row]:
+    """The welfare at the end of each round that changed something, and the users' utilities added up."""
+    utilities: dict[str, float | None] = {}
+    snapshots = deque(store.snapshots(-1))
+    rows: list[Row] = []
+    for point in {point.round: point for point in store.history()}.values():
+        while snapshots and snapshots[0][1].stamp.number <= point.number:
+            name, snapshot = snapshots.popleft()
+            if name in result.allocation:
+                utilities[name] = snapshot.utility
+        total = welfare("sum", list(utilities.values()))
+        rows.append({"round": point.round, "welfare": point.welfare, "user_utility": total})
+    return rows
 
 
 def _agent_history(store: Store) -> list[Row]:

@@ -36,7 +36,12 @@ def test_json_with_dotted_keys_names_the_same_runs_as_toml_with_nested_ones(tmp_
 
 
 def test_each_seed_draws_the_same_values_at_every_point(tmp_path):
-    text = "seeds = 40\nagents = {integer = [2, 4]}\nrules.penalty = {uniform = [0, 1]}\ngrid.options.paths = [1, 2]"
+    text = """
+        seeds = 40
+        agents = {integer = [2, 4]}
+        rules.penalty = {uniform = [0, 1]}
+        grid.options.paths = [1, 2]
+    """
     values = [run.point.values(run.seed) for run in runs_of(tmp_path, text)]
     drawn = [(value["agents"], value["rules.penalty"]) for value in values]
     assert drawn[:40] == drawn[40:]

@@ -1,0 +1,66 @@
+"""Johari and Tsitsiklis: Theorems 3 and 7, as efficiency against the number of users."""
+
+from ..experiment import Experiment, Panel, against, gather, number, ratio
+from ..findings import Findings
+from ..intervals import Estimate
+
+_BOTH = ["anticipating", "taking"]
+_RULES = {"reference_seconds": 120}
+_GUARANTEE = {"the guarantee, 2/3": 2 / 3}
+_PROBLEMS = {"link": "one link", "network": "a network"}
+_AXES = "number of users", "welfare / optimum"
+
+
+def _tight(findings: Findings) -> list[Panel]:
+    series = against(findings, "agents", ratio)
+    series |= gather(
+        ("equation 25", users, (1.5 + 1 / (2 * (users - 1))) / 2.25)
+        for users in series.get("anticipating", ())
+        if isinstance(users, int)
+    )
+    return [Panel(*_AXES, series, marks=_GUARANTEE, log_x=True)]
+
+
+def _random(findings: Findings) -> list[Panel]:
+    def panel(problem: str) -> Panel:
+        series = against(
+            findings,
+            "agents",
+            ratio,
+            lambda labels: str(labels["strategy"]) if labels["options.problem"] == problem else None,
+        )
+        series["anticipating, worst run"] = {
+            labels["agents"]: Estimate(len(gaps), 1 - max(gaps))
+            for labels, rows in findings.groups()
+            if (labels["strategy"], labels["options.problem"]) == ("anticipating", problem)
+            if (gaps := [gap for row in rows if (gap := number(row, "gap")) is not None])
+        }
+        return Panel(*_AXES, series, _PROBLEMS[problem], _GUARANTEE, log_x=True)
+
+    return [panel(problem) for problem in _PROBLEMS]
+
+
+EXPERIMENTS = [
+    Experiment(
+        "theorem3",
+        "The worst case on one link",
+        {
+            "rules": _RULES,
+            "options": {"problem": "tight"},
+            "grid": {"strategy": _BOTH, "agents": [2, 4, 8, 16, 32, 64, 128]},
+        },
+        1,
+        _tight,
+        random=False,
+    ),
+    Experiment(
+        "theorem7",
+        "Random problems with affine prices",
+        {
+            "rules": _RULES,
+            "grid": {"options.problem": list(_PROBLEMS), "strategy": _BOTH, "agents": [1, 2, 4, 8, 16, 32]},
+        },
+        30,
+        _random,
+    ),
+]
