@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test-package docker-compose.yml fuzz test-containers bench run test test-slow lint clean
+.PHONY: test-package docker-compose.yml fuzz test-containers bench run test test-slow soak lint clean
 
 run: .venv/.run
 	$(BIN)/haggler run topohub:sndlib/polska
@@ -30,6 +30,10 @@ fuzz: .venv/.dev
 
 docker-compose.yml: .venv/.run
 	$(BIN)/python -P -m haggler.launch.deploy.compose > $@
+
+soak: .venv/.run
+	$(BIN)/haggler soak --simulate --runs 10000
+	$(BIN)/haggler soak --minutes 20 --seed 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -159,7 +159,7 @@ class Broker:
             self.effects.sends.append((name, Finish("refused", refusal)))
         elif member is not None and hello.life <= member.hello.life:
             self.effects.sends.append((name, Alive()))
-        elif attendance.lost_deals(name, hello):
+        elif self.register.disagrees(name, hello.version, hello.promised):
             self._drop(now, name, "its journal and the broker's disagree on the deals that it made")
         else:
             attendance.enrol(now, name, hello)

@@ -58,7 +58,7 @@ class Register:
         for record in past:
             self._apply(record)
         self.tally.life += 1
-        self._serial = self.tally.life << 40
+        self._serial = self.first_serial = self.tally.life << 40
 
     def serial(self) -> int:
         """A number above all earlier ones, those of earlier lives included."""
@@ -67,6 +67,13 @@ class Register:
 
     def present(self, name: str) -> bool:
         return name in self.members and name not in self.departed
+
+    def disagrees(self, name: str, version: int, promised: int) -> bool:
+        """Whether an agent's journal, with this version and promise, has other deals than the broker's."""
+        member = self.members.get(name)
+        if member is None:
+            return version != 1
+        return version + (promised != 0 and promised == member.last_deal) != member.version
 
     def versions(self) -> dict[str, int]:
         return {name: member.version for name, member in self.members.items() if name not in self.departed}

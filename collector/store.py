@@ -6,6 +6,8 @@ snapshots  each state of each agent; `number` is its place in the run, and `body
 history    each consistent state, with its welfare
 """
 
+import errno
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +21,7 @@ from ..economy.outcome import Standing
 from ..protocol.messages import Progress, Roster, Snapshot, Stamp
 
 STORE_VERSION = 1
+DISK_TROUBLE = "the disk takes no more, or is failing"
 
 _SCHEMA = f"""
 BEGIN;
@@ -68,18 +71,21 @@ class Store:
 
     def __init__(self, path: Path | None, *, writer: bool = False) -> None:
         target = ":memory:" if path is None else f"{path.resolve().as_uri()}?mode={'rwc' if writer else 'rw'}"
+        self._path = path
         try:
-            self._db = sqlite3.connect(target, uri=True, timeout=30)
-            version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            with self._naming_the_disk():
+                self._db = sqlite3.connect(target, uri=True, timeout=30)
+                version = self._db.execute("PRAGMA user_version").fetchone()[0]
         except sqlite3.DatabaseError as error:
             raise InputError(f"cannot open the run store: {error}", str(path)) from None
         if version > STORE_VERSION:
             raise InputError(f"the store has version {version}; it needs a newer Haggler", str(path))
         if writer:
             # Agents report their state again after a power cut, so the store need not wait for the disk.
-            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
-            if version == 0:
-                self._db.executescript(_SCHEMA)
+            with self._naming_the_disk():
+                self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+                if version == 0:
+                    self._db.executescript(_SCHEMA)
 
     def close(self) -> None:
         self._db.close()
@@ -88,7 +94,7 @@ class Store:
         self, facts: dict[str, Any], snapshots: Iterable[tuple[str, Snapshot]], points: Iterable[Point]
     ) -> None:
         """Add all of it, or none."""
-        with self._db:
+        with self._naming_the_disk(), self._db:
             self._db.executemany(
                 "REPLACE INTO facts VALUES (?, ?)",
                 [(key, msgspec.json.encode(value).decode()) for key, value in facts.items()],
@@ -131,6 +137,17 @@ class Store:
             yield
         finally:
             self._db.rollback()
+
+    @contextmanager
+    def _naming_the_disk(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorname in ("SQLITE_FULL", "SQLITE_IOERR_SHMSIZE"):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self._path)) from None
+            if error.sqlite_errorname.startswith("SQLITE_IOERR"):
+                raise OSError(errno.EIO, DISK_TROUBLE, str(self._path)) from None
+            raise
 
     def _fact(self, key: str, kind: type[T]) -> T | None:
         row = self._db.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchone()

@@ -57,7 +57,7 @@ def read_closing(store: Store, plan: Plan, slices: Mapping[str, Slice], ledger_o
     """`slices` and `ledger_of` fill in for agents that never reported, or died before their last report."""
     roster, cut = store.roster(), store.cut()
     progress = store.progress() or Progress(0, 0, "gathering", Stamp())
-    status = progress.state if cut.final or progress.state in ("interrupted", "failed") else "interrupted"
+    status = progress.state if cut.final or progress.state == "interrupted" else "failed"
     snapshots = store.state(cut.stamp.number)
     hellos = roster.members if roster else {}
     departed = {
@@ -83,7 +83,7 @@ def read_closing(store: Store, plan: Plan, slices: Mapping[str, Slice], ledger_o
             departure=departure.reason if departure else None,
         )
     closing = Closing(plan, status, progress, members)
-    if progress.state in ("converged", "limit") and not cut.final:
+    if roster is not None and not cut.final:
         closing.remarks.append(
             "Not every final state reached the collector: this is the last whole one before."
         )

@@ -16,6 +16,7 @@ import msgspec
 
 from ..economy.errors import InputError
 from ..protocol.limits import JOURNAL_BYTES
+from .lock import try_lock
 
 HEADER = b"haggler journal 1\n"
 _FRAME = struct.Struct("<IIQ")
@@ -62,13 +63,28 @@ def flush_to_disk(descriptor: int) -> None:
         fcntl.fcntl(descriptor, full)
 
 
+def flush_path(path: Path) -> None:
+    """Make a file's content, or a folder's list of names, survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        flush_to_disk(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 class Journal:
     """Opens a journal for appending; `past` holds what was in it."""
 
     def __init__(self, path: Path, kind: Any) -> None:
         self._path = path
-        self.past, self._sequence, end = _scan(path, kind)
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+        try:
+            if not try_lock(self._descriptor):
+                raise InputError("another process is using this journal; stop it first", str(path))
+            self.past, self._sequence, end = _scan(path, kind)
+        except InputError:
+            self.close()
+            raise
         os.ftruncate(self._descriptor, end)
         if not end:
             self._write(self._descriptor, HEADER)
@@ -92,6 +108,7 @@ class Journal:
         """Replace the whole journal, at once."""
         fresh, frames = self._path.with_suffix(".new"), self._frames(records)
         descriptor = os.open(fresh, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND, 0o600)
+        try_lock(descriptor)
         self._write(descriptor, HEADER + frames)
         if durable:
             flush_to_disk(descriptor)
@@ -118,9 +135,5 @@ class Journal:
             raise OSError(error.errno, error.strerror, str(self._path)) from None
 
     def _flush_entry(self) -> None:
-        folder = os.open(self._path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        flush_path(self._path.parent)
         self._entry_flushed = True

@@ -7,12 +7,15 @@ child in turn exits when the nursery dies.
 
 import contextlib
 import gc
+import io
 import os
 import select
 import signal
 import sys
 import threading
 import traceback
+from collections.abc import Callable
+from typing import Any
 
 import msgspec
 
@@ -24,7 +27,7 @@ from .parts import Job, serve
 class Preload(msgspec.Struct, tag=True, frozen=True):
     mechanism: str
     plugins: list[str]
-    # The listening sockets that the nursery was handed, which only their own part keeps.
+    # What the nursery was handed: the run's lock, and listening sockets that only their own part keeps.
     descriptors: list[int]
 
 
@@ -51,8 +54,39 @@ class Exited(msgspec.Struct, tag=True, frozen=True):
     cause: str = ""
 
 
+class Failed(msgspec.Struct, tag=True, frozen=True):
+    """A child's last words, which it sends itself: on a full disk, its log would not hold them."""
+
+    pid: int
+    cause: str
+
+
 Order = Preload | Start | Kill
-Event = Started | Exited
+Event = Started | Exited | Failed
+
+_LAST_WORDS_BYTES = 2000
+_PR_SET_PDEATHSIG = 1
+
+
+class _Log(io.RawIOBase):
+    """A child's output. What the disk will not take is lost, rather than an error in whoever printed it."""
+
+    tail = b""
+
+    def writable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return 2
+
+    def write(self, data: Any) -> int:
+        self.tail = (self.tail + bytes(data))[-_LAST_WORDS_BYTES:]
+        with contextlib.suppress(OSError):
+            os.write(2, data)
+        return len(data)
+
+    def text(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BufferedWriter(self), "utf-8", "backslashreplace", line_buffering=True)
 
 
 class Nursery:
@@ -64,6 +98,7 @@ class Nursery:
         os.dup2(2, 1)
         self._lifeline, self._lifeline_held = os.pipe()
         self._wakeup, self._wakeup_held = os.pipe()
+        self._bind_to_nursery = _binding()
 
     def run(self) -> None:
         os.set_blocking(self._wakeup_held, False)
@@ -125,32 +160,51 @@ class Nursery:
 
     def _live(self, order: Start) -> None:
         """The whole life of a child."""
-        status = 1
+        status, errors = 1, _Log()
         try:
+            sys.stdout, sys.stderr = _Log().text(), errors.text()
             signal.set_wakeup_fd(-1)
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
             os.dup2(self._lifeline, 0)
             log = os.open(order.log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
             os.dup2(log, 1)
             os.dup2(log, 2)
-            inherited = [
-                log,
-                self._events,
-                self._lifeline,
-                self._lifeline_held,
-                self._wakeup,
-                self._wakeup_held,
-            ]
+            inherited = [log, self._lifeline, self._lifeline_held, self._wakeup, self._wakeup_held]
             for descriptor in {*inherited, *self._listeners} - {order.job.descriptor}:
                 os.close(descriptor)
-            threading.Thread(target=_exit_with_nursery, daemon=True).start()
+            self._bind_to_nursery()
             status = serve(order.job)
         except BaseException:
             traceback.print_exc()
         finally:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(Exception):
                 sys.stdout.flush()
+                sys.stderr.flush()
+                if status:
+                    self._say_last_words(errors.tail.decode(errors="replace").strip())
             os._exit(status)
+
+    def _say_last_words(self, words: str) -> None:
+        # Only a short write reaches a shared pipe in one piece.
+        while len(msgspec.json.encode(Failed(os.getpid(), words))) >= select.PIPE_BUF:
+            words = words[50:]
+        self._tell(Failed(os.getpid(), words))
+
+
+def _binding() -> Callable[[], None]:
+    """What a child calls so as not to outlive the nursery. Linux ends even a stopped or hung one."""
+    nursery, prctl = os.getpid(), None
+    if sys.platform == "linux":
+        with contextlib.suppress(ImportError, OSError, AttributeError):
+            import ctypes
+
+            prctl = ctypes.CDLL(None).prctl
+
+    def bind() -> None:
+        if prctl is None or prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0) or os.getppid() != nursery:
+            threading.Thread(target=_exit_with_nursery, daemon=True).start()
+
+    return bind
 
 
 def _exit_with_nursery() -> None:

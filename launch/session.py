@@ -13,12 +13,13 @@ from msgspec.structs import replace
 from ..agents.deal import Ledger, ledger_type
 from ..agents.negotiator import Negotiator
 from ..collector.store import Store
+from ..economy.errors import InputError
 from ..economy.outcome import Reference
 from ..economy.scenario import Scenario
 from ..economy.setting import Plan, Slice
 from ..protocol.limits import Timing
 from ..protocol.messages import BROKER, LAUNCHER, Stop
-from . import journal, mechanisms
+from . import journal, lock, mechanisms, sources
 from .conclusion import Closing, conclude, read_closing
 from .export import write_result, write_scenario
 from .folder import Mode, RunFolder, RunInfo, read_json, write_json
@@ -45,15 +46,30 @@ class Session:
     on_progress: Callable[[Store, Reference | None], None] = lambda store, reference: None
     timing: Timing = field(default_factory=Timing)
     referee: type[Referee] = Referee
+    # The folder holds this run already.
+    resuming: bool = False
+
+    @classmethod
+    def reopened(cls, folder: RunFolder, plugin_files: list[str]) -> "Session":
+        """The session that goes on with the run in a folder."""
+        info = folder.open()
+        if not folder.scenario.exists():
+            cause = "this run has no scenario.json, so it never began; start it again in another folder"
+            raise InputError(cause, str(folder.path))
+        pace = read_json(folder.plan, Plan).pace if folder.plan.exists() else 0.0
+        scenario = sources.load(folder.scenario).scenario
+        return cls(scenario, info.mode, folder, pace, plugin_files, info.remarks, resuming=True)
 
     def run(self) -> Result:
         started = time.monotonic()
         economy = mechanisms.economy_of(self.scenario.mechanism)
         self._plan: Plan = replace(economy.plan(self.scenario), pace=self.pace)
         self._slices: dict[str, Slice] = {setting.name: setting for setting in economy.slices(self.scenario)}
-        if self.folder is not None:
-            self._prepare(self.folder)
+        self._journals: dict[str, list[Any]] = {}
+        self._over = False
         with ExitStack() as stack:
+            if self.folder is not None:
+                self._prepare(self.folder, stack)
             store = stack.enter_context(
                 closing(Store(self.folder.store if self.folder else None, writer=True))
             )
@@ -63,6 +79,8 @@ class Session:
             )
             negotiate = self._live if self.mode == "live" else self._simulate
             end, startup, negotiation = negotiate(store, lambda: self.on_progress(store, referee.poll()))
+            if self.stop.is_set() and not store.cut().final:
+                end.status = "interrupted"
             scenario: Scenario | None = self.scenario
             if end.ending().departed or end.members.keys() != set(self._plan.roster):
                 joined = [
@@ -77,28 +95,51 @@ class Session:
             end.remarks[:0] = filter(None, [referee.trouble])
             seconds = {"startup": startup, "negotiation": negotiation, "total": time.monotonic() - started}
             result = conclude(end, scenario, reference, store, self.mode, seconds)
-        if self.remarks:
-            result.details["source_remarks"] = self.remarks
-        if self.folder is not None:
-            write_result(self.folder, result)
-            result = dataclasses.replace(result, folder=self.folder.path)
+            if self.remarks:
+                result.details["source_remarks"] = self.remarks
+            if self.folder is not None:
+                write_result(self.folder, result)
+                result = dataclasses.replace(result, folder=self.folder.path)
         return result
 
-    def _prepare(self, folder: RunFolder) -> None:
-        folder.create(RunInfo(mode=self.mode, remarks=self.remarks))
-        write_scenario(folder.scenario, self.scenario)
+    def _prepare(self, folder: RunFolder, stack: ExitStack) -> None:
+        if not self.resuming:
+            folder.create(RunInfo(mode=self.mode, remarks=self.remarks))
+        self._lock = stack.enter_context(lock.holding(folder))
+        if self.resuming:
+            self._recover(folder)
+        else:
+            write_scenario(folder.scenario, self.scenario)
         write_json(folder.plan, self._plan)
         if self.mode == "live":
             for name, setting in self._slices.items():
                 write_json(folder.slice(name), setting, private=True)
+            if self._plan.durable:
+                files = [folder.info, folder.scenario, folder.plan, *folder.slices.iterdir()]
+                for path in (*files, folder.slices, folder.path, folder.path.parent):
+                    journal.flush_path(path)
+
+    def _recover(self, folder: RunFolder) -> None:
+        from . import resumption
+
+        if self.mode == "simulated":
+            self._journals = resumption.take_simulated(folder, self._slices)
+            return
+        for path in sorted({*folder.slices.glob("[!.]*.json")} - {*map(folder.slice, self._slices)}):
+            joined = read_json(path, Slice)
+            self._slices[joined.name] = joined
+        self._over = not resumption.mend_live(folder, self._slices)
 
     def _live(self, store: Store, on_poll: Callable[[], None]) -> tuple[Closing, float, float]:
         from .supervisor import Supervisor
 
         folder = self.folder
         assert folder is not None
-        supervisor = Supervisor(folder, list(self._slices.values()), self.plugin_files, self.timing)
-        supervisor.run(store, self.stop, on_poll)
+        supervisor = Supervisor(
+            folder, self._plan, list(self._slices.values()), self.plugin_files, self.timing
+        )
+        if not self._over:
+            supervisor.run(store, self._lock, self.stop, on_poll)
         roster = store.roster()
         for name in roster.members if roster else ():
             if name not in self._slices and folder.slice(name).exists():
@@ -115,7 +156,9 @@ class Session:
         from .simulator import Simulator
 
         started = time.monotonic()
-        simulator = Simulator(self._plan, self._slices.values(), store, timing=self.timing)
+        simulator = Simulator(
+            self._plan, self._slices.values(), store, timing=self.timing, journals=self._journals
+        )
         begun = time.monotonic()
         # A paced run is for watching, so its virtual clock keeps to the real one.
         while not simulator.run(_STEPS_A_POLL, time.monotonic() - begun if self.pace else float("inf")):
@@ -130,4 +173,20 @@ class Session:
         end = read_closing(
             store, self._plan, self._slices, lambda negotiator: simulator.journals[negotiator.name][-1]
         )
+        if self.folder is not None and end.status == "interrupted":
+            from .resumption import save_simulated
+
+            save_simulated(self.folder, self._slices, simulator.journals)
         return end, begun - started, negotiation
+
+
+def finished_result(folder: RunFolder) -> Result | None:
+    """The result in a folder whose run has nothing left to do."""
+    folder.open()
+    saved = read_json(folder.result, dict[str, Any]) if folder.result.exists() else {}
+    if saved.get("status") not in ("converged", "limit"):
+        return None
+    try:
+        return Result(**saved, folder=folder.path)
+    except TypeError:
+        raise InputError("it is damaged, or needs a newer Haggler", str(folder.result)) from None

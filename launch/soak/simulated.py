@@ -25,6 +25,7 @@ def run_trial(trial: Trial) -> Report:
     weather = Weather.draw(dice)
     try:
         auditor = Auditor(Books(trial.scenario(activation, SILENCE_SECONDS)))
+        activation = auditor.books.plan.activation
         with closing(Store(None, writer=True)) as store:
             storm = Storm(auditor, store, weather, dice)
             report.counts = storm.counts

@@ -7,6 +7,7 @@ from random import Random
 
 from msgspec.structs import replace
 
+from ...economy.errors import InputError
 from ...economy.scenario import Activation, Scenario
 from .. import mechanisms
 
@@ -21,10 +22,12 @@ class Trial:
 
     mechanism: str
     seed: int
+    # The length of the soak, if this is the run that lasts all through it.
+    minutes: float = 0.0
 
     @classmethod
-    def numbered(cls, seed: int, among: Sequence[str]) -> "Trial":
-        return cls(among[seed % len(among)], seed)
+    def numbered(cls, seed: int, among: Sequence[str], minutes: float = 0.0) -> "Trial":
+        return cls(among[seed % len(among)], seed, minutes)
 
     def random(self, purpose: str) -> Random:
         return Random(f"{self.mechanism} {self.seed} {purpose}")
@@ -35,7 +38,13 @@ class Trial:
         rules = replace(
             drawn.rules, activation=activation, silence_seconds=silence_seconds, reference_seconds=0.0
         )
-        scenario: Scenario = economy.complete(replace(drawn, rules=rules, seed=self.seed))
+        try:
+            scenario: Scenario = economy.complete(replace(drawn, rules=rules, seed=self.seed))
+        except InputError:
+            if activation == "async":
+                raise
+            # Not every mechanism plays under every lock-step rule.
+            return self.scenario("async", silence_seconds)
         return scenario
 
 
@@ -44,4 +53,6 @@ class Report:
     trial: Trial
     # Faults injected and work done, by name.
     counts: Counter[str] = field(default_factory=Counter)
+    # The highest value seen of each measure.
+    peaks: dict[str, float] = field(default_factory=dict)
     failure: str | None = None

@@ -1,0 +1,97 @@
+"""`haggler resume` and `haggler soak`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as o
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: haggler resume my-run")
+def resume(
+    directory: o.Folder,
+    plugins: o.Plugins = None,
+    pace: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The wait between turns; by default as before.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Go on with a run that was stopped or killed. Give it the plug-ins that it had."""
+    from ...economy.records import NonNegative, convert
+    from .. import plugins as loader
+    from ..display import verdict
+    from ..folder import RunFolder
+    from ..session import Session, finished_result
+    from .showing import print_json, run_and_show
+
+    folder = RunFolder(directory)
+    if result := finished_result(folder):
+        print(f"This run has already finished: see {folder.path / 'allocation.csv'}.", file=sys.stderr)
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            print(verdict(result))
+        return
+    files = [str(Path(file).resolve()) for file in plugins or ()]
+    loader.load(files)
+    session = Session.reopened(folder, files)
+    if pace is not None:
+        session.pace = convert(pace, NonNegative, "--pace")
+    run_and_show(session, as_json)
+
+
+@app.command(epilog="Example: haggler soak --simulate --runs 500")
+def soak(
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Use a simulated network, not processes and signals.")
+    ] = False,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="How many; by default 200 simulated or 5 live.")
+    ] = None,
+    minutes: Annotated[
+        float | None, typer.Option(metavar="M", min=0, help="Go on for so long; live, also watch for leaks.")
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, max=2**31, help="The first run's seed; the others count up.")
+    ] = 0,
+    mechanism: Annotated[
+        str | None, typer.Option(metavar="M", help="Only this one, not all in turn.")
+    ] = None,
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run random scenarios under random faults, and check that nothing is lost and every run converges."""
+    import shlex
+
+    from rich.console import Console
+
+    from .. import plugins as loader
+    from ..display import say
+    from ..soak.campaign import Campaign
+    from .showing import print_json
+
+    files = [str(Path(file).resolve()) for file in plugins or ()]
+    loader.load(files)
+    campaign = Campaign(simulate, mechanism, files)
+    if runs is None and minutes is None:
+        runs = 200 if simulate else 5
+    errors, status = Console(stderr=True, soft_wrap=True), 0
+    try:
+        with errors.status("Soaking") as line:
+            for report in campaign.run(seed, runs, minutes):
+                line.update(f"Soaking: {campaign.runs} runs, {len(campaign.failures)} failed")
+                if report.failure is not None:
+                    for text in f"FAILED: {report.failure}".splitlines():
+                        say(errors, text, "red")
+                    print(f"Replay it: {shlex.join(campaign.replay(report.trial))}", file=sys.stderr)
+    except KeyboardInterrupt:
+        status = 130
+    if as_json:
+        print_json(campaign.figures())
+    else:
+        print("\n".join(campaign.account()))
+    raise typer.Exit(1 if campaign.failures else status)
