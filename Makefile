@@ -22,6 +22,7 @@ bench: .venv/.dev
 
 # Needs root, a Docker engine, Compose and debootstrap.
 test-containers: .venv/.dev
+	command -v debootstrap || [ -n "$$HAGGLER_TEST_BASE" ] || { apt-get update -qq && apt-get install -qq -y debootstrap; }
 	$(BIN)/pytest -m containers -v --durations=5 tests/deploy
 
 fuzz: .venv/.dev

@@ -2,9 +2,9 @@
 
 import secrets
 import threading
-import time
 from collections import Counter
 from collections.abc import Mapping
+from time import monotonic
 
 import zmq
 from zmq.utils import z85
@@ -39,7 +39,7 @@ class Allowance:
         self._used: Counter[str] = Counter()
 
     def take(self, name: str, amount: int = 1) -> bool:
-        if self._second != (second := int(time.monotonic())):
+        if self._second != (second := int(monotonic())):
             self._second = second
             self._used.clear()
         self._used[name] += amount
@@ -68,6 +68,7 @@ class Curve:
         self._mark = secrets.token_hex(16)
         self._bytes = Allowance(limits.MESSAGE_BYTES)
         self._calls = Allowance(limits.PARTY_CALLS_A_SECOND)
+        self._identified = False
         self._doorkeeper: threading.Thread | None = None
 
     def secure_listener(self, socket: "zmq.Socket[bytes]", address: str) -> None:
@@ -113,6 +114,10 @@ class Curve:
         """The doorkeeper ends with the socket's context."""
 
     def _identify(self, socket: "zmq.Socket[bytes]") -> None:
+        # Once only: libzmq 4.3.5 crashes if a queue's length is set while a connection is closing.
+        if self._identified:
+            return
+        self._identified = True
         for option, value in _CONNECTION_OPTIONS:
             socket.set(option, value)
         socket.set(zmq.CURVE_PUBLICKEY, self._public_key)

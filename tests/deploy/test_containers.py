@@ -1,0 +1,225 @@
+"""The shipped Dockerfile and compose files on a real Docker engine: `make test-containers`.
+
+No image is pulled: the base is made with debootstrap from this machine's Debian mirror, with the wheels
+inside. HAGGLER_TEST_BASE names one to use instead, and HAGGLER_TEST_COMPOSE the Compose command.
+"""
+
+import contextlib
+import json
+import os
+import platform
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tomllib
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+import haggler
+
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
+
+ROOT = Path(__file__).resolve().parents[2]
+TAG = f"haggler-test-{os.getpid()}"
+PATIENCE_SECONDS = 300
+
+HONEST_BUT_DEAR = """
+from haggler.agents.contracts.strategy import ContractsNode
+
+class Markup(ContractsNode):
+    name = "markup"
+
+    def charge(self, marginal_cost, load):
+        return 1.25 * marginal_cost
+"""
+
+
+def sh(*words, check=True, **options):
+    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
+    assert not (check and done.returncode), f"{words}\n{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
+    return done
+
+
+def inspect(container):
+    return json.loads(sh("docker", "inspect", container).stdout)[0]
+
+
+def make_base(name, root):
+    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
+    sources = sh("apt-get", "indextargets", "--no-release-info", "--format", "$(RELEASE) $(REPO_URI)").stdout
+    mirror = next(line.split()[1] for line in sources.splitlines() if line.split()[0] == release)
+    sh("debootstrap", "--variant=minbase", "--include=python3,python3-venv", release, root, mirror)
+    shutil.rmtree(root / "var/cache/apt/archives")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    python = (root / "usr/bin/python3").readlink().name.removeprefix("python")
+    sh(
+        *(sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--python-version", python),
+        *("-c", ROOT / "constraints.txt", "-d", root / "wheels"),
+        *project["project"]["dependencies"],
+        *project["build-system"]["requires"],
+    )
+    with subprocess.Popen(["tar", "-C", root, "-c", "."], stdout=subprocess.PIPE) as tar:
+        sh("docker", "import", "-c", "ENV PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels", "-", name, stdin=tar.stdout)
+    shutil.rmtree(root)
+
+
+@pytest.fixture(scope="module")
+def base(tmp_path_factory):
+    for tool in ("docker", *(() if "HAGGLER_TEST_BASE" in os.environ else ("debootstrap",))):
+        assert shutil.which(tool), f"these tests need {tool}"
+    name = os.environ.get("HAGGLER_TEST_BASE", f"{TAG}-base")
+    try:
+        if "HAGGLER_TEST_BASE" not in os.environ:
+            make_base(name, tmp_path_factory.mktemp("base") / "root")
+        yield name
+    finally:
+        sh("docker", "rmi", f"{TAG}-shipped", f"{TAG}-written", f"{TAG}-base", check=False)
+
+
+class Project:
+    def __init__(self, name, folder, base, port):
+        plugin = not sh("docker", "compose", "version", check=False).returncode
+        command = os.environ.get("HAGGLER_TEST_COMPOSE", "docker compose" if plugin else "docker-compose")
+        self.name, self.port = f"{TAG}-{name}", port
+        self._command = [*shlex.split(command), "-p", self.name, "-f", folder / "docker-compose.yml"]
+        self._environment = os.environ | {
+            "HAGGLER_BASE": base,
+            "HAGGLER_IMAGE": self.name,
+            "HAGGLER_PORT": str(port),
+            "COMPOSE_HTTP_TIMEOUT": str(PATIENCE_SECONDS),
+        }
+
+    def __call__(self, *words, check=True):
+        return sh(*self._command, *words, env=self._environment, check=check).stdout
+
+    def containers(self):
+        listing = sh(
+            *("docker", "ps", "-a", "--filter", f"label=com.docker.compose.project={self.name}"),
+            *("--format", '{{.Label "com.docker.compose.service"}} {{.ID}}'),
+        )
+        return dict(line.split() for line in listing.stdout.splitlines())
+
+    def logs(self):
+        return self("logs", "--no-color", "--tail", "15")
+
+
+def log_of(container):
+    done = sh("docker", "logs", container)
+    return done.stderr + done.stdout
+
+
+@pytest.fixture
+def project(base, free_port):
+    with contextlib.ExitStack() as stack:
+
+        def make(name, folder):
+            made = Project(name, folder, base, free_port())
+            stack.callback(made, "down", "--volumes", "--timeout", "1", check=False)
+            return made
+
+        yield make
+
+
+@pytest.fixture
+def says(wait_until):
+    def wait(compose, service, text):
+        container = compose.containers()[service]
+        following = ["docker", "logs", "--follow", container]
+
+        def found():
+            # Following spares the engine a call for each look. It ends when the container does.
+            with subprocess.Popen(
+                ["timeout", "20", *following], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+            ) as follower:
+                seen = any(text in line for line in follower.stdout)
+                follower.terminate()
+            return seen
+
+        wait_until(found, PATIENCE_SECONDS, compose.logs)
+
+    return wait
+
+
+def result_of(collector, folder):
+    sh("docker", "cp", f"{collector}:/data/run/result.json", folder)
+    return json.loads((folder / "result.json").read_text())
+
+
+def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
+    expected = haggler.run("western-europe", simulate=True)
+    compose = project("shipped", ROOT)
+    compose("up", "--no-start")
+    containers = compose.containers()
+    agents = containers.keys() - {"setup", "broker", "collector"}
+    assert len(agents) == len(expected.agents) >= 8
+
+    # The broker starts late.
+    compose("up", "--detach", "collector", *agents)
+    says(compose, "bank", "cannot reach the broker")
+    listing = sh("docker", "exec", containers["bank"], "sh", "-c", "id -u; ls /data/given; ls -R /parts").stdout
+    assert listing.split()[:4] == ["10001", "bank.key", "bank.slice.json", "broker.pub"]
+    assert listing.count(".key") == 1
+    bank_key = sh("docker", "exec", containers["bank"], "cat", "/data/given/bank.key").stdout
+    says(compose, "collector", "the collector waits")
+    call = "import socket; print(socket.socket().connect_ex(('collector', 8000)))"
+    assert sh("docker", "exec", containers["bank"], "python3", "-c", call).stdout.strip() != "0"
+    compose("up", "--detach")
+    says(compose, "collector", "the page stays up")
+
+    log, result = log_of(containers["collector"]), result_of(containers["collector"], tmp_path)
+    assert (result["status"], result["allocation"]) == ("converged", expected.allocation)
+    assert result["reference"]["kind"] == "optimum"
+    assert log.count("\nround ") == result["deals"] == expected.deals
+    assert "gap 0%" in log and all(f"\n{user} " in log for user in result["allocation"])
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    assert b"<html" in direct.open(f"http://127.0.0.1:{compose.port}/", timeout=30).read()
+
+    others = [containers[name] for name in containers if name != "collector"]
+    assert set(sh("docker", "wait", *others, timeout=PATIENCE_SECONDS).stdout.split()) == {"0"}
+    for name, container in containers.items():
+        facts = inspect(container)
+        assert facts["Config"]["User"] == "10001:10001" and facts["RestartCount"] == 0
+        assert name == "setup" or [m["Name"] for m in facts["Mounts"]] == [f"{compose.name}_{name}"]
+        published = [p["HostIp"] for ports in (facts["HostConfig"]["PortBindings"] or {}).values() for p in ports]
+        assert published == (["127.0.0.1"] if name == "collector" else [])
+
+    # The set-up service has run twice by now, and must not have replaced a key.
+    sh("docker", "cp", f"{containers['bank']}:/data/given/bank.key", tmp_path)
+    assert (tmp_path / "bank.key").read_text() == bank_key
+    compose("up", "--detach", "bank")
+    says(compose, "bank", "is over (converged)")
+
+
+def test_a_run_converges_though_one_agent_is_killed_and_another_cut_off(project, says, start, tmp_path):
+    scenario = tomllib.loads((ROOT / "examples/trap.toml").read_text())
+    scenario["nodes"][2]["strategy"] = "markup"
+    scenario["rules"] = {"activation": "round-robin", "silence_seconds": 120}
+    (tmp_path / "trap.json").write_text(json.dumps(scenario))
+    (tmp_path / "markup.py").write_text(HONEST_BUT_DEAR)
+    expected = haggler.run(tmp_path / "trap.json", simulate=True, plugins=[tmp_path / "markup.py"])
+    start("compose", "trap.json", "--plugin", "markup.py", "--pace", 3, "--no-page", "--out", "out").ends()
+    compose = project("written", tmp_path / "out")
+    compose("up", "--detach")
+    containers, network = compose.containers(), f"{compose.name}_parties"
+    says(compose, "collector", "round 1:")
+
+    # Every later deal needs both of these.
+    sh("docker", "network", "disconnect", network, containers["b"])
+    os.kill(inspect(containers["u2"])["State"]["Pid"], signal.SIGKILL)
+    says(compose, "broker", '"u2" is back')
+    says(compose, "b", "cannot reach the broker")
+    assert "converged" not in log_of(containers["broker"])
+    sh("docker", "network", "connect", "--alias", "b", network, containers["b"])
+
+    statuses = sh("docker", "wait", *containers.values(), timeout=PATIENCE_SECONDS).stdout.split()
+    assert set(statuses) == {"0"}, compose.logs()
+    result = result_of(containers["collector"], tmp_path)
+    assert (result["status"], result["allocation"]) == ("converged", {"u1": ["b", "d"], "u2": ["b", "d"]})
+    assert "departed" not in result["details"] and inspect(containers["u2"])["RestartCount"] == 1
+    # d carries 6 at a cost of 1 each, and its plug-in adds a quarter.
+    assert result["agents"]["d"]["paid"] == pytest.approx(-7.5)
+    assert result["welfare"] == pytest.approx(expected.welfare)
