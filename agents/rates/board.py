@@ -1,4 +1,4 @@
-"""The price board, on which one link publishes the map and every link's price."""
+"""The price board, on which one link publishes the map, every link's price, and distances."""
 
 from collections.abc import Mapping
 
@@ -21,11 +21,23 @@ class Keeper:
         return self._name
 
 
-def board_of(listings: Mapping[str, Listing]) -> Board:
-    streets = chart((name, link.source, link.target, link.entry) for name, link in listings.items())
-    return Board(
-        exits=streets.exits,
-        entries=streets.entries,
-        prices={name: link.quote.price for name, link in listings.items()},
-        slopes={name: link.quote.slope for name, link in listings.items()},
-    )
+class Notices:
+    """What the links listed at one time."""
+
+    def __init__(self, listings: Mapping[str, Listing]) -> None:
+        self.listings = listings
+        self._streets = chart((name, k.source, k.target, k.entry) for name, k in listings.items())
+        self._backwards = self._streets.backwards()
+        self._prices = {name: link.quote.price for name, link in listings.items()}
+        self._slopes = {name: link.quote.slope for name, link in listings.items()}
+        self._boards: dict[str, Board] = {}
+
+    def board(self, target: str) -> Board:
+        """With the distances to one junction, which spare each user a search of the whole map."""
+        board = self._boards.get(target)
+        if board is None:
+            remaining = self._backwards.tree(self._prices, target).distances
+            board = Board(self._streets.exits, self._streets.entries, self._prices, self._slopes, remaining)
+            if target in self._backwards.exits:
+                self._boards[target] = board
+        return board

@@ -9,10 +9,10 @@ from ...economy.rates.scenario import LinkPrivate
 from ...economy.records import LARGEST
 from ...economy.setting import Slice
 from ...protocol.messages import Body, Turn
-from ...protocol.rates import Board, BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
+from ...protocol.rates import BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
 from ..negotiator import Consent, Moves, Negotiator, ask, claim, propose
 from ..strategy import Strategy, checked
-from .board import Keeper, board_of
+from .board import Keeper, Notices
 from .strategy import RatesNode
 
 
@@ -35,7 +35,7 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
         self._curve = self.private.price.tolled() if self.private.tolls else self.private.price
         self._honest = type(self.strategy).price is RatesNode.price
         self._keeper = Keeper()
-        self._board: Board | None = None
+        self._notices: Notices | None = None
         self._edition = 0
 
     def endowment(self) -> Carriage:
@@ -56,7 +56,9 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
             return self._quote(self._load_with(asker, question.rate))
         if isinstance(question, ListingRequest):
             return self._listing()
-        return self._board if isinstance(question, BoardRequest) else None
+        if isinstance(question, BoardRequest) and self._notices is not None:
+            return self._notices.board(question.target)
+        return None
 
     def consider(self, proposer: str, terms: Body) -> Consent[Carriage] | None:
         held = self.holdings
@@ -79,11 +81,12 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
         if self._keeper.among(self.peers) != self.name:
             return False
         listings = yield from ask(dict.fromkeys(self.neighbours("node"), ListingRequest()), Listing)
-        board = board_of({self.name: self._listing(), **listings})
+        listings = {self.name: self._listing(), **listings}
         # A restarted broker, which has a new edition, may have missed the last news.
-        news = (board, turn.edition) != (self._board, self._edition)
-        self._board, self._edition = board, turn.edition
-        return news
+        if self._notices is not None and (self._notices.listings, self._edition) == (listings, turn.edition):
+            return False
+        self._notices, self._edition = Notices(listings), turn.edition
+        return True
 
     def mend(self) -> Moves[bool]:
         if self.holdings.rates.keys().isdisjoint(self.gone):

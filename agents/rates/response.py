@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ...economy.rates.crossing import crossing
-from ...economy.rates.scenario import Path, Routes
+from ...economy.rates.scenario import Path, Routes, flows_of
 from ...economy.records import LARGEST
 
 # Not sending is one more choice, whose price is the utility given up.
@@ -51,6 +51,28 @@ class Outlook:
             if not amount or not (old or slope):
                 break
         return routes
+
+    def beyond(self, best: Routes, factor: float) -> Routes:
+        """The step to `best` times a factor below 2, as far as that keeps rates positive and still pays."""
+        step = {path: best[path] - rate for path, rate in self.routes.items()}
+        # Half-way to an empty path, so that only a best response empties one.
+        factor = min(
+            [factor, *((1 - self.routes[path] / less) / 2 for path, less in step.items() if less < 0)]
+        )
+        if factor <= 1:
+            return best
+        growth = sum(step.values())
+        if self.value is None:
+            # Rounding must not grow into more or less than the fixed traffic.
+            step[max(step, key=step.__getitem__)] -= growth
+        else:
+            total, changes = sum(self.routes.values()), flows_of(step).items()
+            cost = sum(change * self.marginals[link] for link, change in changes)
+            rise = factor * sum(change * change * self.slopes[link] for link, change in changes)
+            # The trapezoid rule, on the marginal loss at both ends.
+            if not 2 * cost + rise < growth * (self.value(total) + self.value(total + factor * growth)):
+                return best
+        return {path: rate + factor * step[path] for path, rate in self.routes.items()}
 
     def _extremes(self, routes: Routes, marginals: dict[str, float]) -> tuple[Path, float, Path, float]:
         dearest = cheapest = _UNSENT

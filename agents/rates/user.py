@@ -17,6 +17,7 @@ from ..strategy import Strategy, checked
 from .board import Keeper
 from .response import Outlook
 from .strategy import RatesUser
+from .stride import Stride
 
 Quotes = dict[str, PriceQuote]
 
@@ -40,6 +41,7 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
     def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
         super().__init__(setting, strategy)
         self._keeper = Keeper()
+        self._stride = Stride()
         self._tolerance = max(self.private.tolerance, _ROUNDING / 10)
         utility = self.private.utility
         honest = type(self.strategy).value is RatesUser.value
@@ -108,7 +110,8 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
     def _read_board(self, routes: Routes) -> Moves[tuple[list[Path], Quotes]]:
         """Its paths in use and the cheapest on the map, with their links' published quotes."""
         keeper = self._keeper.among(self.peers) or ""
-        board = (yield from ask({keeper: BoardRequest()}, Board)).get(keeper)
+        source, target = self.private.source or "", self.private.target or ""
+        board = (yield from ask({keeper: BoardRequest(target)}, Board)).get(keeper)
         if board is None:
             return [], {}
         prices = marginals = board.prices
@@ -118,8 +121,7 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
                 for link, flow in flows_of(routes).items()
                 if link in prices
             }
-        streets = Streets(board.exits, board.entries)
-        cheapest = streets.cheapest(marginals, self.private.source or "", self.private.target or "")
+        cheapest = Streets(board.exits, board.entries).cheapest(marginals, source, target, board.distances)
         paths = [*routes, cheapest] if cheapest else []
         links = (link for path in paths for link in path if link in prices)
         return paths, {link: PriceQuote(prices[link], board.slopes.get(link, 0.0)) for link in links}
@@ -151,7 +153,10 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
         if imbalance <= self._tolerance / 2:
             return False
         best = outlook.best(imbalance / 100 if self._value else self._tolerance / 10_000)
-        share = 1.0
+        factor = self._stride.factor(routes, best)
+        if not factor:
+            return True
+        best, share = outlook.beyond(best, factor), 1.0
         for _ in range(_TRIALS):
             trial = {path: rate + share * (best[path] - rate) for path, rate in routes.items()}
             if trial == routes:
@@ -207,7 +212,9 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
         for link, flow in flows_of(routes).items():
             quote = quotes[link]
             marginals[link] = quote.price + share * flow * quote.slope
-            slopes[link] = (1 + share) * quote.slope
+            # The slope itself rises by about a fifth over its reach.
+            bend = 0.2 * flow / quote.reach if quote.reach else 0.0
+            slopes[link] = (1 + share * (1 + bend)) * quote.slope
         return Outlook(routes, marginals, slopes, self._value)
 
     def _unsent(self, routes: Routes) -> float:

@@ -76,7 +76,11 @@ class RatesEconomy(Economy[Rates]):
     def plan(self, scenario: Rates) -> Plan:
         publish = [Stage(name=PUBLISH, role="node", chosen=False)] if scenario.finds_paths() else []
         # At the second depth, users settle their bills at the final prices.
-        return self.base_plan(scenario, stages=(*publish, Stage(name=MOVE)), depths=2)
+        plan = self.base_plan(scenario, stages=(*publish, Stage(name=MOVE)), depths=2)
+        if scenario.rules.max_rounds or plan.endless:
+            return plan
+        # Price takers of nearly equal value need many small steps.
+        return replace(plan, max_rounds=min(10 * plan.max_rounds, 2**31))
 
     def references(self, scenario: Rates, seconds: float) -> Iterator[Reference]:
         from .optimum import references

@@ -8,7 +8,7 @@ from ..records import LARGEST
 from .crossing import crossing
 from .prices import is_flat
 from .scenario import Path, Rates, Routes, User, flows_of
-from .streets import Tree, path_to, streets_of
+from .streets import Tree, streets_of
 
 # Prices that differ by a smaller share count as equal.
 _PRECISION = 1e-13
@@ -50,7 +50,7 @@ class Assignment:
                 source = user.source or ""
                 if source not in trees:
                     trees[source] = self._streets.tree(self.prices, source)
-                path = path_to(trees[source], user.target or "")
+                path = trees[source].path_to(user.target or "")
             else:
                 path = min(user.paths, key=self.price, default=())
             if path:

@@ -6,7 +6,7 @@ from ..records import LARGEST
 from ..scenario import check_known
 from .prices import Affine, Price, is_flat
 from .scenario import Rates, User
-from .streets import Tree, path_to, streets_of
+from .streets import Tree, streets_of
 
 
 def check(scenario: Rates) -> None:
@@ -40,7 +40,7 @@ def check(scenario: Rates) -> None:
                 raise InputError("the source and the target are the same junction", place)
             if user.source not in trees:
                 trees[user.source] = streets.tree(hops, user.source)
-            if not path_to(trees[user.source], user.target):
+            if not trees[user.source].path_to(user.target):
                 raise InputError(f"no path leads from {quoted(user.source)} to {quoted(user.target)}", place)
             paths = (streets.cheapest(flat, user.source, user.target),)
         for path in paths:

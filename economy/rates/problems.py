@@ -18,8 +18,8 @@ from .scenario import Link, Path, RateRules, Rates, User
 
 # 0 lets users find their own.
 PathCount = Annotated[int, Meta(ge=0, le=100)]
-# Transport planners stop at a relative gap of 1e-4 to 1e-6; no gap can exceed the tolerance.
-ROAD_TOLERANCE = 1e-5
+# It bounds the relative gap, and transport planners take a gap of 1e-4 as converged.
+ROAD_TOLERANCE = 1e-4
 USUAL_USERS = 8
 
 

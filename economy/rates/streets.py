@@ -1,6 +1,7 @@
 """A map of directed links, and the cheapest paths across it.
 
-Dijkstra's search is written out because agents, which import no graph library, use it too.
+The search (Dijkstra's, or A* where distances are known) is written out because agents, which import
+no graph library, use it too.
 """
 
 import math
@@ -12,8 +13,22 @@ from .scenario import Path, Rates
 
 # For each junction, the links that leave it, each with the junction that it leads to.
 Exits = dict[str, tuple[tuple[str, str], ...]]
-# For each junction reached, the last link of its cheapest path and the junction before.
-Tree = dict[str, tuple[str, str]]
+
+
+class Tree(NamedTuple):
+    """The cheapest paths from one junction."""
+
+    distances: dict[str, float]
+    # The last link on the way to each junction, and the junction before it.
+    steps: dict[str, tuple[str, str]]
+
+    def path_to(self, junction: str) -> Path:
+        """Empty if the junction was not reached."""
+        links = []
+        while junction in self.steps:
+            link, junction = self.steps[junction]
+            links.append(link)
+        return tuple(reversed(links))
 
 
 class Streets(NamedTuple):
@@ -21,35 +36,48 @@ class Streets(NamedTuple):
     # The exits of terminals, which only a path that starts there may take.
     entries: Exits
 
-    def tree(self, prices: Mapping[str, float], source: str, target: str | None = None) -> Tree:
-        """The cheapest paths from `source`, as far as `target`. A link without a price is closed."""
-        distances, tree = {source: 0.0}, {}
-        queue = [(0.0, source)]
+    def tree(
+        self,
+        prices: Mapping[str, float],
+        source: str,
+        target: str | None = None,
+        remaining: Mapping[str, float] | None = None,
+    ) -> Tree:
+        """Search from `source` as far as `target`. A link without a price is closed.
+
+        `remaining` is at most the price from each junction to the target, and omits the dead ends.
+        """
+        distances, steps = tree = Tree({source: 0.0}, {})
+        queue = [(0.0, 0.0, source)]
         exits_of, distance_of, price_of, far = self.exits.get, distances.get, prices.get, math.inf
         while queue:
-            distance, junction = heappop(queue)
+            _, distance, junction = heappop(queue)
             if junction == target:
                 break
             if distance <= distances[junction]:
                 leaving = exits_of(junction) or (self.entries.get(source, ()) if junction == source else ())
                 for link, onward in leaving:
                     further = distance + price_of(link, far)
-                    if further < distance_of(onward, far):
-                        distances[onward], tree[onward] = further, (link, junction)
-                        heappush(queue, (further, onward))
+                    if further < distance_of(onward, far) and (remaining is None or onward in remaining):
+                        distances[onward], steps[onward] = further, (link, junction)
+                        heappush(
+                            queue, (further + remaining[onward] if remaining else further, further, onward)
+                        )
         return tree
 
-    def cheapest(self, prices: Mapping[str, float], source: str, target: str) -> Path:
-        return path_to(self.tree(prices, source, target), target)
+    def cheapest(
+        self,
+        prices: Mapping[str, float],
+        source: str,
+        target: str,
+        remaining: Mapping[str, float] | None = None,
+    ) -> Path:
+        return self.tree(prices, source, target, remaining).path_to(target)
 
-
-def path_to(tree: Tree, junction: str) -> Path:
-    """Empty if the junction was not reached."""
-    links = []
-    while junction in tree:
-        link, junction = tree[junction]
-        links.append(link)
-    return tuple(reversed(links))
+    def backwards(self) -> "Streets":
+        """The map whose trees give the `remaining` prices to their roots."""
+        exits = self.exits.items()
+        return chart((link, onward, junction, False) for junction, links in exits for link, onward in links)
 
 
 def chart(links: Iterable[tuple[str, str | None, str | None, bool]]) -> Streets:

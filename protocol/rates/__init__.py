@@ -39,7 +39,9 @@ class Listing(Body, frozen=True):
 
 
 class BoardRequest(Body, frozen=True):
-    """User to the board's keeper: what have the links published?"""
+    """User to the board's keeper: what have the links published, and how far is this junction?"""
+
+    target: str
 
 
 class Board(Body, frozen=True):
@@ -48,6 +50,8 @@ class Board(Body, frozen=True):
     entries: Exits
     prices: dict[Name, NonNegative]
     slopes: dict[Name, NonNegative]
+    # The least price from each junction that can be passed through to the target.
+    distances: dict[str, NonNegative]
 
 
 BODIES = (PriceRequest, PriceQuote, Carry, ListingRequest, Listing, BoardRequest, Board)
