@@ -60,6 +60,11 @@ SEEDS = {
     "trips": [TRIPS],
     "demands": ["from,to,traffic\na,1,2.5\nTotal,,2.5", ",a,1\na,,2\n1,3,", "a 1\n1 a"],
 }
+# Pieces that the regular expressions look for, and that coverage alone would not lead to.
+WORDS = (
+    "name person item value Total Average id email source target capacity traffic label Origin "
+    "1,200 1.200 1e400 -0 nan € % # { } [ ] ( ) ; : ~ ``` sep= <!DOCTYPE &#0; &#xD800; \ufeff \u200b ² ٣"
+)
 
 
 def check(found: object) -> None:
@@ -102,7 +107,15 @@ def main() -> None:
         else:
             check(found)
 
-    flags = [f"-artifact_prefix={folder}/", "-max_len=1000", "-timeout=60", *sys.argv[2:]]
+    escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS.split())
+    (folder / "words").write_text("".join(f'"{word}"\n' for word in escaped))
+    flags = [
+        f"-dict={folder}/words",
+        f"-artifact_prefix={folder}/",
+        "-max_len=1000",
+        "-timeout=60",
+        *sys.argv[2:],
+    ]
     atheris.Setup([sys.argv[0], str(folder / "corpus"), *flags], attempt)
     atheris.Fuzz()
 

@@ -143,13 +143,13 @@ class Backbone:
         remark, tally = self._options.remark, self._tally
         for names, fault in ((self._renamed, "a repeated label"), (self._unlabelled, "no label")):
             if names:
-                remark(f"{counted(len(names), 'node')} with {fault}: named {listed(names)}")
+                remark(f"{counted(len(names), 'node')} with {fault}: named {listed(names)}.")
         if tally["loops"]:
-            remark(f"skipped {counted(tally['loops'], 'link')} from a node to itself")
+            remark(f"Skipped {counted(tally['loops'], 'link')} from a node to itself.")
         if tally["local"]:
-            remark(f"skipped {counted(tally['local'], 'demand')} from a node to itself")
+            remark(f"Skipped {counted(tally['local'], 'demand')} from a node to itself.")
         if tally["merged"]:
-            remark(f"{counted(tally['merged'], 'link')} listed both ways: kept once, at the lower capacity")
+            remark(f"{counted(tally['merged'], 'link')} listed both ways: kept once, at the lower capacity.")
 
 
 def _ordered(pairs: list[_Pair]) -> list[_Pair]:

@@ -27,7 +27,7 @@ class Cells:
     def remark(self) -> None:
         if self._first_empty:
             more = f", as do {self._empty - 1:,} more" if self._empty > 1 else ""
-            self._options.remark(f"{self._first_empty.place}: the empty cell counts as zero{more}")
+            self._options.remark(f"{self._first_empty.place}: the empty cell counts as zero{more}.")
 
 
 def skip_total(table: Table, ends: tuple[int, int], options: Options) -> None:
@@ -35,7 +35,7 @@ def skip_total(table: Table, ends: tuple[int, int], options: Options) -> None:
     last = table.rows[-1]
     names = [last.cells[at] for at in ends if last.cells[at]]
     if len(table.rows) > 1 and len(names) == 1 and keyword(names[0]) in TOTAL:
-        options.remark(f"{table.place(table.rows.pop())}: skipped the row {shown(names[0])}")
+        options.remark(f"{table.place(table.rows.pop())}: skipped the row {shown(names[0])}.")
 
 
 def check_no_overflow(table: Table) -> None:

@@ -44,7 +44,7 @@ def with_demands(backbone: Backbone, options: Options) -> Network:
 
 def _replace(backbone: Backbone, given: DemandOptions, options: Options) -> None:
     if backbone.demands:
-        options.remark(f"skipped the network's own {counted(len(backbone.demands), 'demand')}")
+        options.remark(f"Skipped the network's own {counted(len(backbone.demands), 'demand')}.")
     backbone.forget_demands()
     name = "--with demands"
     if isinstance(given.demands, str | Path):
@@ -78,6 +78,6 @@ def _draw(backbone: Backbone, options: Options) -> None:
         target = other + (other >= source)
         backbone.add_demand(pieces[at][source], pieces[at][target], unit * random.randint(1, 10), where)
     options.remark(
-        f"the network has no demands; drew {counted(count, 'demand')} of {unit:g} to {10 * unit:g} "
-        "(how many: --agents N; your own: --with demands=FILE)"
+        f"The network has no demands; drew {counted(count, 'demand')} of {unit:g} to {10 * unit:g} "
+        "(how many: --agents N; your own: --with demands=FILE)."
     )

@@ -61,17 +61,17 @@ def _capacities(table: Table, ends: tuple[int, int], options: Options) -> list[f
         if other not in (name, "weight", "capacity")
     ]:
         options.remark(
-            f"{table.name}: skipped {listed(skipped)} (for capacities: --with capacity_from=COLUMN)"
+            f"{table.name}: skipped {listed(skipped)} (for capacities: --with capacity_from=COLUMN)."
         )
     if not name:
         return [None] * len(table.rows)
     at = others[names.index(name)]
     if not table.headings[at]:
         options.remark(
-            f"{table.name}: the third column is read as capacities (else: --with capacity_from=none)"
+            f"{table.name}: the third column is read as capacities (else: --with capacity_from=none)."
         )
     if empty := sum(map(is_blank, table.column(at))):
-        options.remark(f"{table.name}: {counted(empty, 'link')} without a capacity")
+        options.remark(f"{table.name}: {counted(empty, 'link')} without a capacity.")
     numbers = table.numbers([at])
     return [None if is_blank(row.cells[at]) else numbers.amount(table.entry(row, at)) for row in table.rows]
 

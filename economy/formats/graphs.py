@@ -57,7 +57,7 @@ class Graph:
             unplaced += not known
             backbone.add_node(key, label and attributes.get(label, key.reading("")).text, position)
         if 0 < unplaced < len(self._nodes):
-            self._options.remark(f"{counted(unplaced, 'node')} without coordinates")
+            self._options.remark(f"{counted(unplaced, 'node')} without coordinates.")
 
     def _add_edges(self, backbone: Backbone) -> None:
         present = {name for _, _, attributes, _ in self._edges for name in attributes}
@@ -68,9 +68,9 @@ class Graph:
                 source, target, capacity / (1e6 if name == "linkspeedraw" else 1), directed=directed
             )
         if name == "linkspeedraw":
-            self._options.remark("capacities are LinkSpeedRaw, in Mbit/s")
+            self._options.remark("Capacities are LinkSpeedRaw, in Mbit/s.")
         if any(directed for *_, directed in self._edges):
-            self._options.remark("the graph is directed; every link is taken to carry traffic both ways")
+            self._options.remark("The graph is directed; every link is taken to carry traffic both ways.")
 
 
 def capacity_name(present: list[str], options: Options) -> str:
@@ -86,7 +86,7 @@ def capacity_name(present: list[str], options: Options) -> str:
         return keyword(chosen)
     name = next((name for name in CAPACITIES if name in present), "")
     if not name and "weight" in present:
-        options.remark("skipped the links' weights (if they are capacities: --with capacity_from=weight)")
+        options.remark("Skipped the links' weights (if they are capacities: --with capacity_from=weight).")
     return name
 
 

@@ -107,11 +107,11 @@ def _guess_among_names(table: Table, options: Options) -> Layout:
     if headed and len(firsts) == len(table.rows):
         return "wishes"
     if firsts & seconds:
-        options.remark(f"{table.name}: each row is read as a link between two nodes")
+        options.remark(f"{table.name}: each row is read as a link between two nodes.")
         return "edges"
     if table.width == 2:
         raise table.error("the kind of this file is unknown; if each row is a link, say --with table=edges")
-    options.remark(f"{table.name}: each row is read as person, good and value (links: --with table=edges)")
+    options.remark(f"{table.name}: each row is read as person, good and value (links: --with table=edges).")
     return "long"
 
 
@@ -124,7 +124,7 @@ def _guess_among_numbers(table: Table, options: Options) -> Layout:
     spaced = table.delimiter in (" ", "\t")
     if linked and (spaced or table.width == 2):
         options.remark(
-            f"{table.name}: each row is read as a link between two nodes (values: --with table=wishes)"
+            f"{table.name}: each row is read as a link between two nodes (values: --with table=wishes)."
         )
         return "edges"
     if linked or (table.delimiter == " " and table.width == 2):
@@ -151,7 +151,7 @@ def _heads_wishes(table: Table, options: Options) -> bool:
     if words:
         cell = table.entry(first, words[0])
         raise cell.error(f"{cell.shown} is not a number; if this row names the goods, say --with header=true")
-    options.remark(f"{table.place(first)}: this row is read as values, not as a header (--with header=true)")
+    options.remark(f"{table.place(first)}: this row is read as values, not as a header (--with header=true).")
     return False
 
 
@@ -172,7 +172,7 @@ def _heads_edges(table: Table, options: Options) -> bool:
         and first.cells[:2] == [str(len(nodes)), str(len(below))]
         and first.cells[0] not in nodes
     ):
-        options.remark(f"{table.place(first)}: taken as the counts of nodes and links (--with header=false)")
+        options.remark(f"{table.place(first)}: taken as the counts of nodes and links (--with header=false).")
         return True
     if not below or not first.is_text or nodes & {folded(cell) for cell in first.cells[:2]}:
         return False

@@ -45,7 +45,7 @@ class Spellings:
         elif name != self.names[index] and not self._remarked:
             self._remarked = True
             first = shown(self.names[index])
-            self._options.remark(f"{entry.place}: {entry.shown} is taken as {first}; letter case is ignored")
+            self._options.remark(f"{entry.place}: {entry.shown} is taken as {first}; letter case is ignored.")
         return index
 
 

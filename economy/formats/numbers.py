@@ -124,13 +124,15 @@ class Numbers:
             finite = "finite " if _NOT_FINITE.fullmatch(entry.text) else ""
             raise entry.error(f"{entry.shown} is not a {finite}number")
         if currency and self._is_second(self._currencies, currency.upper()):
-            self._options.remark(f"{entry.place}: {entry.shown} is in another currency; nothing is converted")
+            self._options.remark(
+                f"{entry.place}: {entry.shown} is in another currency; nothing is converted."
+            )
         if self._chosen and self._doubt != "point":
             if self._chosen not in values:
                 raise entry.error(f"{entry.shown} is not a number under --with decimal={self._chosen}")
             return values[self._chosen]
         if len(values) == 1 and self._is_second(self._marks, *values):
-            self._options.remark(f"{entry.place}: the file mixes decimal points and commas; both are read")
+            self._options.remark(f"{entry.place}: the file mixes decimal points and commas; both are read.")
         if len(set(values.values())) == 1:
             return values.popitem()[1]
         return values[self._settle(entry, values)]
@@ -162,6 +164,6 @@ class Numbers:
         if not self._guessed:
             self._guessed = True
             self._options.remark(
-                f"{entry.place}: {entry.shown} is read as {point} (for {comma}: --with decimal=,)"
+                f"{entry.place}: {entry.shown} is read as {point} (for {comma}: --with decimal=,)."
             )
         return "."

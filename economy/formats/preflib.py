@@ -66,7 +66,7 @@ def read_preflib(text: Text, options: Options) -> Valuations:
     if partial := sum(
         count for count, ranking in zip(counts, rankings, strict=True) if sum(map(len, ranking)) < goods
     ):
-        options.remark(f"in {counted(partial, 'preference')} some goods are not listed; those are worth 0")
+        options.remark(f"In {counted(partial, 'preference')} some goods are not listed; those are worth 0.")
     values = [scoring.values(ranking, goods, bids) for ranking in rankings]
     names = Names()
     labels = (header.get(f"alternativename{good}") for good in range(1, goods + 1))
@@ -149,7 +149,7 @@ class _Scoring:
             )
             rule = ", ".join(worth)
         self._options.remark(
-            f"scoring: {rule} (--with scoring=ranks, borda, approval, or points such as 5,3,1)"
+            f"Scoring: {rule} (--with scoring=ranks, borda, approval, or points such as 5,3,1)."
         )
 
     def _worth(self, at: int, ranks: int) -> float:

@@ -48,11 +48,11 @@ def read_sndlib(text: Text, options: Options) -> Backbone:
 
 
 def remark_on_paths(options: Options) -> None:
-    options.remark("skipped the file's admissible paths: routes are found in the network")
+    options.remark("Skipped the file's admissible paths: routes are found in the network.")
 
 
 def remark_on_lengths(options: Options) -> None:
-    options.remark("skipped the file's limits on the length of a path")
+    options.remark("Skipped the file's limits on the length of a path.")
 
 
 def _rows(text: Text) -> Iterator[tuple[str, list[Entry]]]:

@@ -56,9 +56,9 @@ def read_spliddit(text: Text, options: Options) -> Valuations:
     if not any(copies):
         raise rows[-1][0].error("there is no copy of any good")
     if len(rows) == people:
-        options.remark(f"{text.name}: read as Spliddit's format, though the last row of copies is missing")
+        options.remark(f"{text.name}: read as Spliddit's format, though the last row of copies is missing.")
     if set(copies) != {1}:
-        options.remark("the last row gives the copies of each good; each copy is a good of its own")
+        options.remark("The last row gives the copies of each good; each copy is a good of its own.")
     each = [good for good, count in enumerate(copies) for _ in range(count)]
     values = [[numbers.amount(word) for word in row] for row in rows[:people]]
     names = Names()

@@ -45,7 +45,7 @@ class Table:
         comments = [row for row in self.rows if _is_comment(row)]
         if comments:
             self.rows = [row for row in self.rows if not _is_comment(row)]
-            options.remark(f"{self.place(comments[0])}: skipped {counted(len(comments), 'comment line')}")
+            options.remark(f"{self.place(comments[0])}: skipped {counted(len(comments), 'comment line')}.")
         if not self.rows:
             raise self.error("there is no table in it")
         # Each column's number in the file.
@@ -99,7 +99,7 @@ class Table:
         if count:
             first = self.rows[0]
             more = f" and {counted(count - 1, 'more line')}" if count > 1 else ""
-            self._options.remark(f"{self.place(first)}: skipped the title {shown(first.filled[0])}{more}")
+            self._options.remark(f"{self.place(first)}: skipped the title {shown(first.filled[0])}{more}.")
             del self.rows[:count]
             self._drop_empty_columns()
 
@@ -108,7 +108,7 @@ class Table:
         header = self.header = self.rows.pop(0)
         self.rows = [row for row in self.rows if row.cells != header.cells or not row.is_text]
         if self.rows and all(_UNIT.fullmatch(cell) for cell in self.rows[0].filled):
-            self._options.remark(f"{self.place(self.rows.pop(0))}: skipped a row of units")
+            self._options.remark(f"{self.place(self.rows.pop(0))}: skipped a row of units.")
         if not self.rows:
             raise InputError("there are no rows below this header", self.place(header))
 

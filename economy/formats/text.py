@@ -190,5 +190,5 @@ def _check_western(text: Text, options: Options) -> None:
         raise text.error(cause, at)
     options.remark(
         f"{text.name} is not UTF-8; read as Windows-1252, which gives {word} "
-        "(another code page: --with encoding=cp1250)"
+        "(another code page: --with encoding=cp1250)."
     )

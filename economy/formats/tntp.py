@@ -124,11 +124,11 @@ def _roads(net: _File, options: Options) -> list[Road]:
     if not roads:
         raise net.text.error("the net file has no links")
     if len(roads) < len(rows):
-        options.remark(f"skipped {counted(len(rows) - len(roads), 'link')} from a node to itself")
+        options.remark(f"Skipped {counted(len(rows) - len(roads), 'link')} from a node to itself.")
     factors = [entry.text for key in ("TOLL FACTOR", "DISTANCE FACTOR") if (entry := net.stated(key))]
     tolls = [row[_TOLL].text for row in rows if len(row) > _TOLL]
     if any(re.search("[1-9]", figure) for figure in factors + tolls):
-        options.remark("skipped the file's tolls and distance costs: a link costs its travel time")
+        options.remark("Skipped the file's tolls and distance costs: a link costs its travel time.")
     return roads
 
 
@@ -162,13 +162,13 @@ def _trips(file: _File, nodes: dict[str, None], options: Options) -> list[Demand
         raise file.text.error("the trips file has no trip between two zones")
     if local:
         options.remark(
-            f"skipped the trips from a zone to itself: {sum(local):g} in {counted(len(local), 'zone')}"
+            f"Skipped the trips from a zone to itself: {sum(local):g} in {counted(len(local), 'zone')}."
         )
     total = sum(trip.traffic for trip in trips) + sum(local)
     stated = file.stated("TOTAL OD FLOW")
     if stated and not math.isclose(total, file.numbers.amount(stated), rel_tol=1e-4):
         options.remark(
-            f"{stated.place}: <TOTAL OD FLOW> is {stated.text}, but the trips add up to {total:.10g}"
+            f"{stated.place}: <TOTAL OD FLOW> is {stated.text}, but the trips add up to {total:.10g}."
         )
     return trips
 
@@ -203,6 +203,6 @@ def _positions(net: Path, nodes: dict[str, None], options: Options) -> dict[str,
                 raise line.error("expected a node and its two coordinates")
             positions[file.node(row[0])] = (file.numbers.finite(row[1]), file.numbers.finite(row[2]))
     except InputError as error:
-        options.remark(f"skipped the positions: {error}")
+        options.remark(f"Skipped the positions: {error}.")
         return {}
     return {node: position for node, position in positions.items() if node in nodes}

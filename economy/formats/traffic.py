@@ -48,7 +48,7 @@ def _add_rows(backbone: Backbone, table: Table, options: Options) -> None:
         )
     skip_total(table, ends, options)
     if not columns:
-        options.remark(f"{table.name} has no column of traffic; each demand is 1")
+        options.remark(f"{table.name} has no column of traffic; each demand is 1.")
     cells = Cells(table, columns, options)
     for row in table.rows:
         source, target = (table.entry(row, at) for at in ends)

@@ -38,7 +38,7 @@ def read_wide(table: Table, options: Options) -> Valuations:
     corner = "" if named is None else table.headings[named]
     turned = given.people == "columns" if given.people else keyword(corner) in headings.GOOD
     if turned and not given.people:
-        options.remark(f"{table.name}: under {shown(corner)}, goods are in rows (else: --with people=rows)")
+        options.remark(f"{table.name}: under {shown(corner)}, goods are in rows (else: --with people=rows).")
     down, across = ("good", "person") if turned else ("person", "good")
     values = _values(table, columns, options)
     if named is None:
@@ -69,12 +69,12 @@ def read_long(table: Table, options: Options) -> Valuations:
         person, good = good, person
     if known and headings.find(table.headings, headings.VALUE) is None:
         options.remark(
-            f"{table.name}: {shown(table.headings[value])} holds the values (else: --with table=wishes)"
+            f"{table.name}: {shown(table.headings[value])} holds the values (else: --with table=wishes)."
         )
     skip_total(table, (person, good), options)
     check_no_overflow(table)
     if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
-        options.remark(f"{table.name}: skipped {counted(len(others), 'column')}: {listed(others)}")
+        options.remark(f"{table.name}: skipped {counted(len(others), 'column')}: {listed(others)}.")
     people, goods, cells = Spellings(options), Spellings(options), Cells(table, [value], options)
     stated: dict[tuple[int, int], tuple[float, int]] = {}
     for row in table.rows:
@@ -91,9 +91,9 @@ def read_long(table: Table, options: Options) -> Valuations:
     if size > MOST_ENTRIES:
         raise table.error(TOO_MANY)
     if len(stated) < len(table.rows):
-        options.remark(f"{table.name}: skipped {counted(len(table.rows) - len(stated), 'repeated row')}")
+        options.remark(f"{table.name}: skipped {counted(len(table.rows) - len(stated), 'repeated row')}.")
     if len(stated) < size:
-        options.remark(f"{table.name}: {counted(size - len(stated), 'missing value')} taken as zero")
+        options.remark(f"{table.name}: {counted(size - len(stated), 'missing value')} taken as zero.")
     values = [[0.0] * len(goods.names) for _ in people.names]
     for (who_at, what_at), (amount, _) in stated.items():
         values[who_at][what_at] = amount
@@ -110,7 +110,7 @@ def _skip_footnotes(table: Table, options: Options) -> None:
     first = next((at for at in range(end, len(table.rows)) if steps[at - 1] > usual), None)
     if first is not None:
         note = table.rows[first]
-        options.remark(f"{table.place(note)}: skipped the note {shown(note.filled[0])} under the table")
+        options.remark(f"{table.place(note)}: skipped the note {shown(note.filled[0])} under the table.")
         del table.rows[first:]
 
 
@@ -121,7 +121,7 @@ def _align_header(table: Table, options: Options) -> None:
     if header and short and table.holds_names(0) and all(table.column(table.width - 1)):
         header.cells.insert(0, header.cells.pop())
         options.remark(
-            f"{table.place(header)}: the header is one cell short, so it is taken to name only goods"
+            f"{table.place(header)}: the header is one cell short, so it is taken to name only goods."
         )
 
 
@@ -142,7 +142,7 @@ def _skip_columns(table: Table, skip: str, options: Options) -> None:
         kept, aside = address + kept, [at for at in aside if at not in address]
     if aside:
         skipped = listed([table.headings[at] for at in aside])
-        options.remark(f"{table.name}: skipped {counted(len(aside), 'column')} of text: {skipped}")
+        options.remark(f"{table.name}: skipped {counted(len(aside), 'column')} of text: {skipped}.")
     if not kept:
         raise table.error("there is no column of values")
     table.keep_columns(kept)
@@ -162,11 +162,11 @@ def _name_column(table: Table, names: bool | None, options: Options) -> int | No
     if table.header and (not corner or keyword(corner) in headings.PERSON or headings.is_identifier(corner)):
         if any(map(is_number, table.column(0))):
             options.remark(
-                f"{table.name}: the first column's numbers name people (if values: --with names=false)"
+                f"{table.name}: the first column's numbers name people (if values: --with names=false)."
             )
         return 0
     options.remark(
-        f"{table.name}: no column of names, so people are numbered (if it is the first: --with names=true)"
+        f"{table.name}: no column of names, so people are numbered (if it is the first: --with names=true)."
     )
     return None
 
@@ -177,7 +177,7 @@ def _value_columns(table: Table, named: int | None, options: Options) -> list[in
     # Row numbers or identifiers beside the names.
     first = table.headings[0]
     if named and table.header and (not first or headings.is_identifier(first)):
-        options.remark(f"{table.name}: skipped the first column, which numbers the rows")
+        options.remark(f"{table.name}: skipped the first column, which numbers the rows.")
         columns.remove(0)
     elif (
         named == 0
@@ -185,7 +185,7 @@ def _value_columns(table: Table, named: int | None, options: Options) -> list[in
         and keyword(table.headings[1]).endswith("id")
         and headings.is_identifier(table.headings[1])
     ):
-        options.remark(f"{table.name}: skipped the column {shown(table.headings[1])}")
+        options.remark(f"{table.name}: skipped the column {shown(table.headings[1])}.")
         columns.remove(1)
     if not columns:
         raise table.error(
@@ -221,7 +221,7 @@ def _names(entries: list[Entry], noun: str, options: Options) -> list[str]:
             names.claim(name)
     if len(seen) < len(entries):
         first = next(entry for entry in entries if not tidy(entry.text))
-        options.remark(f"{first.place}: a {noun} without a name is named by its number")
+        options.remark(f"{first.place}: a {noun} without a name is named by its number.")
     return [tidy(entry.text) or names.claim(f"{noun} {at}") for at, entry in enumerate(entries, 1)]
 
 
@@ -239,9 +239,9 @@ def _without_totals(
         not stated or math.isclose(stated, total, rel_tol=0.01)
         for stated, total in zip(lines[at], sums, strict=True)
     ):
-        options.remark(f"skipped the {what} {shown(names[at])}, which sums up the others")
+        options.remark(f"Skipped the {what} {shown(names[at])}, which sums up the others.")
         return names[:at] + names[at + 1 :], others
-    options.remark(f"kept the {what} {shown(names[at])}, since it does not sum up the others")
+    options.remark(f"Kept the {what} {shown(names[at])}, since it does not sum up the others.")
     return names, lines
 
 

@@ -52,7 +52,7 @@ def _read(raw: bytes, name: str, sheet: str | None, option: str, options: Option
         with closing(load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)) as book:
             _check_computed(book[title], rows, f"{name}, sheet {shown(title)}")
     if "hidden" in features:
-        options.remark(f"{name} has hidden rows or columns; they are read like the others")
+        options.remark(f"{name} has hidden rows or columns; they are read like the others.")
     return title, rows
 
 
@@ -122,7 +122,7 @@ def _likeliest(sheets: dict[str, list[Row]], name: str, option: str, options: Op
     wide = {title: [row for row in sheets[title] if len(row.filled) > 1] for title in used}
     title = max(used, key=lambda title: (len(wide[title]) > 1, not all(row.is_text for row in wide[title])))
     if others := [other for other in used if other != title]:
-        options.remark(f"{name}: read the sheet {shown(title)}, not {listed(others)} (--with {option}=NAME)")
+        options.remark(f"{name}: read the sheet {shown(title)}, not {listed(others)} (--with {option}=NAME).")
     return title
 
 

@@ -32,7 +32,7 @@ class Desk:
         return str(caught.value).replace(f"{self.folder}/", "")
 
     def remarked(self, words):
-        return any(words in line for line in self.remarks)
+        return any(words.casefold() in line.casefold() for line in self.remarks)
 
 
 @pytest.fixture

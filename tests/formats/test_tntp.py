@@ -36,7 +36,7 @@ CITY = RoadNetwork(
 def test_the_net_file_finds_its_trips(desk, change):
     desk.write("City_trips.tntp", change(TRIPS))
     assert desk.read(change(NET), "City_net.tntp") == CITY
-    assert desk.remarks == ["skipped the trips from a zone to itself: 2 in 1 zone"]
+    assert desk.remarks == ["Skipped the trips from a zone to itself: 2 in 1 zone."]
 
 
 @pytest.mark.parametrize(
