@@ -88,6 +88,8 @@ class Session:
                 ]
                 scenario = economy.regroup(self.scenario, end.ending(), joined)
                 if scenario is not None:
+                    # After Ctrl-C a new process might not even start within the short wait.
+                    inline |= self.stop.is_set() and len(self._slices) <= _INLINE_AGENTS
                     referee = stack.enter_context(
                         closing(self.referee(scenario, self.plugin_files, inline=inline))
                     )
