@@ -1,5 +1,7 @@
 """The public classes that your own strategy extends. docs/extending.md shows their use."""
 
+from .agents.auction.strategy import AuctionNode, AuctionUser
 from .agents.contracts.strategy import ContractsNode, ContractsUser
+from .agents.share.strategy import ShareNode, ShareUser
 
-__all__ = ["ContractsNode", "ContractsUser"]
+__all__ = ["AuctionNode", "AuctionUser", "ContractsNode", "ContractsUser", "ShareNode", "ShareUser"]
