@@ -1,8 +1,11 @@
-"""The seller of `auction`: each turn is one round of the paper's Figure 1."""
+"""The seller of `auction`: once everybody has bid, it plays a round of the paper's Figure 1."""
 
 import math
 
+from msgspec.structs import replace
+
 from ...economy.auction.scenario import INCLUSIVE, NodePrivate
+from ...economy.setting import Slice
 from ...economy.share.scenario import Resource
 from ...protocol.auction import Offer, Verdict
 from ...protocol.messages import Turn
@@ -10,7 +13,7 @@ from ...protocol.share import LARGEST_BID, Allotment, Bid, Call, Probe
 from ..negotiator import Moves, ask
 from ..share.search import Search
 from ..share.seller import Seller
-from ..strategy import checked
+from ..strategy import Strategy, checked
 from .compensation import side_payments
 from .strategy import AuctionNode
 
@@ -19,8 +22,12 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
     private_type = NodePrivate
     strategy_type = AuctionNode
 
-    # The search behind its forecasts, and the users for whom it holds.
-    _search: tuple[list[str], Search] | None = None
+    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
+        super().__init__(setting, strategy)
+        # The users, their sealed bids for the coming auction, and the search behind its forecast.
+        self._users: list[str] = []
+        self._bids: dict[str, float] = {}
+        self._search: Search | None = None
 
     @property
     def resource(self) -> Resource:
@@ -34,36 +41,45 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
         users, resource = self.neighbours("user"), self.resource
         if not users:
             return False
+        if users != self._users:
+            self._users, self._bids, self._search = users, {}, None
+        if self._search is None and self.inclusive and self._number >= self.private.forecast_from:
+            kept = math.fsum(allotment.bid for allotment in self.holdings.allotments.values())
+            self._search = Search(kept or 1.0, resource.minimum_bid, self.private.tolerance)
         call = Call(resource.capacity, len(users), resource.minimum_bid)
-        search = (
-            self._forecaster(users) if self.inclusive and turn.round >= self.private.forecast_from else None
-        )
-        if search is not None:
-            call = Probe(call.capacity, call.users, call.minimum_bid, search.trial)
-        answers = yield from ask(dict.fromkeys(users, call), Bid)
-        bids = {name: answers[name].amount if name in answers else 0.0 for name in users}
-        came_true = search is not None and search.take(bids)
-        allotments = self.allot(bids, resource.capacity)
-        news = (
-            any(allotment.bid for allotment in allotments.values()) and allotments != self.holdings.allotments
-        )
-        if news and not self.inclusive and not self.holdings.kept:
+        if self._search is not None:
+            call = Probe(call.capacity, call.users, call.minimum_bid, self._search.trial)
+        asked = [name for name in (users if turn.chosen is None else turn.chosen) if name not in self._bids]
+        answers = yield from ask(dict.fromkeys(asked, call), Bid)
+        self._bids |= {name: answers[name].amount if name in answers else 0.0 for name in asked}
+        if any(name not in self._bids for name in users):
+            return True
+        bids, self._bids = {name: self._bids[name] for name in users}, {}
+        return (yield from self._hold(bids))
+
+    @property
+    def _number(self) -> int:
+        """Of the coming auction."""
+        return self.holdings.auctions + 1
+
+    def _hold(self, bids: dict[str, float]) -> Moves[bool]:
+        """Hold one auction. False if its forecast came true and it is no better than the kept one."""
+        book = self.holdings
+        came_true = self._search is not None and self._search.take(bids)
+        allotments = self.allot(bids, book.capacity)
+        news = any(allotment.bid for allotment in allotments.values()) and allotments != book.allotments
+        if news and not self.inclusive and not book.kept:
             # The paper's footnote 1: the first auction stands as it is.
-            yield from self._keep(turn.round, allotments, {})
+            yield from self._keep(allotments, {})
         elif news and (payments := (yield from self._compensate(allotments))) is not None:
-            yield from self._keep(turn.round, allotments, payments)
-        elif search is None:
+            yield from self._keep(allotments, payments)
+        elif self._search is None:
             # Users learn from a failed round too, and only a deal makes that last.
-            yield from self.deal(self.holdings, {name: Verdict(allotments[name]) for name in answers})
+            terms = {name: Verdict(allotment) for name, allotment in allotments.items()}
+            yield from self.deal(replace(book, auctions=self._number), terms)
         else:
             return not came_true
         return True
-
-    def _forecaster(self, users: list[str]) -> Search:
-        if self._search is None or self._search[0] != users:
-            kept = math.fsum(allotment.bid for allotment in self.holdings.allotments.values())
-            self._search = (users, Search(kept or 1.0, self.resource.minimum_bid, self.private.tolerance))
-        return self._search[1]
 
     def _compensate(self, allotments: dict[str, Allotment]) -> Moves[dict[str, float] | None]:
         answers = yield from ask(allotments, Offer)
@@ -80,7 +96,8 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
             )
         return side_payments(offers)
 
-    def _keep(self, round_: int, allotments: dict[str, Allotment], payments: dict[str, float]) -> Moves[bool]:
+    def _keep(self, allotments: dict[str, Allotment], payments: dict[str, float]) -> Moves[bool]:
         terms = {name: Verdict(allotment, True, payments.get(name)) for name, allotment in allotments.items()}
         paid = {name: allotment.bid - payments.get(name, 0.0) for name, allotment in allotments.items()}
-        return (yield from self.deal(self.booked(round_, allotments, paid), terms))
+        book = self.booked(self.holdings.round, allotments, paid)
+        return (yield from self.deal(replace(book, auctions=self._number), terms))

@@ -22,9 +22,11 @@ S = TypeVar("S", bound=ShareNode)
 
 class Book(msgspec.Struct, frozen=True):
     capacity: float
-    # The round of the allocation in force, and how many allocations there have been.
+    # The round of the schedule at which the allocation in force was made.
     round: int = 1
+    # How many allocations there have been and, in `auction`, how many rounds users have learnt from.
     kept: int = 0
+    auctions: int = 0
     allotments: dict[str, Allotment] = {}
     # Users who drop out of the run are not refunded.
     received: dict[str, float] = {}
@@ -77,7 +79,7 @@ class Seller(Negotiator[P, Book, S]):
         """The books with a new allocation, whose payments replace those users' earlier ones."""
         book = self.holdings
         capacity = self.resource.capacity_in(round_)
-        return Book(capacity, round_, book.kept + 1, allotments, {**book.received, **payments})
+        return Book(capacity, round_, book.kept + 1, book.auctions, allotments, {**book.received, **payments})
 
     def deal(self, book: Book, terms: Mapping[str, Body]) -> Moves[bool]:
         """Only the node's own turns change its books, so they may be drawn up before the claim."""

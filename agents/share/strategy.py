@@ -8,7 +8,7 @@ class ShareUser(Strategy):
     role = "user"
 
     def price(self, price: float, fraction: float) -> float:
-        """The total bid at which the user acts as if it wanted `fraction`. It must not rise with it.
+        """The total bid at which the user acts as if it wanted `fraction`. It must fall as that rises.
 
         `price` is the total at which the user truly wants that fraction.
         """

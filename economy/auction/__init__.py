@@ -5,12 +5,12 @@ from random import Random
 
 from msgspec.structs import replace
 
-from ..errors import InputError
+from ..base import DEFAULT_TURNS
 from ..options import Options
 from ..outcome import Ending, Standing, Summary
 from ..setting import Plan, Slice
 from ..share.checks import check_market
-from ..share.market import STAGES, MarketEconomy
+from ..share.market import MarketEconomy
 from ..share.scenario import SEARCH_TOLERANCE
 from ..share.summary import game_at_end
 from .problems import generate
@@ -29,11 +29,6 @@ class AuctionEconomy(MarketEconomy[Auction]):
 
     def complete(self, scenario: Auction) -> Auction:
         check_market(scenario, self.strategies)
-        rules, reason = scenario.rules, "every user bids in every round of an auction"
-        if rules.activation == "round-robin":
-            raise InputError(f"{reason}: choose uniform or async", "rules.activation")
-        if rules.concurrency not in (None, 1):
-            raise InputError(f"{reason}, so this must be 1", "rules.concurrency")
         return scenario
 
     def generate(self, users: int | None, options: Options) -> Auction:
@@ -50,8 +45,7 @@ class AuctionEconomy(MarketEconomy[Auction]):
         return self.market_slices(scenario, node, users)
 
     def plan(self, scenario: Auction) -> Plan:
-        rounds = PAPER_ROUNDS if self.follows(scenario) == BAYES else None
-        return self.base_plan(scenario, stages=STAGES, max_rounds=rounds)
+        return self.market_plan(scenario, PAPER_ROUNDS if self.follows(scenario) == BAYES else DEFAULT_TURNS)
 
     def summarise(self, scenario: Auction | None, ending: Ending) -> Summary:
         return summarise(scenario, ending)

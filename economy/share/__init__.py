@@ -10,7 +10,7 @@ from ..options import Options
 from ..outcome import Ending, Summary
 from ..setting import Plan, Slice
 from .checks import check_market, complete_share
-from .market import STAGES, MarketEconomy, final_round
+from .market import MarketEconomy, final_round
 from .problems import generate
 from .scenario import (
     AUTO,
@@ -27,6 +27,10 @@ from .summary import bids_of, game_at_end, node_of, summarise
 
 # Section 6's stopping rule, and its test of the outcome.
 PAPER_ROUNDS, PAPER_ERROR = 200, 0.01
+
+
+def _outline(scenario: Share, round_: int) -> tuple[float, list[bool]]:
+    return scenario.nodes[0].capacity_in(round_), [user.present_in(round_) for user in scenario.users]
 
 
 class ShareEconomy(MarketEconomy[Share]):
@@ -61,12 +65,8 @@ class ShareEconomy(MarketEconomy[Share]):
         return self.market_slices(scenario, node, users)
 
     def plan(self, scenario: Share) -> Plan:
-        plan = self.base_plan(scenario, stages=STAGES)
-        if scenario.rules.max_rounds:
-            return plan
-        turns = PAPER_ROUNDS if self.follows(scenario) == PROJECTION else DEFAULT_TURNS
-        rounds = scenario.last_change - 1 + plan.max_rounds * turns // DEFAULT_TURNS
-        return replace(plan, max_rounds=min(rounds, 2**31))
+        paper = self.follows(scenario) == PROJECTION
+        return self.market_plan(scenario, PAPER_ROUNDS if paper else DEFAULT_TURNS)
 
     def summarise(self, scenario: Share | None, ending: Ending) -> Summary:
         summary, _ = summarise(scenario, ending)
@@ -74,7 +74,7 @@ class ShareEconomy(MarketEconomy[Share]):
         if scenario is None or node is None:
             return summary
         remarks, reached = summary.remarks, node.extra.get("round", 1)
-        if reached < final_round(scenario):
+        if _outline(scenario, reached) != _outline(scenario, final_round(scenario)):
             remarks.append("The run ended before the market's last change; the reference is for after it.")
         elif final_round(scenario) < scenario.last_change:
             remarks.append(f"The schedule goes on to round {scenario.last_change}, beyond max_rounds.")

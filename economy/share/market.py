@@ -6,10 +6,10 @@ from typing import Any, ClassVar, TypeVar
 
 from msgspec.structs import replace
 
-from ..base import Economy
+from ..base import DEFAULT_TURNS, Economy
 from ..outcome import Ending, Reference, Standing
 from ..records import convert
-from ..setting import Layout, Slice, Stage
+from ..setting import Layout, Plan, Slice, Stage
 from .equilibrium import Game
 from .scenario import Market
 
@@ -32,6 +32,12 @@ class MarketEconomy(Economy[M]):
         node = market.nodes[0]
         users = [self.slice_of(market, own.user, "user", own, [node.name]) for own in user_privates]
         return [*users, self.slice_of(market, node, "node", node_private, open_to=["user"])]
+
+    def market_plan(self, market: M, turns: int) -> Plan:
+        """Unless the rules set a limit, each user is asked so many times after the market's last change."""
+        plan = self.base_plan(market, stages=STAGES)
+        rounds = market.last_change - 1 + plan.max_rounds * turns // DEFAULT_TURNS
+        return plan if market.rules.max_rounds else replace(plan, max_rounds=min(rounds, 2**31))
 
     def references(self, scenario: M, seconds: float) -> Iterator[Reference]:
         yield Reference("equilibrium", Game.of(scenario, final_round(scenario)).equilibrium().valuation)

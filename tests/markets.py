@@ -1,0 +1,110 @@
+"""Small markets for one resource, their equilibrium by SciPy, and ways to watch a simulated run."""
+
+import math
+from contextlib import closing
+
+from scipy.optimize import brentq
+
+from haggler.collector.store import Store
+from haggler.launch import mechanisms, sources
+from haggler.launch.simulator import Simulator
+from haggler.protocol.messages import Answer, Ask, Prepare
+
+
+def demand(name, max_price, exponent=1, **more):
+    return {"name": name, "demand": {"kind": "power", "max_price": max_price, "exponent": exponent}, **more}
+
+
+def linear(name, slope, **more):
+    return {"name": name, "utility": {"kind": "linear", "slope": slope}, **more}
+
+
+def market(*users, mechanism="share", strategy=None, node=None, **rules):
+    nodes = [{"name": "link", "capacity": 1, **(node or {})}]
+    return {
+        "mechanism": mechanism,
+        "strategy": strategy,
+        "rules": rules,
+        "nodes": nodes,
+        "users": list(users),
+    }
+
+
+def generated(mechanism, users, seed, **options):
+    return sources.to_plain(
+        sources.load(mechanism=mechanism, agents=users, seed=seed, options=options).scenario
+    )
+
+
+def _root(function, low, high):
+    return brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000)
+
+
+def value(utility, amount):
+    if utility["kind"] == "log":
+        return utility["scale"] * math.log1p(utility["rate"] * amount)
+    return utility.get("scale", utility.get("slope")) * amount ** utility.get("exponent", 1)
+
+
+def _marginal(utility, amount):
+    if utility["kind"] == "log":
+        return utility["scale"] * utility["rate"] / (1 + utility["rate"] * amount)
+    exponent = utility.get("exponent", 1)
+    return utility.get("scale", utility.get("slope")) * exponent * amount ** (exponent - 1)
+
+
+def _wanted(user, capacity, total):
+    if "demand" in user:
+        return max(0.0, 1 - (total / user["demand"]["max_price"]) ** user["demand"]["exponent"])
+
+    def condition(fraction):
+        return _marginal(user["utility"], fraction * capacity) * capacity * (1 - fraction) - total
+
+    return _root(condition, 1e-100, 1) if condition(1e-100) > 0 else 0.0
+
+
+def nash(scenario):
+    """The total bid and each user's fraction, from the first-order conditions."""
+    capacity, users = scenario["nodes"][0]["capacity"], scenario["users"]
+    total = math.exp(_root(lambda x: sum(_wanted(u, capacity, math.exp(x)) for u in users) - 1, -25, 25))
+    return total, {user["name"]: _wanted(user, capacity, total) for user in users}
+
+
+def fraction_error(scenario, result):
+    capacity = scenario["nodes"][0]["capacity"]
+    return max(abs(result.allocation[name] / capacity - wanted) for name, wanted in nash(scenario)[1].items())
+
+
+class Watched(Simulator):
+    """Keeps what agents say to each other."""
+
+    def __init__(self, scenario):
+        scenario = sources.load(scenario).scenario
+        economy = mechanisms.economy_of(scenario.mechanism)
+        self.said = []
+        super().__init__(economy.plan(scenario), economy.slices(scenario), Store(None, writer=True))
+
+    def post(self, sender, recipient, message):
+        if isinstance(message, Ask | Answer | Prepare):
+            self.said.append(
+                (sender, recipient, message.terms if isinstance(message, Prepare) else message.body)
+            )
+        super().post(sender, recipient, message)
+
+    def states(self):
+        """Run to the end. Every consistent state, as its round and each agent's snapshot."""
+        with closing(self.store):
+            self.run()
+            return [(point.round, self.store.state(point.number)) for point in self.store.history()]
+
+    def transcript(self, user):
+        """One user's conversation, as the docs print it."""
+        self.states()
+        return [f"{a} → {b}: {_shown(body)}" for a, b, body in self.said if user in (a, b)]
+
+
+def _shown(body):
+    if hasattr(body, "__struct_fields__"):
+        fields = " ".join(f"{key}={_shown(getattr(body, key))}" for key in body.__struct_fields__)
+        return f"{body.__struct_config__.tag}({fields})"
+    return f"{body:.4g}" if isinstance(body, float) else str(body).lower()
