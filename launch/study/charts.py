@@ -50,6 +50,10 @@ def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
         at = {x: places.index(x) + shift if named else float(x) for x in points if x is not None}
         if panel.traces:
             axes.plot(list(at.values()), _column(points, "mean"), linewidth=0.9)
+        elif label == panel.printed:
+            axes.plot(
+                list(at.values()), _column(points, "mean"), "ko", fillstyle="none", markersize=9, label=label
+            )
         else:
             _draw_series(axes, label, labels.index(label), at, points, joined=not named)
     for (label, level), style in zip(panel.marks.items(), ("--", ":", "-."), strict=False):

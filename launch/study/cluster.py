@@ -6,6 +6,7 @@ import re
 import signal
 import tempfile
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,14 +26,19 @@ from .trial import Outcome, Plugin, failure, perform
 # A Dask server with no host, or on `inproc://`, finds its address by opening a socket toward a public one.
 LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):\d{1,5}")
-_POLL_SECONDS = 0.25
+_POLL_SECONDS, _RECOUNT_SECONDS = 0.25, 3.0
 # Besides the one that a thread is working on.
 _WAITING_A_THREAD = 3
 _LOCAL_SETTINGS = {
     # Dask opens a port for HTTP even with no dashboard; these leave it nothing to serve.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # Nobody reads these measurements, and taking them slows the runs.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.scheduler.active-memory-manager.start": False,
+    # Else a run that kills its worker would be sent to kill others.
     "distributed.scheduler.allowed-failures": 0,
     # A solver may hold the interpreter for minutes, and the nanny notices a real death.
     "distributed.scheduler.worker-ttl": None,
@@ -93,11 +99,12 @@ def carry_out(
     waiting = deque(runs)
     # Those that were with a worker when it died. Each is tried again alone, to find the one to blame.
     suspects: deque[Run] = deque()
-    alone = False
+    alone, threads, recount_at = False, 0, 0.0
     flying: dict[Any, Run] = {}
     landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
     while (waiting or suspects or flying) and not stop.is_set():
-        threads = _threads(client)
+        if time.monotonic() >= recount_at:
+            threads, recount_at = _threads(client), time.monotonic() + _RECOUNT_SECONDS
         on_poll(threads)
         if not flying:
             alone = bool(suspects)

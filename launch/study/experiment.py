@@ -26,6 +26,8 @@ class Panel:
     log_y: bool = False
     # Lines that follow one run each: many, thin and unnamed.
     traces: bool = False
+    # The label of a series that the paper gives, which is drawn as rings around the measured ones.
+    printed: str | None = None
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ class Meter:
     def __init__(self, console: Console, done: int, total: int) -> None:
         self.done, self.failed = done, 0
         self._console, self._total = console, total
-        self._next = time.monotonic() + _LOG_SECONDS
+        self._next, self._said = time.monotonic() + _LOG_SECONDS, ""
         columns = (
             BarColumn(),
             MofNCompleteColumn(),
@@ -36,9 +36,10 @@ class Meter:
     def show(self, threads: int) -> None:
         note = f", {self.failed:,} failed" * bool(self.failed) + ", waiting for a worker" * (not threads)
         self._bar.update(self._task, completed=self.done, description=note)
-        if not self._console.is_terminal and time.monotonic() >= self._next:
-            self._next = time.monotonic() + _LOG_SECONDS
-            say(self._console, f"{self.done:,} of {self._total:,} runs{note}")
+        line = f"{self.done:,} of {self._total:,} runs{note}"
+        if not self._console.is_terminal and time.monotonic() >= self._next and line != self._said:
+            self._next, self._said = time.monotonic() + _LOG_SECONDS, line
+            say(self._console, line)
 
     def close(self) -> None:
         if self._console.is_terminal:
@@ -80,3 +81,9 @@ def show_troubles(console: Console, findings: Findings) -> None:
             where = ", ".join(filter(None, [findings.study.describe(run.point), f"seed {run.seed}"]))
             count = f"{len(hit):,} of {len(findings.done):,} runs"
             say(console, f"{count} {what}. The first ({where}): {outcome.row[column]}", "red")
+    if bounded := sum("bound" in outcome.timed for _, outcome in findings.done):
+        advice = "rules.reference_seconds gives the solver longer"
+        say(
+            console,
+            f"{bounded:,} runs have no proved optimum; their gap to a bound is in timed.csv ({advice}).",
+        )

@@ -52,10 +52,11 @@ def reproduce(
         if all(outcome.failed for _, outcome in findings.done):
             continue
         panels = experiment.panels(findings)
-        title = f"{experiment.title}\n{_basis(findings)}"
+        size = f", {files[name]['agents']} users" if "agents" in experiment.full else ""
+        title = f"{mechanism}, {name}: {experiment.title}{size}\n{_basis(findings)}"
         write_csv(path.with_suffix(".csv"), _points(panels))
         charts.draw(path.with_suffix(".png"), title, panels)
-        say(console, f"{name}: {title}", "bold")
+        say(console, title, "bold")
         for panel in panels:
             if not panel.traces:
                 say(console, ": ".join(filter(None, [panel.title, panel.y])), "italic")

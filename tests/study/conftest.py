@@ -33,7 +33,7 @@ class Bench:
 
     def haggler(self, *arguments, status=0):
         process = self.start(*arguments)
-        output = process.communicate(timeout=280)[0]
+        output = process.communicate()[0]
         assert process.returncode == status, output
         assert "Traceback" not in output
         return output

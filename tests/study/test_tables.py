@@ -11,7 +11,7 @@ from haggler import InputError
 from haggler.economy.contracts import ECONOMY
 from haggler.launch.study import definition, roster, trial
 from haggler.launch.study.findings import Findings
-from haggler.launch.study.intervals import estimate
+from haggler.launch.study.intervals import estimate, relative_deviation
 from haggler.launch.study.logbook import Logbook
 from haggler.launch.study.trial import Outcome
 
@@ -70,6 +70,8 @@ def test_a_history_has_the_state_at_the_end_of_each_round(tmp_path):
     settings = {"source": "trap", "rules": {"activation": "round-robin", "partners": 0}}
     steps = tables(tmp_path, history="welfare", **settings)["history"]
     assert [(step["round"], float(step["welfare"])) for step in steps] == [("0", 0), ("1", 2.5), ("2", 5)]
+    # Nodes are paid just their costs, so the users have all of it.
+    assert [float(step["user_utility"]) for step in steps] == [0, 2.5, 5]
     steps = tables(tmp_path, history="agents", **settings)["history"]
     assert [(s["round"], float(s["load"])) for s in steps if s["agent"] == "d"] == [
         ("0", 0),
@@ -141,3 +143,9 @@ def test_a_mean_has_students_interval():
 def test_a_share_has_wilsons_interval(yes, of, low, high):
     # Newcombe, "Two-sided confidence intervals for the single proportion" (1998), Table I.
     assert estimate([True] * yes + [False] * (of - yes)) == pytest.approx((of, yes / of, low, high), abs=1e-4)
+
+
+def test_the_relative_deviation_is_the_deviation_over_the_mean():
+    found = relative_deviation([1, 2, 3, 4, 5])
+    assert found.low < found.mean == pytest.approx(math.sqrt(2.5) / 3) and found.mean < found.high
+    assert relative_deviation([0, 2]).mean == pytest.approx(math.sqrt(2))

@@ -15,6 +15,7 @@ _POLICIES = ["gift", "swap", "cluster-swap", *_BOTH]
 _GRAPHS = ["complete", "erdos-renyi", "small-world", "grid", "ring", "tree"]
 _HEURISTICS = {"highest_value": "highest value", "round_robin": "round robin"}
 _BUNDLE, _CONTACTS = "options.goods_per_user", "options.contacts"
+_PRINTED = "swap-gift in the paper"
 # By users and goods a user.
 _TABLE_3 = {5: {5: 0.05, 25: 0.15, 50: 6}, 25: {5: 0.25, 25: 45, 50: 300}, 50: {5: 0.6, 25: 240, 50: 1500}}
 _TABLE_4 = {5: {5: 35, 25: 150, 50: 400}, 25: {5: 350, 25: 1800, 50: 4000}, 50: {5: 900, 25: 4600, 50: 9000}}
@@ -31,10 +32,8 @@ def _table(findings: Findings, printed: dict[int, Any], what: str, measure: str)
             if run.point.label("agents") == users
         ]
         series = gather(cells)
-        series["the paper's swap-gift"] = {
-            size: Estimate(100, value) for size, value in printed[users].items()
-        }
-        panels.append(Panel("goods a user", what, series, f"{users} users", log_y=True))
+        series[_PRINTED] = {size: Estimate(100, value) for size, value in printed[users].items()}
+        panels.append(Panel("goods a user", what, series, f"{users} users", log_y=True, printed=_PRINTED))
     return panels
 
 

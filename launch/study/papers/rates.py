@@ -18,7 +18,7 @@ def _tight(findings: Findings) -> list[Panel]:
         for users in series.get("anticipating", ())
         if isinstance(users, int)
     )
-    return [Panel(*_AXES, series, marks=_GUARANTEE, log_x=True)]
+    return [Panel(*_AXES, series, marks=_GUARANTEE, log_x=True, printed="equation 25")]
 
 
 def _random(findings: Findings) -> list[Panel]:

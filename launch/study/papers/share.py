@@ -7,7 +7,10 @@ from ..findings import Findings
 from ..trial import Row
 
 _ERROR = "details.equilibrium.fraction_error"
-_RIVALS = [{"strategy": "projection", "rules.relaxation": [1, 0.5]}, {"strategy": "probe"}]
+_RIVALS: list[dict[str, object]] = [
+    {"strategy": "projection", "rules.relaxation": [1, 0.5]},
+    {"strategy": "probe"},
+]
 
 
 def _name(labels: Row) -> str:
