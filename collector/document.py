@@ -8,13 +8,13 @@ from string import Template
 import msgspec
 
 # They share one scope, in this order.
-_SCRIPTS = ("text.js", "run.js", "graph.js", "chart.js", "table.js", "panels.js", "main.js")
+_SCRIPTS = ("text", "run", "geometry", "labels", "graph", "chart", "table", "panels", "main")
 
 
 def document(data: object = None) -> tuple[str, str]:
     """The HTML, and the content security policy that lets just its own script and style run."""
     style = _static("page.css")
-    script = '"use strict";\n' + "\n".join(map(_static, _SCRIPTS))
+    script = '"use strict";\n' + "\n".join(_static(f"{name}.js") for name in _SCRIPTS)
     policy = (
         f"default-src 'none'; script-src {_fingerprint(script)}; style-src {_fingerprint(style)}; "
         "img-src data:; base-uri 'none'; form-action 'none'"

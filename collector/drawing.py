@@ -36,6 +36,8 @@ class Drawing(msgspec.Struct, frozen=True, kw_only=True):
     shape: Shape
     # Whether the coordinates are the data's own.
     surveyed: bool = False
+    # Whether the places lie on circles, which should not be stretched.
+    round: bool = False
     places: list[Place]
     edges: list[tuple[int, int]] = []
     # Each agent is one of these: a place, a line between two, or a dot beside the start of its trip.
@@ -55,11 +57,16 @@ def draw(cast: Mapping[str, int], members: Mapping[str, Hello], layout: Layout) 
     spans = {name: layout.spans[name] for name in nodes if name in layout.spans}
     edges = list({frozenset(e): e for e in (*layout.edges, *spans.values()) if e[0] != e[1]}.values())
     trips: dict[str, tuple[str, str]] = {}
-    surveyed = False
+    surveyed = circle = False
     shape: Shape
     if not nodes:
         shape, edges = "contacts", []
-        at, surveyed = _people(users, ties, layout.positions)
+        # Distances say nothing where most people know each other.
+        dense = ties is None or len(ties) > len(users) * (len(users) - 1) / 6
+        circle = dense and not layout.positions
+        graph = nx.empty_graph(users)
+        graph.add_edges_from(ties or ())
+        at, surveyed = (_around(users, hole=0.0), False) if circle else _place(graph, layout.positions)
     elif edges or (len(nodes) > 1 and layout.positions.keys() >= set(nodes)):
         shape = "map"
         graph = nx.Graph(edges)
@@ -76,6 +83,7 @@ def draw(cast: Mapping[str, int], members: Mapping[str, Hello], layout: Layout) 
     return Drawing(
         shape=shape,
         surveyed=surveyed,
+        round=shape in ("hub", "rings") or circle,
         places=[Place(name, x, y) for name, (x, y) in _fitted(at).items()],
         edges=[(index[one], index[other]) for one, other in edges],
         spots={cast[n]: index[n] for n in members if n in index and n not in spans and n not in trips},
@@ -121,18 +129,6 @@ def _trip(
     beside = (layout.spans.get(name, (name,))[0] for name in members[user].contacts)
     home = next((name for name in beside if name in at), next(iter(at)))
     return home, home
-
-
-def _people(
-    users: Sequence[str], ties: list[tuple[str, str]] | None, known: Mapping[str, Position]
-) -> tuple[dict[str, Position], bool]:
-    dense = ties is None or len(ties) > len(users) * (len(users) - 1) / 6
-    if dense and not (users and known.keys() >= set(users)):
-        return _around(users, hole=0.0), False
-    graph = nx.Graph()
-    graph.add_nodes_from(users)
-    graph.add_edges_from(ties or ())
-    return _place(graph, known)
 
 
 def _place(graph: nx.Graph, known: Mapping[str, Position]) -> tuple[dict[str, Position], bool]:

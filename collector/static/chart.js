@@ -40,8 +40,6 @@ class Chart {
     const { x, y, box } = this.#axes(values, Math.max(whole.at(-1)[0], 4), logarithmic);
     if (target !== null) {
       this.#add("line", { class: "reference", x1: box.left, x2: box.right, y1: y(target), y2: y(target) });
-      const label = `${run.reference.kind} ${number(target, 6)}`;
-      this.#add("text", { class: "reference", x: box.left + 8, y: y(target) - 6 }, label);
     }
     const path = (points) =>
       points
@@ -52,6 +50,10 @@ class Chart {
         .join("");
     if (ahead) this.#add("path", { class: "ahead", d: path(whole) });
     this.#add("path", { class: "welfare", d: path(past) });
+    if (target !== null) {
+      const label = `${run.reference.kind} ${number(target, 6)}`;
+      this.#add("text", { class: "reference end", x: box.right, y: y(target) - 8 }, label);
+    }
     const [deals, value] = past.at(-1);
     if (value !== null) this.#add("circle", { class: "now", cx: x(deals), cy: y(value), r: 4.5 });
     else this.#add("text", { class: "middle", x: (box.left + box.right) / 2, y: box.bottom / 2 }, "The welfare is not finite here.");

@@ -61,7 +61,7 @@ class Page {
     const focus = this.hovered ?? this.selected;
     this.graph.draw(now, focus, present);
     if (this.#stale && (!moving || now - this.#panelsAt >= PANEL_MS)) {
-      drawHeading(run);
+      drawHeading(run, present);
       drawNews(run);
       drawCard(run, focus, present);
       this.chart.draw(this.mode !== "following");
@@ -128,8 +128,8 @@ class Page {
       this.mode = "following";
     });
     on("scale", "click", () => (this.chart.showsGap = !this.chart.showsGap));
-    on("zoom-in", "click", () => this.graph.zoomBy(1.5));
-    on("zoom-out", "click", () => this.graph.zoomBy(1 / 1.5));
+    on("zoom-in", "click", () => this.graph.geometry.zoomBy(1.5));
+    on("zoom-out", "click", () => this.graph.geometry.zoomBy(1 / 1.5));
   }
 
   #listenToPointer() {
@@ -146,20 +146,20 @@ class Page {
     const agentOfRow = (event) => Number(event.target.closest("tr").dataset.agent);
     canvas.addEventListener("pointerdown", () => (dragged = 0));
     canvas.addEventListener("pointermove", (event) => {
-      if (!event.buttons) return hover(this.graph.agentAt(event.offsetX, event.offsetY));
+      if (!event.buttons) return hover(this.graph.geometry.agentAt(event.offsetX, event.offsetY));
       dragged += Math.hypot(event.movementX, event.movementY);
-      this.graph.panBy(event.movementX, event.movementY);
+      this.graph.geometry.panBy(event.movementX, event.movementY);
       this.#request();
     });
     canvas.addEventListener("click", (event) => {
-      if (dragged < 4) select(this.graph.agentAt(event.offsetX, event.offsetY));
+      if (dragged < 4) select(this.graph.geometry.agentAt(event.offsetX, event.offsetY));
     });
     canvas.addEventListener("wheel", (event) => {
       // A plain turn of the wheel scrolls the page. A pinch counts as Ctrl.
       if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
       const [x, y] = [event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2];
-      this.graph.zoomBy(Math.exp(-clamp(event.deltaY, -30, 30) / 120), x, y);
+      this.graph.geometry.zoomBy(Math.exp(-clamp(event.deltaY, -30, 30) / 120), x, y);
       this.#request();
     }, { passive: false });
     rows.addEventListener("pointerover", (event) => hover(agentOfRow(event)));

@@ -6,9 +6,10 @@ const TICKER_LINES = 5;
 const NAMED_PARTIES = 5;
 const SHOWN_SCENARIO = 200000; // characters
 
-function drawHeading(run) {
+function drawHeading(run, present) {
   const { scene, status, frame } = run;
-  const state = status?.state ?? "gathering";
+  const pending = run.over && !run.atLatest ? "negotiating" : status?.state;
+  const state = present ? (pending ?? "gathering") : "replay";
   setText(byId("state"), STATE_WORDS[state] ?? state);
   byId("state").className = state;
   const [awaited, some] = status?.awaited ?? [0, []];
@@ -47,7 +48,10 @@ function tickerLine(run, index) {
   const names = (rows) => separated(rows.map((row) => named(run.agents[row.agent].name)));
   const parties = run.dealAt(index)?.toSorted((a, b) => isUser(b) - isUser(a));
   let words = [`${counted(frame.deals - before.deals, "deal")} among ${counted(frame.rows.length, "agent")}`];
-  if (parties) {
+  const users = parties?.filter(isUser).length;
+  if (users > NAMED_PARTIES && users === parties.length - 1) {
+    words = [...names(parties.slice(-1)), ` with ${counted(users, "user")}`];
+  } else if (parties) {
     const more = parties.length - NAMED_PARTIES;
     words = [...names(parties.slice(0, 1)), parties.length > 1 ? " with " : "", ...names(parties.slice(1, NAMED_PARTIES))];
     if (more > 0) words.push(` and ${WHOLE.format(more)} more`);
@@ -56,7 +60,7 @@ function tickerLine(run, index) {
     words = gone ? [named(gone.name), gone.departure === "left" ? " left" : " was dropped"] : [...names(frame.rows), " joined"];
   }
   const change = frame.welfare === null || before.welfare === null ? null : frame.welfare - before.welfare;
-  const gain = element("span", change < 0 ? "loss" : "gain", `${change >= 1e-12 ? "+" : ""}${number(change)}`);
+  const gain = element("span", change <= -1e-12 ? "loss" : "gain", `${change >= 1e-12 ? "+" : ""}${number(change)}`);
   gain.title = "The change in welfare";
   return element("li", "", element("span", "when", `round ${frame.round}`), element("span", "who", ...words), gain);
 }
@@ -67,7 +71,7 @@ function resultLines(run) {
   if (!verdict) return lines;
   const against = run.reference ? `${run.reference.kind} ${number(run.reference.value, 6)}` : "no reference";
   const gap = verdict.gap === null ? "" : `, gap ${percent(Math.abs(verdict.gap) < 1e-12 ? 0 : verdict.gap)}`;
-  lines[0].append(` Welfare ${number(verdict.welfare, 6)}, ${against}${gap}.`);
+  lines[0].append(`\nWelfare ${number(verdict.welfare, 6)}, ${against}${gap}.`);
   lines.push(...verdict.remarks.map((remark) => element("p", "", remark.split("\n").map(visible).join("\n"))));
   if (new Set(verdict.strategies.map((entry) => entry.strategy)).size > 1) {
     for (const { strategy, role, agents, mean_utility: mean } of verdict.strategies) {

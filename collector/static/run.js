@@ -10,16 +10,16 @@ class Run {
   cursor = -1;
   // By agent; undefined before it has joined.
   states = [];
-  // The highest so far. Sizes are relative to them, so that frames can be compared.
-  peaks = { user: 0, node: 0, utility: 0 };
   sceneId = "";
   replayId = "";
+  // The same as `states`, at the last frame.
+  #latest = [];
 
   absorb(update) {
     const shown = this.frame?.number ?? -1;
     if (update.scene) this.scene = update.scene;
     else if (update.scene_id !== this.sceneId) this.scene = null;
-    if (update.keep === 0) this.peaks = { user: 0, node: 0, utility: 0 };
+    if (update.keep === 0) this.#latest = [];
     const frames = update.frames.map((frame) => this.#unpack(frame));
     this.frames = this.frames.slice(0, update.keep).concat(frames);
     if (update.keep <= this.cursor) {
@@ -35,10 +35,8 @@ class Run {
 
   #unpack(frame) {
     const rows = frame.rows.map(([agent, utility, paid, load, holding, uses]) => {
-      const role = this.scene.agents[agent].role;
-      this.peaks[role] = Math.max(this.peaks[role], load);
-      if (role === "user") this.peaks.utility = Math.max(this.peaks.utility, utility ?? 0);
-      return { agent, utility, paid, load, holding, uses };
+      this.#latest[agent] = { agent, utility, paid, load, holding, uses };
+      return this.#latest[agent];
     });
     const [deals, welfare] = frame.curve.at(-1);
     return { ...frame, rows, deals, welfare };
@@ -53,6 +51,23 @@ class Run {
     while (this.cursor < target) {
       for (const row of this.frames[++this.cursor].rows) this.states[row.agent] = row;
     }
+  }
+
+  // The states of those who are in the run.
+  present() {
+    return this.states.filter((state) => !this.isGone(state.agent));
+  }
+
+  // What counts as large. The last frame has a say, so that a replay shows loads growing.
+  peaks() {
+    const peaks = { user: 0, node: 0, utility: 0, fullness: 1 };
+    this.states.concat(this.#latest).forEach(({ agent, load, utility }) => {
+      const { role, capacity } = this.agents[agent];
+      peaks[role] = Math.max(peaks[role], load);
+      if (role === "user") peaks.utility = Math.max(peaks.utility, utility ?? 0);
+      if (capacity) peaks.fullness = Math.max(peaks.fullness, load / capacity);
+    });
+    return peaks;
   }
 
   get agents() {

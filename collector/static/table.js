@@ -1,6 +1,8 @@
 // The table of agents: holdings, utility and health, sorted and filtered.
 
 const MOST_LISTED = 2500;
+// Up to so many have room for more than a line each.
+const FEW_AGENTS = 20;
 const HEALTH_ORDER = ["silent", "dropped", "left", "restarted", "well", "not here yet"];
 const COLUMNS = ["name", "holds", "utility", "paid", "health"];
 const COUNTING = new Intl.Collator("en", { numeric: true });
@@ -36,6 +38,7 @@ class AgentTable {
   draw(selected, present) {
     const { run } = this;
     if (this.#scene !== run.scene) [this.#scene, this.#rows, this.#order] = [run.scene, [], null];
+    byId("rows").classList.toggle("roomy", run.agents.length <= FEW_AGENTS);
     const wanted = byId("filter").value.trim().toLowerCase();
     const all = run.agents.map((actor, agent) => ({ agent, actor, state: run.states[agent], health: run.health(agent, present) }));
     const words = ({ actor, state, health }) => [actor.name, actor.role, actor.strategy, state?.holding, health].join("\n");
@@ -52,12 +55,13 @@ class AgentTable {
     setText(byId("health"), parts.join(", "));
   }
 
-  // Unsorted, those in trouble come first, then users, then nodes.
+  // Unsorted, those in trouble come first, then users, then nodes; in a crowded market, the largest holders.
   #compare(a, b) {
     const health = HEALTH_ORDER.indexOf(a.health) - HEALTH_ORDER.indexOf(b.health);
     const role = b.actor.role.localeCompare(a.actor.role);
     const { column, sign } = this.#sorting;
-    if (column === null) return health || role;
+    const crowded = this.run.scene.drawing.shape === "hub" && this.run.agents.length > FEW_AGENTS;
+    if (column === null) return health || role || (crowded ? (b.state?.load ?? 0) - (a.state?.load ?? 0) : 0);
     if (column === "health") return sign * health;
     if (column === "name") return sign * COUNTING.compare(a.actor.name, b.actor.name);
     const key = column === "holds" ? "load" : column;
@@ -71,8 +75,8 @@ class AgentTable {
       Object.assign(made, { state, health });
       const [, holds, utility, paid, healthCell] = row.cells;
       holds.textContent = holds.title = holdingOf(actor, state);
-      utility.textContent = number(state?.utility);
-      paid.textContent = number(state?.paid);
+      utility.textContent = brief(state?.utility);
+      paid.textContent = brief(state?.paid);
       healthCell.textContent = health === "restarted" && actor.restarts > 1 ? `${actor.restarts} restarts` : health;
       healthCell.title = health === "dropped" ? visible(actor.departure) : "";
       row.dataset.health = health;

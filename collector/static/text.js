@@ -18,6 +18,16 @@ function number(value, digits = 4) {
   return text.replaceAll("-", "−");
 }
 
+const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
+
+// At most eight characters, for a narrow column.
+function brief(value) {
+  const size = Math.abs(value ?? 0);
+  if (size >= 1e6 && size < 1e12) return COMPACT.format(value).replace("-", "−");
+  if (size >= 1e-12 && size < 1e-3) return value.toExponential(1).replaceAll("-", "−");
+  return number(value, size < 0.1 ? 3 : 4);
+}
+
 const percent = (fraction) => (fraction === null ? "–" : `${number(100 * fraction, 3)}%`);
 const counted = (count, noun) => `${WHOLE.format(count)} ${noun}${count === 1 ? "" : "s"}`;
 
