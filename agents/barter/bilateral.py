@@ -107,30 +107,36 @@ class BilateralTrader(Trader):
 
 
 class _Lots:
-    """The sets of goods that one side can put up, those that it values least first."""
+    """The sets of goods that one side can put up, those that it values least first.
+
+    They are: nothing, each good alone, and every cluster of the `clustered` least valued goods.
+    """
 
     def __init__(self, values: Floats, side: int, *, singles: bool, clustered: int, empty: bool) -> None:
         self._order = values[side].argsort(kind="stable")
         own, other = values[side][self._order], values[1 - side][self._order]
-        self._members = _members(len(own), singles, min(clustered, len(own)), empty)
-        parted = self._members @ own
-        self._lots = parted.argsort(kind="stable")
-        # Not a difference, so that giving up everything leaves exactly nothing.
-        self.kept: Floats = ((1 - self._members) @ own)[self._lots]
+        self._singles = alone = len(own) if singles else 0
+        few = min(clustered, len(own))
+        self._sets = sets = _sets(few, empty)
+        # Sums for the clusters, so that giving up everything leaves exactly nothing.
+        kept = np.concatenate([own.sum() - own[:alone], own[few:].sum() + (1 - sets) @ own[:few]])
+        self._lots = (-kept).argsort(kind="stable")
+        self.kept: Floats = kept[self._lots]
         # Their worth to the other side.
-        self.fetches: Floats = (self._members @ other)[self._lots]
+        self.fetches: Floats = np.concatenate([other[:alone], sets @ other[:few]])[self._lots]
 
-    def goods(self, lot: int) -> Indices:
-        return self._order[self._members[self._lots[lot]] > 0]
+    def goods(self, place: int) -> Indices:
+        lot = self._lots[place]
+        return self._order[[lot] if lot < self._singles else np.flatnonzero(self._sets[lot - self._singles])]
 
 
-@functools.lru_cache(maxsize=32)
-def _members(count: int, singles: bool, clustered: int, empty: bool) -> Floats:
-    """A row of ones and zeros for each lot: none, each good alone, and all clusters of the first goods."""
-    clusters = np.zeros((2**clustered, count))
-    clusters[:, :clustered] = np.arange(2**clustered)[:, None] >> np.arange(clustered) & 1
-    alone = np.eye(count if singles else 0, count)
-    return np.vstack([np.zeros((int(empty), count)), alone, clusters[clusters.sum(axis=1) > 1]])
+@functools.cache
+def _sets(count: int, empty: bool) -> Floats:
+    """A row of ones and zeros for each set of two or more goods, and perhaps for the empty one."""
+    sets = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(float)
+    sizes = sets.sum(axis=1)
+    chosen: Floats = sets[(sizes > 1) | (empty & (sizes == 0))]
+    return chosen
 
 
 def _attempts(meetings: list[Meeting | None], found: tuple[int, int, int] | None) -> int:

@@ -11,6 +11,8 @@ Step = tuple[int, int, int]
 LONGEST = 6
 # Of the chains of each length, so many are made longer.
 BREADTH = 96
+# Of the longer chains that result, so many are weighed exactly.
+WEIGHED = 512
 
 
 def chains(criterion: Criterion, values: Floats, owners: Indices) -> tuple[list[list[Step]], int]:
@@ -25,12 +27,21 @@ def chains(criterion: Criterion, values: Floats, owners: Indices) -> tuple[list[
     goods = np.zeros((len(users), 0), dtype=np.intp)
     route = users[:, None]
     after = np.repeat(before, len(users), axis=1)
+    promise = np.zeros(len(users))
+    # What each good would add to each user, less what its holder would lose, in shares of their utilities.
+    shares = values.T / scales
+    surplus = shares - shares[np.arange(len(owners)), owners, None]
+    surplus[(values.T == 0) | (users == owners[:, None])] = -np.inf
     attempts = 0
     for _ in range(LONGEST):
         free = owners == route[:, -1:]
         free[np.arange(len(route))[:, None], goods] = False
         chain, good = np.nonzero(free)
-        pair, taker = np.nonzero((values[:, good].T > 0) & (users != owners[good, None]))
+        hopes = (promise[chain, None] + surplus[good]).ravel()
+        likely = np.flatnonzero(hopes > -np.inf)
+        if len(likely) > WEIGHED:
+            likely = np.flatnonzero(hopes >= np.partition(hopes, -WEIGHED)[-WEIGHED])[:WEIGHED]
+        pair, taker = np.divmod(likely, len(users))
         chain, good, each = chain[pair], good[pair], np.arange(len(pair))
         goods, route = np.column_stack([goods[chain], good]), np.column_stack([route[chain], taker])
         after = after[:, chain]
@@ -55,5 +66,5 @@ def chains(criterion: Criterion, values: Floats, owners: Indices) -> tuple[list[
             inner[end, each], parties[end, each] = before[end, 0], False
         promise += criterion.gains(before, inner, parties)
         kept = np.argsort(-promise, kind="stable")[:BREADTH]
-        goods, route, after = goods[kept], route[kept], after[:, kept]
+        goods, route, after, promise = goods[kept], route[kept], after[:, kept], promise[kept]
     return [], attempts

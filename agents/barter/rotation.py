@@ -19,6 +19,7 @@ BATCH = 16
 SURVEY = 64
 # Larger bundles are nearly divisible, so gifts and swaps leave next to nothing for rings.
 RING_GOODS = 16
+RING_GUESTS = 9
 
 
 class Lead(NamedTuple):
@@ -102,7 +103,8 @@ class RotationTrader(Trader):
         names = [name for name, lead in leads.items() if len(lead.showing.goods) <= RING_GOODS]
         takers = sorted(names, key=lambda name: -leads[name].wants)
         givers = sorted(names, key=lambda name: -leads[name].has)
-        return list(dict.fromkeys(chain(*zip(takers, givers, strict=True))))[: self.private.guests]
+        seats = min(self.private.guests, RING_GUESTS)
+        return list(dict.fromkeys(chain(*zip(takers, givers, strict=True))))[:seats]
 
     def _host(self, guests: list[str], terms: dict[str, Exchange], *, rings: bool) -> Moves[bool]:
         """Claim the guests and propose the terms, or work out new ones if those no longer hold."""

@@ -84,6 +84,16 @@ class BarterEconomy(Economy[Barter]):
 
         return references(scenario, seconds)
 
+    def problem(self, scenario: Barter) -> object:
+        values = [user.values for user in scenario.users]
+        return (
+            scenario.goods,
+            scenario.absent,
+            values,
+            scenario.rules.objective,
+            scenario.rules.reference_seconds,
+        )
+
     def summarise(self, scenario: Barter | None, ending: Ending) -> Summary:
         from .summary import summarise
 

@@ -21,7 +21,7 @@ class BarterRules(Rules, frozen=True, kw_only=True):
     acceptance: Acceptance = "social"
     objective: Objective = "nash"
     # rotation: how many contacts a user brings to one table.
-    guests: Guests = 9
+    guests: Guests = 16
     # cluster-swap: clusters are drawn from so many of each side's least valued goods.
     cluster_goods: ClusterGoods = 6
 
@@ -50,5 +50,5 @@ class UserPrivate(Record, frozen=True, kw_only=True):
     acceptance: Acceptance = "social"
     objective: Objective = "nash"
     tolerance: NonNegative = TOLERANCE
-    guests: Guests = 9
+    guests: Guests = 16
     cluster_goods: ClusterGoods = 6

@@ -10,7 +10,7 @@ import numpy as np
 from ..outcome import Cell, Ending, Summary, Table
 from . import heuristics
 from .contacts import pieces
-from .division import Division, utilities_of, welfare_of
+from .division import Division, present_goods, utilities_of, value_matrix, welfare_of
 from .moves import deviations
 from .scenario import Barter
 
@@ -68,10 +68,7 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
         "envy_free": not envies,
         "envy_free_up_to_one": all(envy.ends_without_one_good for envy in envies),
         "deviation": {"agent": deviator, "gain": gain},
-        "heuristics": {
-            heuristic.__name__: _measure(scenario, utilities_of(division.values, heuristic(division.values)))
-            for heuristic in (heuristics.highest_value, heuristics.round_robin)
-        },
+        "heuristics": _heuristics(scenario),
     }
     possible = ending.reference.extra.get("positive", 0) if ending.reference else 0
     remarks += [_verdict(envies), *_oddities(scenario, division, len(positive), possible)]
@@ -97,11 +94,15 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
     )
 
 
-def _measure(scenario: Barter, utilities: Any) -> dict[str, float]:
-    return {
-        "welfare": welfare_of(scenario.rules.objective, utilities),
-        "positive": int(np.count_nonzero(utilities)),
-    }
+def _heuristics(scenario: Barter) -> dict[str, dict[str, float]]:
+    values, found = value_matrix(scenario, present_goods(scenario)), {}
+    for heuristic in (heuristics.highest_value, heuristics.round_robin):
+        utilities = utilities_of(values, heuristic(values))
+        found[heuristic.__name__] = {
+            "welfare": welfare_of(scenario.rules.objective, utilities),
+            "positive": int(np.count_nonzero(utilities)),
+        }
+    return found
 
 
 def _envies(division: Division) -> Iterator[Envy]:
@@ -142,6 +143,8 @@ def _oddities(scenario: Barter, division: Division, positive: int, possible: int
     users, goods, values = division.users, division.goods, division.values
     if len(users) == 1:
         yield "There is only one user, who has nobody to trade with."
+    if scenario.strategy == "gift" and scenario.rules.acceptance == "rational":
+        yield "A rational user never makes a gift, so nothing could move."
     if len(users) > len(goods):
         yield f"There are more users ({len(users)}) than goods ({len(goods)}), so some get nothing."
     if goods and (content := [users[row] for row in np.flatnonzero(~values.any(axis=1))]):

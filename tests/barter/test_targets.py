@@ -1,0 +1,58 @@
+import statistics
+
+import pytest
+from barter_problems import SPLIDDIT, simulate
+
+import haggler
+from haggler.economy.barter import ECONOMY
+from haggler.economy.outcome import Ending, Standing
+from haggler.launch import sources
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
+
+
+@pytest.mark.parametrize("name", SPLIDDIT)
+def test_spliddit_files_end_at_their_optimum_live(data, name):
+    file = data / "spliddit" / f"{name}.instance"
+    results = [haggler.run(file, seed=seed, rules={"reference_seconds": 0}) for seed in range(20)]
+    exact = sum(result.details["product"] == SPLIDDIT[name] for result in results)
+    print(f"\n{name}: {exact} of 20 live runs end at the optimum")
+    assert exact == 20
+
+
+@pytest.mark.parametrize(
+    "users, goods, runs, kind, target",
+    [(5, 15, 10, "optimum", 0.999), (10, 30, 10, "optimum", 0.999), (50, 250, 3, "bound", 0.998)],
+)
+def test_rotation_comes_close_to_the_reference_live(users, goods, runs, kind, target):
+    rules = {"reference_seconds": 120 if kind == "optimum" else 20}
+    results = [
+        haggler.run(mechanism="barter", agents=users, seed=seed, options={"goods": goods}, rules=rules)
+        for seed in range(runs)
+    ]
+    mean = statistics.fmean(result.welfare / result.reference["value"] for result in results)
+    print(f"\n{users} × {goods}: {mean:.5f} of the {kind} over {runs} live runs")
+    assert {result.reference["kind"] for result in results} == {kind}
+    assert mean >= target
+
+
+def test_50_users_and_2500_goods_converge_live():
+    settings = {"mechanism": "barter", "agents": 50, "options": {"goods": 2500}}
+    result = haggler.run(**settings)
+    print(
+        f"\n50 × 2,500: {result.deals} deals, {result.messages} messages, gap {result.gap}, {result.seconds}"
+    )
+    users = {name: Standing(allocation=goods) for name, goods in result.allocation.items()}
+    ending = Ending(status=result.status, welfare=None, reference=None, users=users, nodes={})
+    assert result.status == "converged"
+    assert list(ECONOMY.moves_left(sources.load(**settings).scenario, ending)) == []
+
+
+def test_the_households_finish_simulated(data):
+    result = simulate(data / "valuations" / "household_items_understood.csv", reference=True)
+    print(f"\nhouseholds: {result.messages} messages, gap {result.gap}, {result.seconds}")
+    assert (result.status, result.details["positive"], result.reference["kind"]) == (
+        "converged",
+        50,
+        "optimum",
+    )
