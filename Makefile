@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test-package docker-compose.yml fuzz test-containers bench run test test-slow soak lint clean
+.PHONY: test-roads test-package docker-compose.yml fuzz test-containers bench run test test-slow soak lint clean
 
 run: .venv/.run
 	$(BIN)/haggler run topohub:sndlib/polska
@@ -12,6 +12,10 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow -s
+
+# Needs the TNTP files in ../shared/data/tntp.
+test-roads: .venv/.dev
+	$(BIN)/pytest -m slow -s tests/rates/test_roads.py
 
 test-package: .venv/.dev
 	$(BIN)/pytest -q -m package tests/test_package.py

@@ -2,6 +2,16 @@
 
 from .agents.auction.strategy import AuctionNode, AuctionUser
 from .agents.contracts.strategy import ContractsNode, ContractsUser
+from .agents.rates.strategy import RatesNode, RatesUser
 from .agents.share.strategy import ShareNode, ShareUser
 
-__all__ = ["AuctionNode", "AuctionUser", "ContractsNode", "ContractsUser", "ShareNode", "ShareUser"]
+__all__ = [
+    "AuctionNode",
+    "AuctionUser",
+    "ContractsNode",
+    "ContractsUser",
+    "RatesNode",
+    "RatesUser",
+    "ShareNode",
+    "ShareUser",
+]
