@@ -32,6 +32,8 @@ class Host(Seller[NodePrivate, ShareNode]):
         self._until = math.inf
         self._met: Mapping[str, Peer] | None = None
         self.bids: dict[str, float] = {}
+        # This market's equilibrium is in force, so there is nothing to ask.
+        self._at_rest = False
 
     @property
     def resource(self) -> Node:
@@ -50,6 +52,11 @@ class Host(Seller[NodePrivate, ShareNode]):
         round_ = max(turn.round, self.holdings.round, self._since)
         if self.peers is not self._met or round_ >= self._until:
             yield from self._survey(round_)
+        if not self._at_rest:
+            self._at_rest = yield from self._play(turn, round_)
+        return not self._at_rest or self._until < math.inf
+
+    def _play(self, turn: Turn, round_: int) -> Moves[bool]:
         users = self.present
         if turn.chosen is not None:
             chosen = set(turn.chosen)
@@ -58,9 +65,8 @@ class Host(Seller[NodePrivate, ShareNode]):
         if balanced or turn.last or turn.paced or self._due(round_):
             allotments = self.allot({name: self.bids.get(name, 0.0) for name in self.present}, self.capacity)
             if allotments != self.holdings.allotments or self.capacity != self.holdings.capacity:
-                yield from self._settle(round_, allotments)
-                return True
-        return not balanced or self._until < math.inf
+                return (yield from self._settle(round_, allotments)) and balanced
+        return balanced
 
     def _survey(self, round_: int) -> Moves[None]:
         self._met, users = self.peers, self.neighbours("user")
@@ -75,6 +81,7 @@ class Host(Seller[NodePrivate, ShareNode]):
             self.present, self.capacity, self._since = present, capacity, round_
             known = self.bids or {name: held.bid for name, held in self.holdings.allotments.items()}
             self.bids = {name: known[name] for name in present if name in known}
+            self._at_rest = False
             self.reopen()
 
     def _due(self, round_: int) -> bool:
@@ -134,10 +141,9 @@ class ProjectingHost(Host):
         answers = yield from ask(questions, Bid)
         if len(answers) < len(users):
             answers = {name: answers.get(name, Bid(0.0, steady=True)) for name in users}
-        fresh = {name: answer.amount for name, answer in answers.items()}
-        if count == 1 or fresh.items() <= bids.items():
-            self._steady.update(name for name, answer in answers.items() if answer.steady)
+        bids |= {name: answer.amount for name, answer in answers.items()}
+        if all(answer.steady for answer in answers.values()):
+            self._steady.update(answers)
         else:
             self._steady.clear()
-        bids |= fresh
         return len(self._steady) == count

@@ -31,8 +31,7 @@ class Sharer(Bidder[UserPrivate, Lot, ShareUser]):
         if not isinstance(question, (Feedback, Probe)):
             return None
         if question.users == 1:
-            bid = self.lone_bid(question)
-            return self.offer(bid, steady=True)
+            return self.offer(self.lone_bid(question), steady=True)
         if isinstance(question, Feedback):
             return self._project(question)
         return self.offer(question.total * self._demand(question.capacity, question.total))
@@ -49,17 +48,15 @@ class Sharer(Bidder[UserPrivate, Lot, ShareUser]):
             even = 1 / feedback.users
             return self.offer(own.user.bid or even * self._price(capacity, even))
         fraction = bid / total
-        if own.tolerance and abs(self._demand(capacity, total) - fraction) <= max(
-            own.tolerance, 2 * own.floor
-        ):
-            return self.offer(bid, steady=True)
+        allowed = own.tolerance and max(own.tolerance, 2 * own.floor)
+        steady = allowed > 0 and abs(self._demand(capacity, total) - fraction) <= allowed
         relaxation = own.relaxation
         if isinstance(relaxation, str):
             # Every curve is most sensitive at the lowest total that the node accepts.
             sensitivity = self.appetite(capacity).sensitivity(feedback.minimum_bid)
             relaxation = _SAFETY * 2 / max(sensitivity, _SAFETY * 2)
         projected = fraction * self._price(capacity, fraction)
-        return self.offer(max(relaxation * projected + (1 - relaxation) * bid, own.floor * total))
+        return self.offer(max(relaxation * projected + (1 - relaxation) * bid, own.floor * total), steady)
 
     def _price(self, capacity: float, fraction: float) -> float:
         price = self.appetite(capacity).price(fraction)

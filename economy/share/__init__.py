@@ -80,6 +80,7 @@ class ShareEconomy(MarketEconomy[Share]):
             remarks.append(f"The schedule goes on to round {scenario.last_change}, beyond max_rounds.")
         if absent := [user.name for user in scenario.users if not user.present_in(reached)]:
             summary.details["absent"] = absent
+            remarks.append(f"The schedule leaves out {len(absent)} of the users at the end.")
         if "equilibrium" in summary.details:
             error = summary.details["equilibrium"]["fraction_error"]
             remarks.append(f"No share is further than {error:.2g} from the Nash equilibrium's.")

@@ -47,7 +47,7 @@ class Feedback(Call, frozen=True):
 
 class Bid(Body, frozen=True):
     amount: Annotated[float, Meta(ge=0, le=LARGEST_BID)]
-    # After feedback: the user has what it wants at that total, and keeps its bid.
+    # After feedback: the user had what it wants at that total, to within its tolerance.
     steady: bool = False
 
 

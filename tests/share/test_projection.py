@@ -24,6 +24,13 @@ def test_a_user_may_have_its_own_relaxation():
     assert result.details["bids"] == pytest.approx({"a": 19 / 32, "b": 3 / 8})
 
 
+def test_it_stops_early_once_everyone_is_on_its_demand_curve():
+    second = {"name": "b", "utility": {"kind": "log", "scale": 3, "rate": 10}}
+    scenario = market(demand("a", 0.7, 2), second)
+    result = run(scenario)
+    assert result.status == "converged" and fraction_error(scenario, result) < 1e-5
+
+
 def relaxation_needed(scenario):
     for relaxation in (1, 0.5):
         result = run(scenario, relaxation=relaxation)
