@@ -26,7 +26,7 @@ from .trial import Outcome, Plugin, failure, perform
 # A Dask server with no host, or on `inproc://`, finds its address by opening a socket toward a public one.
 LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):\d{1,5}")
-_POLL_SECONDS, _RECOUNT_SECONDS = 0.25, 3.0
+_POLL_SECONDS, _RECOUNT_SECONDS, _CONNECT_SECONDS = 0.25, 3.0, 20
 # Besides the one that a thread is working on.
 _WAITING_A_THREAD = 3
 _LOCAL_SETTINGS = {
@@ -59,6 +59,10 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
     # Dask has no type annotations to speak of.
     library: Any = distributed
     with ExitStack() as stack:
+        # The client logs a lost scheduler as tracebacks, and the sweep says it in one line.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         target = scheduler
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
@@ -80,7 +84,9 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
                     )
                 )
         try:
-            client = stack.enter_context(library.Client(target, set_as_default=False))
+            client = stack.enter_context(
+                library.Client(target, set_as_default=False, timeout=_CONNECT_SECONDS)
+            )
         except (OSError, TypeError, RuntimeError) as error:
             raise RunError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
         if scheduler is not None:

@@ -91,6 +91,18 @@ def test_one_local_worker_and_a_cluster_of_two_write_the_same_bytes(bench):
     bench.haggler(*write(bench, study, share=1), "--out", "two", "--scheduler", address)
     assert [float(row["welfare"]) for row in bench.rows("two/runs.csv")[-3:]] == [pytest.approx(6.651531)] * 3
 
+    # A scheduler that dies under way is an error in one line, and the rows so far stay.
+    (bench.folder / "study.toml").write_text('source = "trap"\nseeds = 5000')
+    process, logbook = (
+        bench.start(*sweep, "--out", "cut", "--scheduler", address),
+        bench.folder / "cut/logbook.jsonl",
+    )
+    bench.wait_for(lambda: logbook.exists() and logbook.read_text().count("\n") > 2)
+    bench.started[0].kill()
+    output = process.communicate()[0]
+    assert process.returncode == 1 and "goes on from here" in output and "Traceback" not in output, output
+    assert len(bench.rows("cut/runs.csv")) >= 2
+
 
 def test_ctrl_c_keeps_the_finished_runs_and_the_same_command_does_only_the_rest(bench):
     study = 'source = "trap"\nseeds = 6\ngrid.strategy = ["buyback", "gated"]'
