@@ -138,8 +138,8 @@ class Agent:
             self.effects.directory += [message.peers, unreachable, {COLLECTOR: message.collector}]
             self.effects.durable |= message.durable
             self._heartbeat_seconds = message.silence_seconds / limits.HEARTBEATS_A_SILENCE
+            self._dealings.void_turns_up_to(message.since)
             if first:
-                self._dealings.ignore_turns_up_to(message.since)
                 self.party.resume(now)
                 self._report(now, self.party.ledger.stamp or message.joined)
             for name, answer in self._dealings.unanswerable():

@@ -79,9 +79,13 @@ class Dealings:
     def overdue(self) -> tuple[str, ...]:
         return self._questions.overdue()
 
-    def ignore_turns_up_to(self, serial: int) -> None:
-        """A late copy of a turn and its grant from an earlier life would make the same deal again."""
-        self._ticket = serial
+    def void_turns_up_to(self, ticket: int) -> None:
+        """Those of an earlier life, this agent's or the broker's.
+
+        Their claims no longer hold, and a late copy of a turn and its grant would make a deal again.
+        """
+        if ticket > self._ticket:
+            self._take_up(ticket, None)
 
     def tick(self) -> None:
         self._questions.tick(self.now)
@@ -135,14 +139,17 @@ class Dealings:
 
     def _begin(self, turn: Turn) -> None:
         if turn.ticket > self._ticket:
-            self._questions.cancel(self._poll)
-            self._ticket = turn.ticket
-            self._awaits_grant = self._proposed = False
-            self._deal = self._last_word = None
-            self._moves = self._negotiator.mend() if turn.stage == MEND else self._negotiator.turn(turn)
+            negotiator = self._negotiator
+            self._take_up(turn.ticket, negotiator.mend() if turn.stage == MEND else negotiator.turn(turn))
             self._advance(None)
         elif turn.ticket == self._ticket and self._last_word is not None:
             self._effects.sends.append((BROKER, self._last_word))
+
+    def _take_up(self, ticket: int, moves: Moves[bool] | None) -> None:
+        self._questions.cancel(self._poll)
+        self._ticket, self._moves = ticket, moves
+        self._awaits_grant = self._proposed = False
+        self._deal = self._last_word = None
 
     def _advance(self, value: Any) -> None:
         while self._moves is not None:

@@ -21,6 +21,8 @@ class Deal:
     blocked: int = 0
     # Zero until granted.
     id: int = 0
+    # It will be called off as soon as it is proposed.
+    spoilt: bool = False
     closed: bool = False
     committed: bool = False
     # Each yes, with those whom it needs; those needed so far; and those of them yet to vote.
@@ -66,7 +68,7 @@ class Deals:
             present = self._register.present
             if vote.yes:
                 deal.votes[voter] = vote.needs
-            if not (
+            if deal.spoilt or not (
                 vote.yes and present(voter) and all(n in deal.parties and present(n) for n in vote.needs)
             ):
                 self.close(deal)
@@ -75,10 +77,15 @@ class Deals:
                 self._require(deal, vote.needs)
 
     def abort_with(self, name: str) -> None:
-        """Call off the deal that an agent is in now, if any."""
+        """Call off the deal that an agent is in now, if any.
+
+        Until it is proposed its claim stands: the proposer relies on the parties not changing.
+        """
         queue = self._queues.get(name)
         if queue and queue[0].id:
-            self.close(queue[0])
+            queue[0].spoilt = True
+            if queue[0].votes:
+                self.close(queue[0])
 
     def close(self, deal: Deal) -> None:
         """Tell the voters how a deal ended, and let the next ones in. It is off unless it was committed."""

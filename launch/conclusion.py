@@ -11,7 +11,7 @@ from ..agents.deal import Ledger
 from ..agents.negotiator import Negotiator
 from ..collector.cuts import welfare
 from ..collector.store import Store, standing_of
-from ..economy.outcome import Ending, Reference, Standing
+from ..economy.outcome import Cell, Ending, Reference, Standing, Summary, Table
 from ..economy.scenario import Scenario
 from ..economy.setting import Plan, Slice
 from ..protocol.messages import Departure, Progress, Stamp
@@ -40,6 +40,8 @@ class Closing:
     progress: Progress
     members: dict[str, Member]
     remarks: list[str] = field(default_factory=list)
+    # Every agent ran Haggler's own code, so an error in summing up is Haggler's.
+    vouched: bool = False
 
     def ending(self, reference: Reference | None = None) -> Ending:
         here = {name: member for name, member in self.members.items() if member.departure is None}
@@ -114,7 +116,7 @@ def conclude(
 ) -> Result:
     plan, members = closing.plan, closing.members
     ending = closing.ending(reference)
-    summary = mechanisms.economy_of(plan.mechanism).summarise(scenario, ending)
+    summary = _summarise(closing, scenario, ending)
     departed = {name: member.departure for name, member in members.items() if member.departure is not None}
     remarks = [*closing.remarks, *summary.remarks]
     remarks += [
@@ -145,6 +147,21 @@ def conclude(
         _tables={"allocation": summary.table, **summary.files},
         _history=store.history(),
     )
+
+
+def _summarise(closing: Closing, scenario: Scenario | None, ending: Ending) -> Summary:
+    """The mechanism's account; or a bare one, if what a stranger reported is not what the mechanism makes."""
+    try:
+        return mechanisms.economy_of(closing.plan.mechanism).summarise(scenario, ending)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        if closing.vouched:
+            raise
+        rows: list[list[Cell]] = [
+            [name, str(s.allocation), s.paid, s.utility] for name, s in ending.users.items()
+        ]
+        table = Table(["user", "allocation", "paid", "utility"], rows)
+        remark = f"An agent reported a state that makes no sense ({error!r}), so this table is as reported."
+        return Summary(table=table, remarks=[remark])
 
 
 def _gap(reached: float | None, reference: Reference | None) -> float | None:

@@ -79,6 +79,7 @@ class Session:
             )
             negotiate = self._live if self.mode == "live" else self._simulate
             end, startup, negotiation = negotiate(store, lambda: self.on_progress(store, referee.poll()))
+            end.vouched = end.members.keys() == set(self._plan.roster)
             if self.stop.is_set() and not store.cut().final:
                 end.status = "interrupted"
             scenario: Scenario | None = self.scenario

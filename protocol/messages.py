@@ -150,7 +150,7 @@ class Neighbours(Message, frozen=True):
     silence_seconds: NonNegative
     gone: tuple[str, ...] = ()
     durable: bool = False
-    # Turns with tickets up to this were meant for an earlier life.
+    # Turns with tickets up to this are void: they were given before the agent's or the broker's start.
     since: Serial = 0
 
 

@@ -60,6 +60,7 @@ def _check_ending(storm: Storm, auditor: Auditor) -> None:
     for name, member in end.members.items():
         if not alike(member.standing, books.standings[name]):
             raise Violation(f"the result has {member.standing} for {name}, not {books.standings[name]}")
+    end.vouched = True
     scenario = books.economy.regroup(books.scenario, end.ending(), []) if books.gone else books.scenario
     if conclude(end, scenario, None, store, "simulated", {}).status != "converged":
         raise Violation(f"the broker says converged, but the result says {end.status}")
