@@ -1,7 +1,5 @@
 """A link of `rates`: it quotes its price, carries what users pay for, and may keep the price board."""
 
-import math
-
 import msgspec
 
 from ...economy.outcome import Standing
@@ -23,6 +21,8 @@ class Carriage(msgspec.Struct, frozen=True):
     # The sums of the two.
     load: float = 0.0
     received: float = 0.0
+    # What its strategy asks at that load; None before any deal.
+    price: float | None = None
 
 
 class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
@@ -43,7 +43,8 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
 
     def standing(self) -> Standing:
         held, own = self.holdings, self.private
-        cost, price = self._curve.cost(held.load), self._curve.at(held.load)
+        cost = self._curve.cost(held.load)
+        price = self._curve.at(held.load) if held.price is None else held.price
         extra = {"price": price, "source": own.source, "target": own.target}
         if own.tolls:
             extra["toll"] = price - own.price.at(held.load)
@@ -74,7 +75,7 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
         else:
             rates.pop(proposer, None)
             bills.pop(proposer, None)
-        return Consent(Carriage(rates, bills, sum(rates.values()), sum(bills.values())))
+        return Consent(self._carriage(rates, bills))
 
     def turn(self, turn: Turn) -> Moves[bool]:
         """The keeper renews the board. News counts as a move, so that no user rests on old prices."""
@@ -94,8 +95,12 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
         yield from claim(())
         held = self.holdings
         rates = {user: rate for user, rate in held.rates.items() if user not in self.gone}
-        yield from propose(Carriage(rates, held.bills, math.fsum(rates.values()), held.received), {})
+        yield from propose(self._carriage(rates, held.bills), {})
         return True
+
+    def _carriage(self, rates: dict[str, float], bills: dict[str, float]) -> Carriage:
+        load = sum(rates.values(), 0.0)
+        return Carriage(rates, bills, load, sum(bills.values(), 0.0), self._price(load))
 
     def _load_with(self, user: str, rate: float | None) -> float:
         held = self.holdings

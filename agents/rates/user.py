@@ -76,12 +76,14 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
         if unsent := self._unsent(routes):
             cheapest = min(paths, key=lambda path: sum(outlook.marginals[link] for link in path))
             return (yield from self._book(routes | {cheapest: routes.get(cheapest, 0.0) + unsent}, cheapest))
+        imbalance = outlook.imbalance()
+        best = outlook.best(imbalance / 10) if imbalance > self._tolerance else outlook.routes
+        restless = best != outlook.routes
+        # A run that is cut short ends with settled bills rather than one more move.
         closing = turn.last and turn.round > 1
-        if not closing and (imbalance := outlook.imbalance()) > self._tolerance:
-            best = outlook.best(imbalance / 10)
+        if restless and not closing:
             wanted = {path: rate for path, rate in outlook.routes.items() if rate or best[path]}
-            if best != outlook.routes:
-                return (yield from self._move(wanted, quotes))
+            return (yield from self._move(wanted, quotes))
         if turn.depth or closing:
             bills = self.holdings.bills
             stale = [
@@ -91,7 +93,7 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
             ]
             if stale:
                 return (yield from self._book(routes, stale))
-        return False
+        return restless
 
     def mend(self) -> Moves[bool]:
         broken = {path: rate for path, rate in self.holdings.routes if not set(path).isdisjoint(self.gone)}

@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterator, Mapping
 from random import Random
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from ..base import Economy
 from ..data import Data, Network, RoadNetwork
 from ..options import Options
 from ..outcome import Ending, Reference, Standing, Summary
+from ..records import convert
 from ..setting import Layout, Plan, Slice, Stage
 from .assignment import Assignment
 from .checks import check
 from .prices import Bpr
-from .scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, UserPrivate, flows_of
+from .scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, User, UserPrivate, flows_of
 from .summary import routes_of, summarise
 
 PUBLISH, MOVE = "publish", "move"
@@ -87,14 +88,18 @@ class RatesEconomy(Economy[Rates]):
 
         return references(scenario, seconds)
 
+    def problem(self, scenario: Rates) -> object:
+        return scenario.links, scenario.users, scenario.terminals, scenario.rules.tolls
+
     def summarise(self, scenario: Rates | None, ending: Ending) -> Summary:
         return summarise(scenario, ending, self._anticipating(scenario) if scenario else ())
 
     def regroup(self, scenario: Rates, ending: Ending, joined: list[Slice]) -> Rates | None:
         links = tuple(link for link in scenario.links if link.name in ending.nodes)
+        everyone = [*scenario.users, *(_user_of(setting) for setting in joined if setting.role == "user")]
         users = tuple(
             replace(user, paths=user.paths and tuple(p for p in user.paths if ending.nodes.keys() >= set(p)))
-            for user in scenario.users
+            for user in everyone
             if user.name in ending.users
         )
         known = users and (len(links), len(users)) == (len(ending.nodes), len(ending.users))
@@ -151,6 +156,14 @@ class RatesEconomy(Economy[Rates]):
 
     def _anticipating(self, scenario: Rates) -> set[str]:
         return {user.name for user in scenario.users if self.follows(scenario, user) == ANTICIPATING}
+
+
+def _user_of(setting: Slice) -> User:
+    own = (
+        setting.private if isinstance(setting.private, UserPrivate) else convert(setting.private, UserPrivate)
+    )
+    wish = {key: value for key, value in asdict(own).items() if key != "tolerance"}
+    return User(name=setting.name, strategy=setting.strategy, **wish)
 
 
 ECONOMY = RatesEconomy()

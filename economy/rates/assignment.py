@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
 from ..curves import Log, Power, Rising
 from ..records import LARGEST
@@ -10,9 +11,12 @@ from .prices import is_flat
 from .scenario import Path, Rates, Routes, User, flows_of
 from .streets import Tree, streets_of
 
+T = TypeVar("T")
+
 # Prices that differ by a smaller share count as equal.
 _PRECISION = 1e-13
 _DEVIATION_STEPS = 200
+_NOTHING = 1e-200
 
 
 class Assignment:
@@ -72,11 +76,15 @@ class Assignment:
         """By what share of its marginal price a user misses its first-order conditions."""
         marginals = self._marginals(user, anticipating)
         _, dear, _, cheap = self._extremes(user, self._cheapest(user, marginals), marginals)
+        # An almost linear power utility wants a rate above zero, but too small for a float.
+        if user.utility and self.rate(user) < _NOTHING and user.utility.derivative(_NOTHING) <= cheap:
+            return 0.0
         return 1 - cheap / dear if dear > cheap else 0.0
 
     def deviation(self, user: User) -> float:
         """The most that a user gains by other rates, knowing how prices would respond."""
-        routes, loads, prices = dict(self.routes[user.name]), dict(self.loads), dict(self.prices)
+        routes = dict(self.routes[user.name])
+        loads, prices = _usable(user, self.loads), _usable(user, self.prices)
         before, path = self._payoff(user), None
         for _ in range(_DEVIATION_STEPS):
             if path is None or not self.shift(user, path, True, 1e-6):
@@ -84,7 +92,9 @@ class Assignment:
                 if not self.shift(user, path, True, 1e-6):
                     break
         gain = self._payoff(user) - before
-        self.routes[user.name], self.loads, self.prices = routes, loads, prices
+        self.routes[user.name] = routes
+        self.loads |= loads
+        self.prices |= prices
         return max(gain, 0.0)
 
     def shift(
@@ -150,7 +160,7 @@ class Assignment:
         raised = {
             n: self.prices[n] + flow * self.curves[n].derivative(self.loads[n]) for n, flow in own.items()
         }
-        return self.prices | raised
+        return _usable(user, self.prices) | raised
 
     def _cheapest(self, user: User, marginals: Mapping[str, float]) -> Path:
         if user.paths is None:
@@ -174,7 +184,11 @@ class Assignment:
                 rate = math.inf
         else:
             # In an optimum, no link that it uses is dearer than its one marginal utility.
-            usable = self.curves if user.paths is None else flows_of(dict.fromkeys(user.paths, 0.0))
-            curves = [self.curves[link] for link in usable]
+            curves = _usable(user, self.curves).values()
             rate = sum(curve.load_at(utility.derivative(0.0)) for curve in curves if not is_flat(curve))
         return utility.at(rate) - price * rate if rate < math.inf else math.inf
+
+
+def _usable(user: User, by_link: dict[str, T]) -> dict[str, T]:
+    """A copy of the entries of the links that a user may use."""
+    return dict(by_link) if user.paths is None else {n: by_link[n] for path in user.paths for n in path}

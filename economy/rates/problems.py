@@ -41,7 +41,7 @@ def generate(count: int | None, options: Options) -> Rates:
     # The network grows with the users, so that a link's share of them stays about the same.
     size = 2 if recipe.problem == "link" else recipe.junctions or max(4, count // 2)
     junctions = [f"j{index + 1}" for index in range(size)]
-    graph = nx.DiGraph([junctions]) if size == 2 else nx.DiGraph()
+    graph = nx.DiGraph([junctions[:2]])
     if recipe.problem == "network":
         chords = [random.sample(junctions, 2) for _ in range(size // 2)]
         for one, other in [*pairwise([*junctions, junctions[0]]), *chords]:
@@ -110,7 +110,7 @@ def _shortest(
 
 class Backbone(Record, frozen=True, kw_only=True):
     paths: PathCount = 0
-    demands: Literal["elastic", "fixed"] = "elastic"
+    rates: Literal["elastic", "fixed"] = "elastic"
     # The worth of a user's first unit, for each hop of its shortest path.
     value: Annotated[float, Meta(gt=1, le=1e6)] = 2.0
 
@@ -143,8 +143,8 @@ def adopt_backbone(network: Network, options: Options) -> Rates:
         users.append(
             User(
                 name=demand.name,
-                utility=utility if chosen.demands == "elastic" else None,
-                traffic=demand.traffic if chosen.demands == "fixed" else None,
+                utility=utility if chosen.rates == "elastic" else None,
+                traffic=demand.traffic if chosen.rates == "fixed" else None,
                 source=demand.source,
                 target=demand.target,
                 paths=_shortest(graph, links, demand.source, demand.target, chosen.paths),
@@ -155,9 +155,9 @@ def adopt_backbone(network: Network, options: Options) -> Rates:
     )
     options.remark(
         f"Each user values its first unit at {chosen.value:g} a hop (--with value={chosen.value:g}), and "
-        "wants just its demand at a price of 1 a hop (--with demands=fixed makes it send that much)."
-        if chosen.demands == "elastic"
-        else "Each user sends just its demand (--with demands=elastic lets it choose)."
+        "wants just its demand at a price of 1 a hop (--with rates=fixed makes it send that much)."
+        if chosen.rates == "elastic"
+        else "Each user sends just its demand (--with rates=elastic lets it choose)."
     )
     options.remark(
         f"Each user has up to {chosen.paths} paths (--with paths=0 lets it find its own)."
