@@ -13,7 +13,7 @@ from ..economy.setting import NEWCOMER, Layout
 from ..protocol.messages import Hello
 
 MOST_TIES = 10_000
-# The most points that are placed by their distances, and by springs; both take about a second there.
+# The most points that are placed by their distances, and by springs before it takes many seconds.
 _BY_DISTANCES, _BY_SPRINGS = 150, 480
 _IN_A_COLUMN = 20
 _IN_A_RING = 100
@@ -67,10 +67,10 @@ def draw(cast: Mapping[str, int], members: Mapping[str, Hello], layout: Layout) 
         graph = nx.empty_graph(users)
         graph.add_edges_from(ties or ())
         at, surveyed = (_around(users, hole=0.0), False) if circle else _place(graph, layout.positions)
-    elif edges or (len(nodes) > 1 and layout.positions.keys() >= set(nodes)):
+    elif edges or spans or (len(nodes) > 1 and layout.positions.keys() >= set(nodes)):
         shape = "map"
         graph = nx.Graph(edges)
-        graph.add_nodes_from(name for name in nodes if name not in spans)
+        graph.add_nodes_from(spans[name][0] if name in spans else name for name in nodes)
         at, surveyed = _place(graph, layout.positions)
         trips = {user: trip for user in users if (trip := _trip(user, members, layout, at))}
     elif len(nodes) == 1:

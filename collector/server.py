@@ -54,7 +54,7 @@ class PageServer:
         try:
             listener = socket.create_server((self._host, self._port), family=family)
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(f"cannot serve the page on {self._host}, port {self._port}: {cause}") from None
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._serve, args=(self._loop, listener), daemon=True)
@@ -154,7 +154,7 @@ class PageServer:
         try:
             self._store = self._store or Store(self._store_path)
             self._feed.read(self._store)
-        except (InputError, sqlite3.OperationalError):
+        except (InputError, OSError, sqlite3.OperationalError):
             # The collector has not made the store yet, or is recovering it; the page asks again.
             pass
         self._read_at = time.monotonic()

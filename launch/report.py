@@ -1,8 +1,12 @@
 """Gathers what a run's folder holds into a report."""
 
+import os
+import shutil
 import sqlite3
+import tempfile
 import threading
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -49,12 +53,24 @@ def write_report(folder: RunFolder, output: Path) -> list[str]:
         raise InputError(f"this is not a run's folder: it has no {folder.store.name}", str(folder.path))
     remarks: list[str] = []
     try:
-        with closing(Store(folder.store)) as store:
+        with _readable(folder.store) as path, closing(Store(path)) as store:
             html = _render(folder, store, remarks)
     except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
         raise InputError(f"the run store is damaged: {error}", str(folder.store)) from None
     write_file(output, html.encode())
     return remarks
+
+
+@contextmanager
+def _readable(store: Path) -> Iterator[Path]:
+    """SQLite writes beside a store even to read it, so one in another's folder (a container's) is copied."""
+    if os.access(store.parent, os.W_OK):
+        yield store
+        return
+    with tempfile.TemporaryDirectory(prefix="haggler-") as scratch:
+        for file in filter(Path.exists, (store, store.with_name(f"{store.name}-wal"))):
+            shutil.copyfile(file, Path(scratch, file.name))
+        yield Path(scratch, store.name)
 
 
 def _render(folder: RunFolder, store: Store, remarks: list[str]) -> str:
@@ -70,7 +86,7 @@ def _render(folder: RunFolder, store: Store, remarks: list[str]) -> str:
     return render(
         store,
         _recipe(folder, store, scenario, result),
-        scenario and mechanisms.economy_of(scenario.mechanism).layout(scenario),
+        mechanisms.economy_of(scenario.mechanism).layout(scenario) if scenario else None,
         msgspec.to_builtins(result),
         reference,
     )
