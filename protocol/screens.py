@@ -3,6 +3,7 @@
 Types are checked on decoding. These are the checks that need to know who the parties are.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,8 @@ from .messages import BROKER, Finish, Heartbeat, Hello, Message, Progress, Snaps
 _KINDS = ("user", "node", "newcomer")
 _LARGEST_COUNT = 2**40
 _LONGEST_CAUSE = 60
+# Each new life makes the broker write to every neighbour.
+_SHORTEST_LIFE_SECONDS = 0.25
 
 
 class Admission(msgspec.Struct, frozen=True):
@@ -50,6 +53,8 @@ class BrokerScreen(Wrapper):
         super().__init__(broker)
         self._parties = parties
         self._callers = callers
+        # Each party's latest life, and when that began.
+        self._lives: dict[str, tuple[int, float]] = {}
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if isinstance(message, Hello) and sender in self._parties:
@@ -57,6 +62,12 @@ class BrokerScreen(Wrapper):
                 self.effects.rejected["refused hello"] += 1
                 self.effects.sends.append((sender, Finish("refused", refusal)))
                 return self.effects
+            life, since = self._lives.get(sender, (-1, -math.inf))
+            if message.life > life:
+                if now < since + _SHORTEST_LIFE_SECONDS:
+                    self.effects.rejected["flood"] += 1
+                    return self.effects
+                self._lives[sender] = (message.life, now)
             contacts = tuple(name for name in dict.fromkeys(message.contacts) if name in self._parties)
             open_to = tuple(kind for kind in _KINDS if kind in message.open_to)
             message = replace(message, contacts=contacts, open_to=open_to)
@@ -87,7 +98,7 @@ class BrokerScreen(Wrapper):
 class CollectorScreen(Wrapper):
     """Snapshots hold free-form data, and say where in the run they belong.
 
-    One that lies beyond the broker's last report waits for the next, so no party can invent a future.
+    A batch beyond the broker's last report waits here, one a party: an invented future cannot pile up.
     """
 
     def __init__(self, collector: Machine) -> None:

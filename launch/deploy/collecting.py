@@ -124,9 +124,7 @@ class Collection:
     def _start_page(self) -> tuple[PageServer | None, str]:
         if self.page is None:
             return None, ""
-        host, port = split(
-            address_of(f":{self.page}" if self.page.isdigit() else self.page, "--page", LOOPBACK, PAGE_PORT)
-        )
+        host, port = split(address_of(self.page, "--page", LOOPBACK, PAGE_PORT))
         scenario = self.scenario
         layout = mechanisms.economy_of(scenario.mechanism).layout(scenario) if scenario else None
         server = PageServer(self._folder.store, host, port, layout)

@@ -63,12 +63,12 @@ class Lookout(Wrapper):
         if isinstance(message, Neighbours) and sender == BROKER and not self.joined:
             self.joined = True
             log(f"in the run, with {len(message.peers.keys() - {self._guard.name})} neighbours")
-        elif isinstance(message, Hello) and (sender, Alive()) in self.effects.sends:
-            if self._lives.get(sender) != message.life:
+        elif isinstance(message, Hello):
+            if self._lives.get(sender, -1) < message.life and (sender, Alive()) in self.effects.sends:
                 log(
                     f"{called(sender)} is {'back' if sender in self._lives else 'here'}, at {message.address}"
                 )
-            self._lives[sender] = message.life
+                self._lives[sender] = message.life
 
     def _watch(self) -> None:
         while not self._done.wait(_LOOK_SECONDS):

@@ -31,6 +31,8 @@ _GOODBYE_SECONDS = 0.5
 def address_of(text: str | None, flag: str, host: str, port: int) -> str:
     """HOST:PORT as the user typed it, with either half left to its default. Port 0 is any."""
     given_host, _, given_port = (text or "").removeprefix("tcp://").partition(":")
+    if given_host.isdigit() and not given_port:
+        given_host, given_port = "", given_host
     try:
         host, port = split(f"tcp://{given_host.replace('*', _EVERYWHERE) or host}:{given_port or port}")
     except ValueError:

@@ -1,6 +1,5 @@
 """The folder in which a part started by hand keeps what it needs to come back after a crash."""
 
-import fcntl
 import os
 from pathlib import Path
 from typing import Literal
@@ -9,6 +8,7 @@ import msgspec
 
 from ...economy.errors import InputError
 from ..folder import read_json, write_file, write_json
+from ..lock import try_lock
 
 AFRESH = "To start afresh, give every part a new folder (under Compose: `docker compose down --volumes`)."
 
@@ -28,10 +28,8 @@ class State:
         self.journal = path / "journal"
         self._ended = path / "ended.json"
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        try:
-            fcntl.flock(os.open(path, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError("another process is using this folder", str(path)) from None
+        if not try_lock(os.open(path, os.O_RDONLY)):
+            raise InputError("another process is using this folder", str(path))
 
     def keep(self, name: str, setting: object, *, begun: bool) -> Path:
         """Save what the part was started with. Once it has `begun`, that can no longer change."""

@@ -152,22 +152,24 @@ def result_of(collector, folder):
 def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
     expected = haggler.run("western-europe", simulate=True)
     compose = project("shipped", ROOT)
-    compose("up", "--no-start")
-    containers = compose.containers()
-    agents = containers.keys() - {"setup", "broker", "collector"}
+    agents = set(compose("config", "--services").split()) - {"setup", "broker", "collector"}
     assert len(agents) == len(expected.agents) >= 8
 
     # The broker starts late.
     compose("up", "--detach", "collector", *agents)
+    containers = compose.containers()
     says(compose, "bank", "cannot reach the broker")
-    listing = sh("docker", "exec", containers["bank"], "sh", "-c", "id -u; ls /data/given; ls -R /parts").stdout
+    listing = sh(
+        "docker", "exec", containers["bank"], "sh", "-c", "id -u; ls /data/given; ls -R /parts"
+    ).stdout
     assert listing.split()[:4] == ["10001", "bank.key", "bank.slice.json", "broker.pub"]
     assert listing.count(".key") == 1
     bank_key = sh("docker", "exec", containers["bank"], "cat", "/data/given/bank.key").stdout
     says(compose, "collector", "the collector waits")
     call = "import socket; print(socket.socket().connect_ex(('collector', 8000)))"
     assert sh("docker", "exec", containers["bank"], "python3", "-c", call).stdout.strip() != "0"
-    compose("up", "--detach")
+    compose("up", "--detach", "broker")
+    containers = compose.containers()
     says(compose, "collector", "the page stays up")
 
     log, result = log_of(containers["collector"]), result_of(containers["collector"], tmp_path)
@@ -184,7 +186,9 @@ def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
         facts = inspect(container)
         assert facts["Config"]["User"] == "10001:10001" and facts["RestartCount"] == 0
         assert name == "setup" or [m["Name"] for m in facts["Mounts"]] == [f"{compose.name}_{name}"]
-        published = [p["HostIp"] for ports in (facts["HostConfig"]["PortBindings"] or {}).values() for p in ports]
+        published = [
+            p["HostIp"] for ports in (facts["HostConfig"]["PortBindings"] or {}).values() for p in ports
+        ]
         assert published == (["127.0.0.1"] if name == "collector" else [])
 
     # The set-up service has run twice by now, and must not have replaced a key.
