@@ -190,16 +190,18 @@ def test_a_result_from_before_a_resume_is_not_shown(trap):
     assert "123.456" not in report_of(trap).read_text()
 
 
-def test_a_folder_that_cannot_be_written_to_is_reported_with_its_latest_deals(story, tmp_path_factory):
+def test_a_folder_that_cannot_be_written_to_is_reported_with_its_latest_deals(
+    story, tmp_path_factory, monkeypatch
+):
     story.begin(["ann"]).deal({"ann": {"utility": 123.456}})
     folder = tmp_path_factory.mktemp("theirs")
     for name in ("store.sqlite", "store.sqlite-wal"):
         shutil.copy(story.path.with_name(name), folder)
-    folder.chmod(0o555)
-    try:
-        write_report(RunFolder(folder), story.path.with_name("report.html"))
-    finally:
-        folder.chmod(0o755)
+    # Permissions would not stop a test that runs as root.
+    monkeypatch.setattr("os.access", lambda path, mode: path != folder)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    write_report(RunFolder(folder), story.path.with_name("report.html"))
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
     assert "123.456" in story.path.with_name("report.html").read_text()
 
 
