@@ -20,6 +20,8 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     version: Literal[1] = 1
     mode: Mode
     remarks: list[str] = []
+    # The folder is a collector's, and the other parts keep their journals elsewhere.
+    apart: bool = False
 
 
 class Access(msgspec.Struct, frozen=True, kw_only=True):

@@ -53,6 +53,10 @@ class Session:
     def reopened(cls, folder: RunFolder, plugin_files: list[str]) -> "Session":
         """The session that goes on with the run in a folder."""
         info = folder.open()
+        if info.apart:
+            raise InputError(
+                "this run's parts were started apart; start each again as before", str(folder.path)
+            )
         if not folder.scenario.exists():
             cause = "this run has no scenario.json, so it never began; start it again in another folder"
             raise InputError(cause, str(folder.path))
@@ -80,8 +84,6 @@ class Session:
             negotiate = self._live if self.mode == "live" else self._simulate
             end, startup, negotiation = negotiate(store, lambda: self.on_progress(store, referee.poll()))
             end.vouched = end.members.keys() == set(self._plan.roster)
-            if self.stop.is_set() and not store.cut().final:
-                end.status = "interrupted"
             scenario: Scenario | None = self.scenario
             if end.ending().departed or end.members.keys() != set(self._plan.roster):
                 joined = [
@@ -151,7 +153,7 @@ class Session:
         def ledger_of(negotiator: Negotiator[Any, Any, Any]) -> Ledger[Any] | None:
             return ([None, *journal.read(folder.journal(negotiator.name), ledger_type(negotiator))])[-1]
 
-        end = read_closing(store, self._plan, self._slices, ledger_of)
+        end = read_closing(store, self._plan, self._slices, ledger_of, self.stop.is_set())
         end.remarks += supervisor.remarks
         return end, supervisor.startup_seconds, end.progress.seconds
 
@@ -174,7 +176,11 @@ class Session:
                 time.sleep(0.02)
         negotiation = time.monotonic() - begun
         end = read_closing(
-            store, self._plan, self._slices, lambda negotiator: simulator.journals[negotiator.name][-1]
+            store,
+            self._plan,
+            self._slices,
+            lambda negotiator: simulator.journals[negotiator.name][-1],
+            self.stop.is_set(),
         )
         if self.folder is not None and end.status == "interrupted":
             from .resumption import save_simulated

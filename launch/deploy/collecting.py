@@ -102,10 +102,9 @@ class Collection:
 
     def _open_folder(self) -> State:
         folder = self._folder
-        ours = folder.path / "collector"
-        if not ours.exists():
-            folder.create(RunInfo(mode="live"))
-        state = State(ours)
+        if not (folder.info.exists() and folder.open().apart):
+            folder.create(RunInfo(mode="live", apart=True))
+        state = State(folder.path / "collector")
         begun = False
         if folder.store.exists():
             with closing(Store(folder.store, writer=True)) as store:

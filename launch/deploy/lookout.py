@@ -63,11 +63,10 @@ class Lookout(Wrapper):
         if isinstance(message, Neighbours) and sender == BROKER and not self.joined:
             self.joined = True
             log(f"in the run, with {len(message.peers.keys() - {self._guard.name})} neighbours")
-        elif isinstance(message, Hello):
-            if self._lives.get(sender, -1) < message.life and (sender, Alive()) in self.effects.sends:
-                log(
-                    f"{called(sender)} is {'back' if sender in self._lives else 'here'}, at {message.address}"
-                )
+        elif isinstance(message, Hello) and (sender, Alive()) in self.effects.sends:
+            life = self._lives.get(sender)
+            if life is None or life < message.life:
+                log(f"{called(sender)} is {'here' if life is None else 'back'}, at {message.address}")
                 self._lives[sender] = message.life
 
     def _watch(self) -> None:

@@ -86,9 +86,10 @@ def test_parties_who_share_no_scenario_reach_a_deal_through_a_late_broker(partie
     assert "round 2: bob gets [hub] and pays 3; welfare 41\n" in collector.log
     assert "welfare 41, no reference" in table and (parties.folder / "run" / "allocation.csv").exists()
 
-    again = parties.agent("ann", file="ann.json")
+    again, resumed = parties.agent("ann", file="ann.json"), parties.start("resume", "run")
     again.ends()
-    assert "is over (converged)" in again.log
+    resumed.ends(2)
+    assert "is over (converged)" in again.log and "start each again" in resumed.log
 
 
 def test_the_bare_agent_takes_part_and_parts_that_were_stopped_go_on(parties):
