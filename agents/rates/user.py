@@ -45,7 +45,7 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
         self._tolerance = max(self.private.tolerance, _ROUNDING / 10)
         utility = self.private.utility
         honest = type(self.strategy).value is RatesUser.value
-        self._value = utility and (utility.derivative if honest else self._declared_value)
+        self._value = None if utility is None else utility.derivative if honest else self._declared_value
 
     def endowment(self) -> Sending:
         return Sending()

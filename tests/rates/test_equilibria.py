@@ -109,6 +109,16 @@ def test_the_units_of_rate_do_not_matter(size):
     assert rates(result) == approx({"a": 2 * size}, rel=1e-6)
 
 
+def test_a_price_that_is_flat_and_then_very_steep_has_a_proved_optimum():
+    # The load is 2, where the price is 1025, and costs 2 + 2¹¹ / 11.
+    road = {"name": "l", "price": {"kind": "bpr", "free_time": 1, "capacity": 1, "b": 1, "power": 10}}
+    result = simulate(
+        network([road], [{"name": "few", "traffic": 0.01, "paths": [["l"]]}, linear("u", 1025)])
+    )
+    best = approx(1025 * 1.99 - 2 - 2**11 / 11)
+    assert (result.welfare, result.reference) == (best, {"kind": "optimum", "value": best})
+
+
 def test_a_strictly_concave_user_stops_on_a_link_of_constant_price():
     user = {"name": "u", "utility": {"kind": "log", "scale": 2000, "rate": 1}, "paths": [["l"]]}
     result = simulate(network([link("l", 0, 2)], [user]))
