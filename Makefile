@@ -38,7 +38,7 @@ docker-compose.yml: .venv/.run
 
 soak: .venv/.run
 	$(BIN)/haggler soak --simulate --runs 10000
-	$(BIN)/haggler soak --minutes 20 --seed 2
+	$(BIN)/haggler soak --minutes 20
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

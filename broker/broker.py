@@ -233,7 +233,10 @@ class Broker:
             self._deadline = min(self._deadline, now + self._timing.linger)
         if self.phase in ("closing", "finishing"):
             return
-        began = self.phase != "gathering"
+        began = self.register.tally.opening is not None
+        if began and self.phase == "gathering":
+            # Agents that have started again report their state only once they know their neighbours.
+            self._attendance.inform(now, self.register.members)
         self.phase, self._status, self._activation = "closing", status, None
         self._turns.cancel_all()
         self._bulletin.announce(now, status)

@@ -55,11 +55,17 @@ class Closing:
         )
 
 
-def read_closing(store: Store, plan: Plan, slices: Mapping[str, Slice], ledger_of: LedgerReader) -> Closing:
-    """`slices` and `ledger_of` fill in for agents that never reported, or died before their last report."""
+def read_closing(
+    store: Store, plan: Plan, slices: Mapping[str, Slice], ledger_of: LedgerReader, stopped: bool = False
+) -> Closing:
+    """`slices` and `ledger_of` fill in for agents that never reported, or died before their last report.
+
+    `stopped` says that the user asked for the end, which the store may not have heard.
+    """
     roster, cut = store.roster(), store.cut()
     progress = store.progress() or Progress(0, 0, "gathering", Stamp())
-    status = progress.state if cut.final or progress.state == "interrupted" else "failed"
+    unfinished = "interrupted" if stopped or progress.state == "interrupted" else "failed"
+    status = progress.state if cut.final else unfinished
     snapshots = store.state(cut.stamp.number)
     hellos = roster.members if roster else {}
     departed = {
@@ -85,7 +91,7 @@ def read_closing(store: Store, plan: Plan, slices: Mapping[str, Slice], ledger_o
             departure=departure.reason if departure else None,
         )
     closing = Closing(plan, status, progress, members)
-    if roster is not None and not cut.final:
+    if not cut.final and (roster is not None or status == "failed"):
         closing.remarks.append(
             "Not every final state reached the collector: this is the last whole one before."
         )

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import mechanisms
 from . import live, simulated
-from .marathon import run_marathon
+from .marathon import busiest, run_marathon
 from .trial import Report, Trial
 
 # After so many, more failures are likely to be the same one.
@@ -58,8 +58,8 @@ class Campaign:
         with asyncio.Runner() as runner:
             over, long_run = asyncio.Event(), None
             if minutes:
-                first = Trial.numbered(seed, self._among, minutes)
-                long_run = runner.get_loop().create_task(run_marathon(first, self._plugin_files, over))
+                chosen = busiest(Trial(mechanism, seed, minutes) for mechanism in self._among)
+                long_run = runner.get_loop().create_task(run_marathon(*chosen, self._plugin_files, over))
             for trial in trials:
                 yield runner.run(live.run_trial(trial, self._plugin_files))
             over.set()

@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from random import Random
 
-from ...broker.register import Register
+from ...broker.register import Register, Tally
 from ...collector.store import Store
 from ...protocol.messages import BROKER
 from ..export import write_scenario
@@ -57,8 +57,9 @@ async def run_trial(trial: Trial, plugin_files: Sequence[str] = ()) -> Report:
     report, dice = Report(trial), trial.random("signals")
     books = Books(trial.scenario("async", SILENCE_SECONDS))
     plugins = [word for file in plugin_files for word in ("--plugin", file)]
+    pace = _RUN_SECONDS / max(rehearse(books).round, 1)
     with watched(report, books) as (run, scenario):
-        run.start("run", scenario, "--out", run.folder.path, "--pace", _pace(books), *plugins)
+        run.start("run", scenario, "--out", run.folder.path, "--pace", pace, *plugins)
         await run.negotiating()
         doomed, hits = None, Counter[str]()
         for fault in dice.choices(list(_FAULTS), list(_FAULTS.values()), k=_MOST_FAULTS):
@@ -101,8 +102,9 @@ async def _kill_launcher(run: LiveRun, dice: Random, everything: bool) -> None:
         os.truncate(journal, max(journal.stat().st_size - dice.randrange(_TORN_BYTES), 0))
 
 
-def _pace(books: Books) -> float:
+def rehearse(books: Books) -> Tally:
+    """How a run goes without faults."""
     with closing(Store(None, writer=True)) as store:
         rehearsal = Simulator(books.plan, books.slices.values(), store)
         rehearsal.run()
-    return _RUN_SECONDS / max(Register(rehearsal.journals[BROKER], []).tally.round, 1)
+    return Register(rehearsal.journals[BROKER], []).tally

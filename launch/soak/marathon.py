@@ -4,31 +4,52 @@ import asyncio
 import contextlib
 import signal
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import psutil
 from msgspec.structs import replace
 
+from ...economy.errors import InputError
+from .. import mechanisms
 from .books import Books
 from .inquest import check_folder
-from .live import SILENCE_SECONDS, expect_exit, watched
+from .live import SILENCE_SECONDS, expect_exit, rehearse, watched
 from .processes import send, until
 from .trial import Report, Trial, Violation
 
 # The growth allowed in any process from the second quarter of the run to the last. SQLite's cache takes 2 MB.
 MOST_MEGABYTES = 4.0
 MOST_DESCRIPTORS = 3
-_PACE_SECONDS = 0.1
+_PACE_SECONDS = 0.2
 _KILL_SECONDS = 6.0
 _LEAST_SAMPLES = 8
+_REHEARSED_ROUNDS = 100
 
 
-async def run_marathon(trial: Trial, plugin_files: Sequence[str], over: asyncio.Event) -> Report:
+def busiest(trials: Iterable[Trial]) -> tuple[Trial, str]:
+    """The scenario and strategy that make most deals. Most soon settle, and would then show no leak."""
+    deals = {}
+    for trial in trials:
+        for strategy in mechanisms.economy_of(trial.mechanism).strategies:
+            with contextlib.suppress(InputError):
+                deals[trial, strategy] = rehearse(_endless(trial, strategy, _REHEARSED_ROUNDS)).deals
+    return max(deals, key=deals.__getitem__)
+
+
+def _endless(trial: Trial, strategy: str, rounds: int) -> Books:
+    scenario = trial.scenario("uniform", SILENCE_SECONDS)
+    rules = replace(scenario.rules, tolerance=0.0, max_rounds=rounds, max_seconds=1e9)
+    return Books(
+        mechanisms.economy_of(trial.mechanism).complete(replace(scenario, strategy=strategy, rules=rules))
+    )
+
+
+async def run_marathon(
+    trial: Trial, strategy: str, plugin_files: Sequence[str], over: asyncio.Event
+) -> Report:
     """Half of the agents are killed again and again; every other process is measured."""
     report, dice = Report(trial), trial.random("marathon")
-    scenario = trial.scenario("async", SILENCE_SECONDS)
-    endless = replace(scenario.rules, tolerance=0.0, max_rounds=10**9, max_seconds=1e9)
-    books = Books(replace(scenario, rules=endless))
+    books = _endless(trial, strategy, 10**9)
     victims = list(books.slices)[::2]
     plugins = [word for file in plugin_files for word in ("--plugin", file)]
     with watched(report, books) as (run, file):

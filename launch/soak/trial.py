@@ -26,8 +26,8 @@ class Trial:
     minutes: float = 0.0
 
     @classmethod
-    def numbered(cls, seed: int, among: Sequence[str], minutes: float = 0.0) -> "Trial":
-        return cls(among[seed % len(among)], seed, minutes)
+    def numbered(cls, seed: int, among: Sequence[str]) -> "Trial":
+        return cls(among[seed % len(among)], seed)
 
     def random(self, purpose: str) -> Random:
         return Random(f"{self.mechanism} {self.seed} {purpose}")
