@@ -127,7 +127,8 @@ class _Lots:
 
     def goods(self, place: int) -> Indices:
         lot = self._lots[place]
-        return self._order[[lot] if lot < self._singles else np.flatnonzero(self._sets[lot - self._singles])]
+        members = [lot] if lot < self._singles else np.flatnonzero(self._sets[lot - self._singles])
+        return np.take(self._order, members)
 
 
 @functools.cache

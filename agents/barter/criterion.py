@@ -23,7 +23,6 @@ class Criterion:
 
     def gains(self, before: Floats, after: Floats, parties: Mask | bool = True) -> Floats:
         """The gains of many deals. Users run along the first axis; `parties` says who takes part."""
-        gains: Floats
         if self.acceptance == "rational":
             rise = (after - before) / (np.maximum(after, before) + 1e-300)
             least = np.where(parties, rise, np.inf).min(axis=0)
@@ -34,11 +33,12 @@ class Criterion:
             gains = (after - before).sum(axis=0) / (before.sum(axis=0) + 1e-100)
         else:
             # The poorest decides; where it is unmoved, the next poorest.
-            before, after = np.sort(before, axis=0), np.sort(after, axis=0)
+            before, after = _poorest_first(before), _poorest_first(after)
             rise = (after - before) / (np.maximum(after, before) + 1e-300)
-            first = ((rise < 0) | (rise > self.tolerance)).argmax(axis=0)
-            gains = np.take_along_axis(rise, first[None], axis=0)[0]
-        return gains
+            gains = rise[-1]
+            for poorer in rise[-2::-1]:
+                gains = np.where((poorer < 0) | (poorer > self.tolerance), poorer, gains)
+        return np.asarray(gains)
 
     def accepts(self, before: Sequence[float], after: Sequence[float]) -> bool:
         """Whether one deal is acceptable."""
@@ -48,6 +48,8 @@ class Criterion:
             for old, new in zip(before, after, strict=True):
                 gain += (math.log(new) if new > 0 else UNSERVED) - (math.log(old) if old > 0 else UNSERVED)
             return gain > self.tolerance
+        if self.objective == "egalitarian" and min(after) < min(before):
+            return False
         return bool(self.gains(np.array(before), np.array(after)) > self.tolerance)
 
     def weights(self, utilities: Floats) -> Floats | None:
@@ -59,6 +61,12 @@ class Criterion:
             return np.ones(len(utilities))
         # A logarithm lies below its tangent.
         return 1 / utilities if self.objective == "nash" and utilities.min() > 1e-100 else None
+
+
+def _poorest_first(utilities: Floats) -> Floats:
+    if len(utilities) == 2:
+        return np.array([np.minimum(*utilities), np.maximum(*utilities)])
+    return np.sort(utilities, axis=0)
 
 
 def _logs(utilities: Floats) -> Floats:

@@ -59,7 +59,7 @@ def weigh(
     np.maximum.at(gain, partners, criterion.gains(before, after))
 
     own_scale, scales = own + 1e-100, others + 1e-100
-    wants = (appraisals / scales[:, None] - mine / own_scale)[:, :-1].max(axis=1)
+    wants = (appraisals / scales[:, None] - mine / own_scale)[:, :-1].max(axis=1, initial=-np.inf)
     has = received / own_scale - parted / scales[holders]
     has[starts + sizes - 1] = -np.inf
     return Prospects(

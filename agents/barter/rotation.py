@@ -1,6 +1,6 @@
 """`rotation`: a user hosts its most promising contacts, and they pass goods in pairs, rings and chains."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -17,9 +17,13 @@ from .trader import Trader
 # Contacts asked at once, and the most that a user meets in a turn merely to choose among them.
 BATCH = 16
 SURVEY = 64
+# It stops looking once a gift or a swap would gain with so many.
+ENOUGH = 12
 # Larger bundles are nearly divisible, so gifts and swaps leave next to nothing for rings.
 RING_GOODS = 16
 RING_GUESTS = 9
+# About the most goods on one table; fewer under the criteria that rule out few swaps unseen.
+TABLE_GOODS = 2000
 
 
 class Lead(NamedTuple):
@@ -33,29 +37,48 @@ class Lead(NamedTuple):
 
 
 class RotationTrader(Trader):
-    """Two users who both hold goods watch each other, so each need meet only those who changed."""
+    """Remembers with whom it found no gift or swap, and goes back only when one of the two has changed."""
 
-    watches = True
     _shown: tuple[str, ...] = ()
 
     @cached_property
-    def _settled(self) -> dict[str, bool]:
-        """The contacts with whom it found no gift or swap, and whether each watches it."""
-        return {}
+    def _settled(self) -> set[str]:
+        return set()
+
+    @cached_property
+    def _visitors(self) -> frozenset[str]:
+        return frozenset(self.private.visitors or ())
+
+    @cached_property
+    def _table_goods(self) -> int:
+        quick = (self.private.acceptance, self.private.objective) == ("social", "nash")
+        return TABLE_GOODS if quick else TABLE_GOODS // 8
 
     def turn(self, turn: Turn) -> Moves[bool]:
         self.count(turns=1)
-        self._forget(turn.changed)
-        goods = self.holdings.goods
-        if not goods:
+        goods, settled = self.holdings.goods, self._settled
+        if turn.changed is None or goods != self._shown:
+            settled.clear()
+        settled.difference_update(turn.changed or ())
+        self._shown = goods
+        if not goods and self.private.visitors is None:
             return False
         contacts = self.neighbours("user")
         self.random("contacts", turn.round).shuffle(contacts)
-        leads = yield from self._look([name for name in contacts if name not in self._settled], goods)
+        due = [name for name in contacts if name not in settled and name not in self._visitors]
+        leads = yield from self._look(due, goods)
         guests = sorted((name for name in leads if leads[name].gain), key=lambda name: -leads[name].gain)
         if guests:
-            return (yield from self._host(guests[: self.private.guests], {}, rings=False))
-        if not turn.depth or len(goods) > RING_GOODS:
+            if len(goods) > RING_GOODS:
+                # Between large bundles each deal upsets the balance with others, so those come along.
+                others = (name for name in (*(turn.changed or ()), *contacts) if name != self.name)
+                guests = list(dict.fromkeys([*guests, *others]))
+            # At most half of its contacts, so that other tables can sit meanwhile.
+            seats = max(
+                min(self.private.guests, len(contacts) // 2, self._table_goods // (len(goods) + 1)), 1
+            )
+            return (yield from self._host(guests[:seats], {}, rings=False))
+        if not turn.depth or not 0 < len(goods) <= RING_GOODS:
             return False
         leads |= yield from self._look([name for name in contacts[:SURVEY] if name not in leads], goods)
         guests = self._ring_guests(leads)
@@ -64,24 +87,12 @@ class RotationTrader(Trader):
             return False
         return (yield from self._host([name for name in terms if name != self.name], terms, rings=True))
 
-    def _forget(self, changed: Iterable[str] | None) -> None:
-        settled, goods = self._settled, self.holdings.goods
-        if changed is None or not goods or not self._shown:
-            settled.clear()
-        elif goods is not self._shown:
-            for name in [name for name, watches in settled.items() if not watches]:
-                del settled[name]
-        self._shown = goods
-        if settled:
-            for name in changed or ():
-                settled.pop(name, None)
-
     def _look(self, contacts: list[str], goods: tuple[str, ...]) -> Moves[dict[str, Lead]]:
         """Meet contacts until there are enough with whom a gift or a swap would gain."""
         leads: dict[str, Lead] = {}
         found = 0
         for start in range(0, len(contacts), BATCH):
-            if found >= self.private.guests or (found and start >= SURVEY):
+            if found >= ENOUGH or (found and start >= SURVEY):
                 break
             showings = yield from self.meet(contacts[start : start + BATCH], goods)
             if not showings:
@@ -95,7 +106,7 @@ class RotationTrader(Trader):
                 if lead.gain:
                     found += 1
                 else:
-                    self._settled[name] = showing.watches
+                    self._settled.add(name)
         return leads
 
     def _ring_guests(self, leads: Mapping[str, Lead]) -> list[str]:
@@ -111,7 +122,11 @@ class RotationTrader(Trader):
         changed = yield from claim(guests)
         if changed or not terms:
             goods = self.holdings.goods
-            showings = yield from self.meet(guests, goods if len(guests) == 1 else ())
+            # The most promising come first. If an earlier table took their gain, the rest are spared.
+            showings = yield from self.meet(guests[:ENOUGH], goods)
+            if not showings or not (rings or self._gain_left(goods, showings)):
+                return False
+            showings |= yield from self.meet(guests[ENOUGH:], ())
             terms = yield from self._regroup(goods, showings, rings=rings)
         if not terms:
             # A change earns this user another turn. Without one, the gain was a rounding error.
@@ -119,14 +134,18 @@ class RotationTrader(Trader):
         yield from self.trade(terms.pop(self.name, Exchange((), ())), terms)
         return True
 
+    def _gain_left(self, goods: tuple[str, ...], showings: Mapping[str, Showing]) -> bool:
+        gains = weigh(self.criterion, goods, self.value, list(showings.values())).gain
+        return bool(gains.max() > self.criterion.tolerance)
+
     def _regroup(
         self, own: tuple[str, ...], showings: Mapping[str, Showing], *, rings: bool
     ) -> Moves[dict[str, Exchange]]:
         """The terms for each user, the host included, whose bundle changes when the table is settled."""
         bundles = {self.name: own} | {name: showing.goods for name, showing in showings.items()}
         goods = tuple(chain(*bundles.values()))
-        if len(showings) == 1 and len((only := next(iter(showings.values()))).appraisal) == len(own):
-            rows = [only.appraisal + only.values]
+        if len(showings) == 1:
+            rows = [showing.appraisal + showing.values for showing in showings.values()]
         else:
             appraised = yield from self.meet(showings, goods)
             if len(appraised) < len(showings):

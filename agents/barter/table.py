@@ -10,6 +10,8 @@ from .criterion import Criterion
 
 # Of the swaps that would each gain alone, so many for each good are tried before all are weighed again.
 SWAPS_A_GOOD = 2
+# Bounds the size of an array.
+SWAPS_AT_ONCE = 2**20
 
 
 class Table:
@@ -45,21 +47,25 @@ class Table:
         return zip(zip(goods[order].tolist(), givers[order].tolist(), takers[order].tolist(), strict=True))
 
     def _swaps(self) -> Iterator[Sequence[Step]]:
-        values, owners = self._values, self.owners
+        values, owners = self._values, self.owners.copy()
         utilities, surplus = self._survey()
-        # In a swap that gains, at least one of the two goods has a surplus.
-        rows = np.flatnonzero(surplus.max(axis=0) > 0)
-        there = surplus[:, rows].T[:, owners]
-        ones, others = np.nonzero((there > 0) & (there + surplus[owners[rows]] > 0))
-        ones = rows[ones]
-        first, second = owners[ones], owners[others]
-        before = np.array([utilities[first], utilities[second]])
-        parted = np.array([values[first, ones], values[second, others]])
-        after = before - parted + np.array([values[first, others], values[second, ones]])
-        order = self._ranked(before, after)[: SWAPS_A_GOOD * len(owners)]
         self.attempts += (len(owners) ** 2 - sum(len(bundle) ** 2 for bundle in self._bundles)) // 2
-        for one, other, a, b in np.array([ones, others, first, second]).T[order].tolist():
-            yield (one, a, b), (other, b, a)
+        # In a swap that gains, at least one of the two goods has a surplus.
+        takers, goods = np.nonzero(surplus > 0)
+        stride = max(SWAPS_AT_ONCE // len(owners), 1)
+        for start in range(0, len(goods), stride):
+            ones, seconds = goods[start : start + stride], takers[start : start + stride]
+            pair, others = np.nonzero(owners == seconds[:, None])
+            ones, second = ones[pair], seconds[pair]
+            first = owners[ones]
+            hopeful = surplus[second, ones] + surplus[first, others] > 0
+            ones, others, first, second = ones[hopeful], others[hopeful], first[hopeful], second[hopeful]
+            before = np.array([utilities[first], utilities[second]])
+            parted = np.array([values[first, ones], values[second, others]])
+            after = before - parted + np.array([values[first, others], values[second, ones]])
+            order = self._ranked(before, after)[: SWAPS_A_GOOD * len(owners)]
+            for one, other, a, b in np.array([ones, others, first, second]).T[order].tolist():
+                yield (one, a, b), (other, b, a)
 
     def _chains(self) -> Iterator[Sequence[Step]]:
         found, attempts = chains(self._criterion, self._values, self.owners)

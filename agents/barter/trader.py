@@ -34,8 +34,8 @@ class Trader(Negotiator[UserPrivate, Bundle, BarterUser]):
     holdings_type = Bundle
     strategy_type = BarterUser
 
-    # Whether it looks for a gift or a swap, either way, whenever a contact's bundle changes.
-    watches = False
+    # The goods last shown, with their values.
+    _own: tuple[tuple[str, ...], tuple[float, ...]] = ((), ())
     # The holdings that the running counts below add to.
     _counted: Bundle | None = None
     _turns = _attempts = 0
@@ -65,7 +65,9 @@ class Trader(Negotiator[UserPrivate, Bundle, BarterUser]):
         if not isinstance(question, Meet) or question.criterion != self._rules:
             return None
         goods = self.holdings.goods
-        return Showing(goods, self.value(goods), self.value(question.goods), self.watches and bool(goods))
+        if goods is not self._own[0]:
+            self._own = goods, self.value(goods)
+        return Showing(*self._own, self.value(question.goods))
 
     def consider(self, proposer: str, terms: Body) -> Consent[Bundle] | None:
         """A social user takes the proposer's word that the deal raises the welfare."""

@@ -53,11 +53,13 @@ class BarterEconomy(Economy[Barter]):
         for one, other in () if isinstance(scenario.contacts, str) else scenario.contacts:
             contacts.setdefault(one, {})[other] = contacts.setdefault(other, {})[one] = None
         open_to = ["user" if isinstance(scenario.contacts, str) else NEWCOMER]
+        visitors = self._visitors(scenario, contacts)
         slices = []
         for user in deal_out(scenario).users:
             private = UserPrivate(
                 values=user.values_by_name(scenario.goods),
                 holds=user.holds or (),
+                visitors=visitors.get(user.name),
                 acceptance=rules.acceptance,
                 objective=rules.objective,
                 tolerance=max(rules.tolerance or 0.0, TOLERANCE),
@@ -86,13 +88,7 @@ class BarterEconomy(Economy[Barter]):
 
     def problem(self, scenario: Barter) -> object:
         values = [user.values for user in scenario.users]
-        return (
-            scenario.goods,
-            scenario.absent,
-            values,
-            scenario.rules.objective,
-            scenario.rules.reference_seconds,
-        )
+        return scenario.goods, scenario.absent, values, scenario.rules.objective
 
     def summarise(self, scenario: Barter | None, ending: Ending) -> Summary:
         from .summary import summarise
@@ -142,6 +138,26 @@ class BarterEconomy(Economy[Barter]):
             "contacts": random.choice(["complete", "complete", "ring", "tree"]),
         }
         return self.generate(random.randint(2, 5), Options(options, random.getrandbits(31)))
+
+    def _visitors(
+        self, scenario: Barter, contacts: Mapping[str, Mapping[str, None]]
+    ) -> dict[str, tuple[str, ...]]:
+        """Of two `rotation` users, only one need go to the other; each goes to about half.
+
+        With fewer goods than users it is cheaper that only those who hold goods go anywhere.
+        """
+        if len(scenario.goods) < len(scenario.users):
+            return {}
+        names = [user.name for user in scenario.users if self.follows(scenario, user) == "rotation"]
+        rank = {name: index for index, name in enumerate(names)}
+        return {
+            name: tuple(
+                other
+                for other in (names if isinstance(scenario.contacts, str) else contacts[name])
+                if rank.get(other, own) != own and (rank[other] < own) == (rank[other] + own) % 2
+            )
+            for name, own in rank.items()
+        }
 
 
 ECONOMY = BarterEconomy()

@@ -7,7 +7,7 @@ from .division import Floats, Indices, utilities_of
 
 def highest_value(values: Floats) -> Indices:
     """Each good to whoever values it most; then, to each user with none, the best one to be spared."""
-    owners = values.argmax(axis=0)
+    owners: Indices = values.argmax(axis=0)
     goods = np.arange(len(owners))
     for user in np.setdiff1d(np.arange(len(values)), owners):
         spare = np.bincount(owners)[owners] >= 2

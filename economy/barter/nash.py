@@ -98,7 +98,7 @@ def _prove(values: Floats, weights: Floats, bound: float, deadline: float) -> fl
 
 def _good_allocation(values: Floats, weighted: Floats, deadline: float) -> Indices:
     """Each good to its best buyer, something to everyone, and then gifts and swaps."""
-    owners = weighted.argmax(axis=0)
+    owners: Indices = weighted.argmax(axis=0)
     users = np.arange(len(values))
     if not utilities_of(values, owners).all():
         owners[maximum_bipartite_matching(sparse.csr_array(values > 0), perm_type="column")] = users

@@ -37,7 +37,7 @@ def _crowd(values: Floats) -> Mask:
     wants = values > 0
     matched = maximum_bipartite_matching(sparse.csr_array(wants), perm_type="column")
     crowd: Mask = matched < 0
-    while (rivals := ~crowd & wants[crowd].any(axis=0)[matched]).any():
+    while (rivals := ~crowd & np.take(wants[crowd].any(axis=0), matched)).any():
         crowd |= rivals
     return crowd
 

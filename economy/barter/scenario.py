@@ -10,7 +10,7 @@ from ..scenario import Party, Rules, Scenario
 Acceptance = Literal["social", "rational"]
 Objective = Literal["nash", "utilitarian", "egalitarian"]
 Shape = Literal["complete", "erdos-renyi", "ring", "tree", "grid", "small-world"]
-Guests = Annotated[int, Meta(ge=1, le=32)]
+Guests = Annotated[int, Meta(ge=1, le=64)]
 ClusterGoods = Annotated[int, Meta(ge=1, le=10)]
 
 # Well above the rounding error of a gain, and below the least gain that whole values usually allow.
@@ -21,7 +21,7 @@ class BarterRules(Rules, frozen=True, kw_only=True):
     acceptance: Acceptance = "social"
     objective: Objective = "nash"
     # rotation: how many contacts a user brings to one table.
-    guests: Guests = 16
+    guests: Guests = 32
     # cluster-swap: clusters are drawn from so many of each side's least valued goods.
     cluster_goods: ClusterGoods = 6
 
@@ -47,8 +47,11 @@ class Barter(Scenario, frozen=True, kw_only=True):
 class UserPrivate(Record, frozen=True, kw_only=True):
     values: dict[str, NonNegative]
     holds: tuple[str, ...] = ()
+    # rotation: the contacts who come to it for gifts and swaps. It goes to the rest, even with no goods.
+    # None where there is no such arrangement: it then goes to all, as long as it holds goods.
+    visitors: tuple[str, ...] | None = None
     acceptance: Acceptance = "social"
     objective: Objective = "nash"
     tolerance: NonNegative = TOLERANCE
-    guests: Guests = 16
+    guests: Guests = 32
     cluster_goods: ClusterGoods = 6

@@ -26,8 +26,6 @@ class Showing(Body, frozen=True):
     goods: tuple[Name, ...]
     values: tuple[Value, ...]
     appraisal: tuple[Value, ...]
-    # It will itself look for a gift or a swap whenever the asker's bundle changes.
-    watches: bool = False
 
 
 class Exchange(Body, frozen=True):

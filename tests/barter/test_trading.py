@@ -90,7 +90,7 @@ def test_every_deal_conserves_goods_and_is_acceptable(
     ACCEPTANCES,
     ACTIVATIONS,
     GRAPHS,
-    st.sampled_from([1, 2, 16]),
+    st.sampled_from([1, 2, 32]),
 )
 def test_no_gift_or_swap_is_left_between_contacts(
     values, mix, objective, acceptance, activation, graph, guests
