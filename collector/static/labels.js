@@ -62,7 +62,7 @@ class Labels {
 
   #caption(agent) {
     const [state, actor] = [this.run.states[agent], this.run.agents[agent]];
-    if (actor.role === "user") return shortened(state.holding, 30);
+    if (actor.role === "user") return inOrder(shortened(state.holding, 30));
     return actor.capacity ? `${number(state.load)} of ${number(actor.capacity)}` : `load ${number(state.load)}`;
   }
 

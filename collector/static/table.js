@@ -9,7 +9,7 @@ const COUNTING = new Intl.Collator("en", { numeric: true });
 
 function holdingOf(actor, state) {
   if (!state) return "";
-  if (actor.role === "user") return visible(state.holding) || "nothing";
+  if (actor.role === "user") return inOrder(visible(state.holding)) || "nothing";
   return `load ${number(state.load)}${actor.capacity ? ` of ${number(actor.capacity)}` : ""}`;
 }
 

@@ -42,6 +42,11 @@ function shortened(text, most) {
   return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : letters.join("");
 }
 
+// Between two right-to-left names an arrow would point from the second to the first.
+function inOrder(path) {
+  return /[\u0590-\u08ff\ufb1d-\ufefc]/.test(path) ? path.replaceAll(" → ", "\u200e → \u200e") : path;
+}
+
 function element(tag, className = "", ...children) {
   const made = document.createElement(tag);
   if (className) made.className = className;

@@ -88,6 +88,23 @@ def test_a_paused_page_stays_put_while_the_replay_is_thinned(story, serve, brows
     browser.shows("#welfare", "40")
 
 
+def test_a_path_of_right_to_left_names_runs_the_way_its_arrow_points(story, serve, browser):
+    story.begin(["ann"], ["א", "ב"]).deal(
+        {"ann": {"utility": 1.0, "allocation": ["א", "ב"], "uses": ("א", "ב")}}
+    )
+    browser.open(serve(story.path)[1])
+    browser.shows("#welfare", "1")
+    first, second = browser.script(
+        """const text = document.querySelector("#rows .user .holds").firstChild, range = new Range();
+        return [0, text.length - 1].map((place) => {
+            range.setStart(text, place);
+            range.setEnd(text, place + 1);
+            return range.getBoundingClientRect().x;
+        })"""
+    )
+    assert first < second
+
+
 def test_a_welfare_that_is_not_finite_is_said_in_words(story, serve, browser):
     story.begin(["ann"], ["b"]).deal({"ann": {"utility": None}})
     browser.open(serve(story.path)[1])
