@@ -135,7 +135,7 @@ class Storm(Simulator):
         self.counts["crashes"] += 1
         self.crash(name)
         down = self._dice.choice([0.001, 0.05, _OUTAGE_SECONDS]) * self._dice.random()
-        self.at(self.now + down, lambda: name == self._dead or self.start(name))
+        self.at(self.now + down, lambda: None if name == self._dead else self.start(name))
 
     def write(self, name: str, records: list[Any]) -> None:
         if not records:
