@@ -125,7 +125,7 @@ class Curve:
 
     def _caller(self, frame: zmq.Frame) -> str:
         try:
-            mark, key, host = str(frame.get("User-Id")).split(" ")  # type: ignore[arg-type]
+            mark, key, host = str(frame.get("User-Id")).split(" ")
         except (zmq.ZMQError, ValueError):
             raise WireError("not authenticated") from None
         name = self._names.get(key)

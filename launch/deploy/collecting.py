@@ -34,7 +34,7 @@ from ..sources import to_plain
 from .keys import Key, server_key
 from .lookout import log
 from .narrator import Narrator
-from .party import COLLECTOR_PORT, INTERRUPTED, LOOPBACK, address_of, bind_address, is_over, run_part
+from .party import COLLECTOR_PORT, EXIT_STATUS, LOOPBACK, address_of, bind_address, is_over, run_part
 from .state import State
 
 PAGE_PORT = 8000
@@ -75,30 +75,33 @@ class Collection:
             self._store = self._stack.enter_context(closing(Store(self._folder.store, writer=True)))
             self._referee = self._start_referee(self.scenario)
             self._server, url = self._start_page()
-            over, status = is_over(state), 0
-            if not over:
-                log(f"the collector waits at {job.bind}")
-                status, reason, _ = run_part(job, self.key, self._wrap, signals)
-                if status:
-                    log(f"error: {reason}")
+            over = is_over(state)
+            cut_short = 0 if over else self._collect(job, signals)
             result = self._conclude(hurried=bool(signals))
             if result is None:
                 log("there is no result: the negotiation never began")
-                return 128 + signals[0] if signals else 1
-            if not (over and self._folder.result.exists()):
-                write_result(self._folder, result)
-            show(result)
-            if not (over or status) and (self._store.cut().final or not signals):
-                state.end(result.status)
-            if status or (signals and not self._store.cut().final):
-                return status or 128 + signals[0]
-            if self._server is not None:
+            else:
+                if not over:
+                    write_result(self._folder, result)
+                show(result)
+            if cut_short:
+                return cut_short
+            status = result.status if result else "failed"
+            state.end(status)
+            if self._server is not None and result is not None:
                 self._server.set_result(result.to_dict())
                 log(f"the page stays up at {url} until Ctrl-C")
                 while not signals:
                     time.sleep(0.1)
-                return 0
-        return 0 if over else {"failed": 1, "interrupted": INTERRUPTED}.get(result.status, 0)
+        return 0 if over else EXIT_STATUS.get(status, 0)
+
+    def _collect(self, job: Job, signals: list[int]) -> int:
+        """Zero if the broker ended the run; otherwise an exit status, and the same command can go on."""
+        log(f"the collector waits at {job.bind}")
+        status, reason, _ = run_part(job, self.key, self._wrap, signals)
+        if status:
+            log(f"error: {reason}")
+        return 128 + signals[0] if signals else status
 
     def _open_folder(self) -> State:
         folder = self._folder
@@ -170,7 +173,7 @@ class Collection:
         if hurried:
             stop.set()
         reference = referee.result(stop) if referee else None
-        end.remarks[:0] = filter(None, [referee and referee.trouble])
+        end.remarks[:0] = [referee.trouble] if referee and referee.trouble else []
         negotiation = end.progress.seconds
         total = max(time.monotonic() - self._started, negotiation)
         seconds = {"startup": total - negotiation, "negotiation": negotiation, "total": total}

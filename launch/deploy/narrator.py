@@ -51,7 +51,7 @@ class Narrator(Wrapper):
 
 
 def describe_deal(after: dict[str, Snapshot], before: dict[str, Snapshot], users: set[str]) -> str:
-    """What the users among a deal's parties get and pay; the nodes, if no user took part."""
+    """What the users among a deal's parties now have and pay; the nodes, if no user took part."""
     told = []
     for name in [name for name in after if name in users] or after:
         now, then = after[name], before.get(name)
@@ -59,7 +59,7 @@ def describe_deal(after: dict[str, Snapshot], before: dict[str, Snapshot], users
             text = f"{name} carries {number(now.load)}"
         else:
             kept = then is not None and then.allocation == now.allocation
-            text = f"{name} {'keeps' if kept else 'gets'} {_holding(now.allocation)}"
+            text = f"{name} {'keeps' if kept else 'now has'} {_holding(now.allocation)}"
         payment = now.paid - (then.paid if then else 0.0)
         if abs(payment) > 1e-9:
             text += f" and {'pays' if payment > 0 else 'receives'} {abs(payment):,.4g}"

@@ -24,6 +24,7 @@ from .state import AFRESH, State
 BROKER_PORT, COLLECTOR_PORT, AGENT_PORT = 7400, 7401, 7402
 LOOPBACK = "127.0.0.1"
 INTERRUPTED, TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
+EXIT_STATUS = {"interrupted": INTERRUPTED, "failed": 1}
 _EVERYWHERE = "0.0.0.0"
 _GOODBYE_SECONDS = 0.5
 
@@ -125,7 +126,7 @@ def run_broker(
     )
     state.end(reason)
     log(f"done: {reason}")
-    return {"interrupted": INTERRUPTED, "failed": 1}.get(reason, 0)
+    return EXIT_STATUS.get(reason, 0)
 
 
 def run_part(

@@ -9,9 +9,14 @@ import socket
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
+import zmq
 
+import haggler
+from haggler.launch import mechanisms, sources
 from haggler.launch.deploy.keys import read_secret, save_key
+from haggler.launch.export import write_scenario
 from haggler.protocol.messages import BROKER, LAUNCHER, TO_AGENT, Drop, Finish, Hello, Peer, Stop
 from haggler.protocol.wire import Codec
 
@@ -82,8 +87,8 @@ def test_parties_who_share_no_scenario_reach_a_deal_through_a_late_broker(partie
     result = parties.result()
     assert (result["status"], result["reference"]) == ("converged", None)
     assert result["welfare"] == pytest.approx(20 + 30 - 3 * math.sqrt(4 + 5))
-    assert "round 1: ann gets [hub] and pays 6; welfare 14\n" in collector.log
-    assert "round 2: bob gets [hub] and pays 3; welfare 41\n" in collector.log
+    assert "round 1: ann now has [hub] and pays 6; welfare 14\n" in collector.log
+    assert "round 2: bob now has [hub] and pays 3; welfare 41\n" in collector.log
     assert "welfare 41, no reference" in table and (parties.folder / "run" / "allocation.csv").exists()
 
     again, resumed = parties.agent("ann", file="ann.json"), parties.start("resume", "run")
@@ -97,7 +102,7 @@ def test_the_bare_agent_takes_part_and_parts_that_were_stopped_go_on(parties):
     hub, ann, bob = parties.bare_hub(), parties.agent("ann"), parties.agent("bob")
     collector.says("the collector waits")
     broker = parties.broker("all.json", "--pace", 1)
-    collector.says("ann gets [hub]")
+    collector.says("ann now has [hub]")
     broker.process.terminate()
     bob.process.terminate()
     hub.process.kill()
@@ -131,7 +136,7 @@ def test_ctrl_c_makes_an_agent_leave_and_the_broker_end_the_run(parties):
         parties.agent("ann"),
         parties.agent("bob"),
     )
-    collector.says("bob gets [hub]")
+    collector.says("bob now has [hub]")
     bob.process.send_signal(signal.SIGINT)
     bob.ends()
     collector.says("hub carries 4")
@@ -183,3 +188,56 @@ def test_a_descriptor_limit_below_the_number_of_agents_is_named(parties):
     )
     broker.ends(1)
     assert "43 agents need" in broker.log and "the descriptor limit is 40" in broker.log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mechanism", mechanisms.BUILT_IN)
+def test_every_mechanism_ends_under_keys_as_it_does_simulated(parties, mechanism):
+    small = {"contracts": "trap", "rates": "braess"}.get(mechanism)
+    size = {} if small else {"mechanism": mechanism, "agents": 3}
+    scenario = sources.load(small, rules={"activation": "uniform"}, **size).scenario
+    write_scenario(parties.folder / "all.json", scenario)
+    agents = []
+    for _, role, party in scenario.parties():
+        stem = save_key(parties.folder / "keys", role, party.name, "").stem
+        agents.append(parties.agent(stem))
+    broker, collector = parties.broker("all.json"), parties.collector("all.json")
+    for part in (collector, broker, *agents):
+        part.ends()
+    result, expected = parties.result(), haggler.run(scenario, simulate=True)
+    print(*collector.log.splitlines()[1:4], sep="\n")
+    assert (result["status"], result["allocation"]) == (expected.status, expected.allocation)
+    assert result["details"].get("rejected", {}).keys() <= {"repeated"}
+
+
+@pytest.mark.slow
+def test_a_run_converges_while_an_admitted_party_floods_the_broker(parties):
+    eve = read_secret(save_key(parties.folder / "keys", "agent", "eve", ""))
+    broker, collector = parties.broker("all.json", "--pace", 1), parties.collector()
+    agents = [parties.agent(name) for name in ("ann", "bob", "hub")]
+    broker.says("is here")
+    process = psutil.Process(broker.process.pid)
+    before = peak = process.memory_info().rss
+    envelope = b"\x94\x01\xa3eve\xa7\0broker\x82\xa4type\xa3bye\xa1x"
+    frames = [b"\xc1", envelope + b"\x91" * 2**19, envelope + b"\0", bytes(2**22)]
+    sent = 0
+    with zmq.Context() as context, context.socket(zmq.DEALER) as flooder:
+        flooder.curve_secretkey, flooder.curve_publickey = eve.secret.encode(), eve.public.encode()
+        flooder.curve_serverkey = read_secret(parties.folder / "keys" / "broker.key").public.encode()
+        flooder.linger, flooder.sndhwm = 0, 8
+        flooder.connect(f"tcp://127.0.0.1:{parties.broker_port}")
+        while broker.process.poll() is None and sent < 2**33:
+            peak = max(peak, process.memory_info().rss)
+            for frame in frames:
+                if flooder.poll(100, zmq.POLLOUT):
+                    flooder.send(frame)
+                    sent += len(frame)
+    for part in (broker, collector, *agents):
+        part.ends()
+    result = parties.result()
+    print(
+        f"{sent >> 20} MiB sent; the broker grew by {(peak - before) >> 20} MiB",
+        result["details"]["rejected"],
+    )
+    assert result["status"] == "converged" and result["welfare"] == pytest.approx(41)
+    assert result["details"]["rejected"].keys() >= {"malformed", "oversized", "too deeply nested"}
