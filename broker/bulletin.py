@@ -30,6 +30,7 @@ class Bulletin:
         self._due = 0.0
         self._state: State = "gathering"
         self._state_since = 0
+        self._began: float | None = None
 
     def roster_changed(self) -> None:
         self._edition = self._register.serial()
@@ -37,6 +38,8 @@ class Bulletin:
     def announce(self, now: float, state: State) -> None:
         self._state, self._state_since = state, self._register.serial()
         self._due, self._roster_at = now, -math.inf
+        if self._began is None:
+            self._began = now
         self.tick(now)
 
     def noted(self, noted: Noted) -> bool:
@@ -83,6 +86,7 @@ class Bulletin:
             silent=tuple(dict.fromkeys([*attendance.awaited, *late]))[:NAMED_SILENT],
             rejected=dict(attendance.rejected()),
             versions={} if self._state in ("gathering", "negotiating") else self._register.versions(),
+            began=self._began,
         )
         self._register.save_tally()
         self._effects.sends.append((COLLECTOR, progress))

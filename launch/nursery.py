@@ -14,21 +14,33 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
 
+from ..economy.setting import Slice
 from ..protocol.wire import agent_codec
 from . import mechanisms, plugins
 from .parts import Job, serve
 
 
 class Preload(msgspec.Struct, tag=True, frozen=True):
-    mechanism: str
-    plugins: list[str]
+    # A blank slice for each kind of agent: whatever the nursery holds, every child could read.
+    kinds: list[Slice]
+    # None if no plug-in is in use, which spares the search for entry points.
+    plugins: list[str] | None
     # What the nursery was handed: the run's lock, and listening sockets that only their own part keeps.
     descriptors: list[int]
+
+    @classmethod
+    def of(cls, slices: Sequence[Slice], plugin_files: list[str], descriptors: list[int]) -> "Preload":
+        kinds = dict.fromkeys((s.mechanism, s.role, s.follows) for s in slices)
+        blanks = [
+            Slice(mechanism=m, name="", role=r, follows=f, strategy=f, private=None) for m, r, f in kinds
+        ]
+        in_use = plugin_files or mechanisms.added_mechanisms or mechanisms.added_strategies
+        return cls(blanks, plugin_files if in_use else None, descriptors)
 
 
 class Start(msgspec.Struct, tag=True, frozen=True):
@@ -129,8 +141,10 @@ class Nursery:
     def _obey(self, order: Order) -> None:
         if isinstance(order, Preload):
             self._listeners = order.descriptors
-            plugins.load(order.plugins)
-            agent_codec(mechanisms.conduct_of(order.mechanism).bodies)
+            if order.plugins is not None:
+                plugins.load(order.plugins)
+            for blank in order.kinds:
+                _warm_up(blank)
             # The garbage collector would otherwise touch, and so copy, every shared page in every child.
             gc.freeze()
         elif isinstance(order, Kill):
@@ -189,6 +203,17 @@ class Nursery:
         while len(msgspec.json.encode(Failed(os.getpid(), words))) >= select.PIPE_BUF:
             words = words[50:]
         self._tell(Failed(os.getpid(), words))
+
+
+def _warm_up(blank: Slice) -> None:
+    """Have msgspec analyse an agent's types here, once, rather than in every child."""
+    conduct = mechanisms.conduct_of(blank.mechanism)
+    agent_codec(conduct.bodies)
+    # A plug-in may need the private part to choose its class.
+    with contextlib.suppress(Exception):
+        negotiator = conduct.negotiator(blank)
+        msgspec.msgpack.Decoder(negotiator.private_type)
+        msgspec.msgpack.Decoder(negotiator.holdings_type)
 
 
 def _binding() -> Callable[[], None]:

@@ -65,7 +65,7 @@ class Session:
         return cls(scenario, info.mode, folder, pace, plugin_files, info.remarks, resuming=True)
 
     def run(self) -> Result:
-        started = time.monotonic()
+        started = self._started = time.monotonic()
         economy = mechanisms.economy_of(self.scenario.mechanism)
         self._plan: Plan = replace(economy.plan(self.scenario), pace=self.pace)
         self._slices: dict[str, Slice] = {setting.name: setting for setting in economy.slices(self.scenario)}
@@ -116,13 +116,10 @@ class Session:
         else:
             write_scenario(folder.scenario, self.scenario)
         write_json(folder.plan, self._plan)
-        if self.mode == "live":
-            for name, setting in self._slices.items():
-                write_json(folder.slice(name), setting, private=True)
-            if self._plan.durable:
-                files = [folder.info, folder.scenario, folder.plan, *folder.slices.iterdir()]
-                for path in (*files, folder.slices, folder.path, folder.path.parent):
-                    journal.flush_path(path)
+        if self._plan.durable:
+            # A resumed run makes its plan and slices anew from the scenario.
+            for path in (folder.info, folder.scenario, folder.plan, folder.path, folder.path.parent):
+                journal.flush_path(path)
 
     def _recover(self, folder: RunFolder) -> None:
         from . import resumption
@@ -155,7 +152,7 @@ class Session:
 
         end = read_closing(store, self._plan, self._slices, ledger_of, self.stop.is_set())
         end.remarks += supervisor.remarks
-        return end, supervisor.startup_seconds, end.progress.seconds
+        return end, max((supervisor.began_at or 0.0) - self._started, 0.0), end.progress.seconds
 
     def _simulate(self, store: Store, on_poll: Callable[[], None]) -> tuple[Closing, float, float]:
         from .simulator import Simulator

@@ -51,7 +51,8 @@ class Supervisor:
         timing: limits.Timing,
     ) -> None:
         self.remarks: list[str] = []
-        self.startup_seconds = 0.0
+        # When the first turn was given, on the monotonic clock that all processes of a host share.
+        self.began_at: float | None = None
         self.processes: dict[str, Process] = {}
         self._folder = folder
         self._slices = slices
@@ -86,13 +87,19 @@ class Supervisor:
             inherited = [lock, *descriptors.values()]
             self._nursery = Helper("nursery", Event, errors, inherited)
             stack.callback(self._nursery.close, SHUTDOWN_SECONDS)
-            self._nursery.send(Preload(self._slices[0].mechanism, self._plugin_files, inherited))
+            self._nursery.send(Preload.of(self._slices, self._plugin_files, inherited))
+            # Written while the fork server is loading.
+            self._write_slices()
             self._start_all(access, descriptors)
             transport = stack.enter_context(
                 closing(Transport(LAUNCHER, Codec([Alive]), SharedSecret(access.secret)))
             )
             transport.learn({BROKER: Peer("broker", access.broker)})
             self._watch(store, transport, stop, on_poll)
+
+    def _write_slices(self) -> None:
+        for setting in self._slices:
+            write_json(self._folder.slice(setting.name), setting, private=True)
 
     def _start_all(self, access: Access, descriptors: dict[str, int]) -> None:
         folder = self._folder
@@ -132,10 +139,9 @@ class Supervisor:
     def _watch(
         self, store: Store, transport: Transport, stop: threading.Event, on_poll: Callable[[], None]
     ) -> None:
-        started = poll_at = time.monotonic()
+        poll_at = time.monotonic()
         stopped_at: float | None = None
         stale = store.progress()
-        earlier = stale.seconds if stale else 0.0
         while self._over_at is None or self._running():
             for event in self._nursery.poll(poll_at - time.monotonic()):
                 self._note(event)
@@ -149,7 +155,7 @@ class Supervisor:
             progress = store.progress()
             if not self._began and progress and progress != stale and progress.state != "gathering":
                 self._began = True
-                self.startup_seconds = max(now - started - progress.seconds + earlier, 0)
+                self.began_at = progress.began
             self._check_pulse(now, progress)
             self._clear_away(now, store, progress)
             if self._changed:
@@ -165,7 +171,7 @@ class Supervisor:
                 self._name_the_hung()
                 return
         if not self._began and (progress := store.progress()):
-            self.startup_seconds = max(time.monotonic() - started - progress.seconds + earlier, 0)
+            self.began_at = progress.began
 
     def _check_pulse(self, now: float, progress: Progress | None) -> None:
         if self._over_at is None and (name := self._pulse.hung(now, progress)):

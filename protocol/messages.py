@@ -253,6 +253,8 @@ class Progress(Message, frozen=True):
     rejected: dict[str, Serial] = {}
     # Once the run is over: the final version of each agent that is still there.
     versions: dict[str, Serial] = {}
+    # The broker's own clock when it gave its first turn; of use only on its host.
+    began: Finite | None = None
 
 
 class Noted(Message, frozen=True):
