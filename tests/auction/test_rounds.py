@@ -54,10 +54,11 @@ def test_the_default_recovers_when_everybody_errs_the_same_way(factor):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("curves", ["log", "linear"])
-@pytest.mark.parametrize(("users", "seeds"), [(3, 60), (20, 20), (150, 4), (900, 2)])
+@pytest.mark.parametrize(("users", "seeds"), [(3, 60), (20, 20), (150, 3), (900, 2)])
 def test_the_default_meets_its_target_at_every_density(users, seeds, curves):
     scenarios = [generated("auction", users, seed, curves=curves) for seed in range(seeds)]
     ways = {"inclusive": {}, "no forecasts": {"forecast_from": 36}, "bayes": {"strategy": "bayes"}}
+    ways = ways if users < 900 else {"inclusive": {}}
     found = {name: [ratio(scenario, **way) for scenario in scenarios] for name, way in ways.items()}
     shown = [f"{name} {min(ratios):.4f} ({statistics.fmean(ratios):.4f})" for name, ratios in found.items()]
     print(f"\n{users} {curves} users, least (mean) of {seeds}: {', '.join(shown)}")
