@@ -1,6 +1,7 @@
 """`haggler resume` and `haggler soak`."""
 
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,8 @@ import typer
 from . import options as o
 
 app = typer.Typer()
+
+_LOG_SECONDS = 30.0
 
 
 @app.command(epilog="Example: haggler resume my-run")
@@ -80,10 +83,15 @@ def soak(
     if runs is None and minutes is None:
         runs = 200 if simulate else 5
     errors, status = Console(stderr=True, soft_wrap=True), 0
+    logged_at = time.monotonic()
     try:
         with errors.status("Soaking") as line:
             for report in campaign.run(seed, runs, minutes):
-                line.update(f"Soaking: {campaign.runs} runs, {len(campaign.failures)} failed")
+                progress = f"Soaking: {campaign.runs:,} runs, {len(campaign.failures)} failed"
+                line.update(progress)
+                if not errors.is_terminal and time.monotonic() > logged_at + _LOG_SECONDS:
+                    logged_at = time.monotonic()
+                    print(progress, file=sys.stderr)
                 if report.failure is not None:
                     for text in f"FAILED: {report.failure}".splitlines():
                         say(errors, text, "red")
