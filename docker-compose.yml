@@ -26,32 +26,32 @@ services:
     network_mode: none
     command: provision western-europe --pace 0.5 --out /parts
     volumes:
-      - broker:/parts/broker
-      - collector:/parts/collector
-      - bank:/parts/bank
-      - insurer:/parts/insurer
-      - airline:/parts/airline
-      - studio:/parts/studio
-      - port:/parts/port
-      - hospital:/parts/hospital
-      - university:/parts/university
-      - newspaper:/parts/newspaper
-      - london:/parts/london
-      - amsterdam:/parts/amsterdam
-      - brussels:/parts/brussels
-      - paris:/parts/paris
-      - frankfurt:/parts/frankfurt
-      - zurich:/parts/zurich
+      - broker-data:/parts/broker
+      - collector-data:/parts/collector
+      - bank-data:/parts/bank
+      - insurer-data:/parts/insurer
+      - airline-data:/parts/airline
+      - studio-data:/parts/studio
+      - port-data:/parts/port
+      - hospital-data:/parts/hospital
+      - university-data:/parts/university
+      - newspaper-data:/parts/newspaper
+      - london-data:/parts/london
+      - amsterdam-data:/parts/amsterdam
+      - brussels-data:/parts/brussels
+      - paris-data:/parts/paris
+      - frankfurt-data:/parts/frankfurt
+      - zurich-data:/parts/zurich
 
   broker:
     <<: *part
     command: broker /data/given/plan.json --admit /data/given/admitted.pub --bind 0.0.0.0:7400 --state /data/state --key /data/given/broker.key
-    volumes: ["broker:/data"]
+    volumes: ["broker-data:/data"]
 
   collector:
     <<: *part
     command: collector /data/given/scenario.json --admit /data/given/admitted.pub --bind 0.0.0.0:7401 --out /data/run --key /data/given/collector.key --page page:8000
-    volumes: ["collector:/data"]
+    volumes: ["collector-data:/data"]
     # The page shows everyone's standing, so it listens on a network that no agent is on.
     networks: {parties: {}, outside: {aliases: [page]}}
     ports: ["127.0.0.1:${HAGGLER_PORT:-8000}:8000"]
@@ -60,91 +60,91 @@ services:
   bank:
     <<: *part
     command: agent /data/given/bank.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/bank.key
-    volumes: ["bank:/data"]
+    volumes: ["bank-data:/data"]
 
   insurer:
     <<: *part
     command: agent /data/given/insurer.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/insurer.key
-    volumes: ["insurer:/data"]
+    volumes: ["insurer-data:/data"]
 
   airline:
     <<: *part
     command: agent /data/given/airline.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/airline.key
-    volumes: ["airline:/data"]
+    volumes: ["airline-data:/data"]
 
   studio:
     <<: *part
     command: agent /data/given/studio.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/studio.key
-    volumes: ["studio:/data"]
+    volumes: ["studio-data:/data"]
 
   port:
     <<: *part
     command: agent /data/given/port.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/port.key
-    volumes: ["port:/data"]
+    volumes: ["port-data:/data"]
 
   hospital:
     <<: *part
     command: agent /data/given/hospital.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/hospital.key
-    volumes: ["hospital:/data"]
+    volumes: ["hospital-data:/data"]
 
   university:
     <<: *part
     command: agent /data/given/university.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/university.key
-    volumes: ["university:/data"]
+    volumes: ["university-data:/data"]
 
   newspaper:
     <<: *part
     command: agent /data/given/newspaper.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/newspaper.key
-    volumes: ["newspaper:/data"]
+    volumes: ["newspaper-data:/data"]
 
   london:
     <<: *part
     command: agent /data/given/london.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/london.key
-    volumes: ["london:/data"]
+    volumes: ["london-data:/data"]
 
   amsterdam:
     <<: *part
     command: agent /data/given/amsterdam.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/amsterdam.key
-    volumes: ["amsterdam:/data"]
+    volumes: ["amsterdam-data:/data"]
 
   brussels:
     <<: *part
     command: agent /data/given/brussels.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/brussels.key
-    volumes: ["brussels:/data"]
+    volumes: ["brussels-data:/data"]
 
   paris:
     <<: *part
     command: agent /data/given/paris.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/paris.key
-    volumes: ["paris:/data"]
+    volumes: ["paris-data:/data"]
 
   frankfurt:
     <<: *part
     command: agent /data/given/frankfurt.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/frankfurt.key
-    volumes: ["frankfurt:/data"]
+    volumes: ["frankfurt-data:/data"]
 
   zurich:
     <<: *part
     command: agent /data/given/zurich.slice.json --broker-key /data/given/broker.pub --bind 0.0.0.0:7402 --state /data/state --key /data/given/zurich.key
-    volumes: ["zurich:/data"]
+    volumes: ["zurich-data:/data"]
 
 networks:
   parties: {internal: true}
   outside: {}
 
 volumes:
-  broker: {}
-  collector: {}
-  bank: {}
-  insurer: {}
-  airline: {}
-  studio: {}
-  port: {}
-  hospital: {}
-  university: {}
-  newspaper: {}
-  london: {}
-  amsterdam: {}
-  brussels: {}
-  paris: {}
-  frankfurt: {}
-  zurich: {}
+  broker-data: {}
+  collector-data: {}
+  bank-data: {}
+  insurer-data: {}
+  airline-data: {}
+  studio-data: {}
+  port-data: {}
+  hospital-data: {}
+  university-data: {}
+  newspaper-data: {}
+  london-data: {}
+  amsterdam-data: {}
+  brussels-data: {}
+  paris-data: {}
+  frankfurt-data: {}
+  zurich-data: {}

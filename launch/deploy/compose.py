@@ -102,7 +102,7 @@ def shipped_file(scenario: Scenario) -> str:
         "    network_mode: none",
         f"    command: provision {SHIPPED_EXAMPLE} --pace {SHIPPED_PACE} --out {_PARTS}",
         "    volumes:",
-        *(f"      - {name}:{_PARTS}/{name}" for name in names),
+        *(f"      - {_volume(name)}:{_PARTS}/{name}" for name in names),
     ]
     for service in services:
         lines += _service(service, f"{DATA}/{_GIVEN}", page=True)
@@ -156,7 +156,7 @@ def _service(service: Service, folder: str, *, page: bool) -> list[str]:
         f"  {_key(service.name)}:",
         "    <<: *part",
         f"    command: {command}" + (f" --page {PAGE_HOST}:{PAGE_PORT}" if shows_page else ""),
-        f'    volumes: ["{service.name}:{DATA}"]',
+        f'    volumes: ["{_volume(service.name)}:{DATA}"]',
     ]
     if shows_page:
         lines += [
@@ -181,8 +181,13 @@ def _compose_networks(page: bool) -> list[str]:
     return ["", "networks:", "  parties: {internal: true}", *(["  outside: {}"] if page else [])]
 
 
+def _volume(service: str) -> str:
+    """Docker would take a name of one letter for a Windows drive."""
+    return f"{service}-data"
+
+
 def _volumes(services: Iterable[Service]) -> list[str]:
-    return ["", "volumes:", *(f"  {_key(service.name)}: {{}}" for service in services)]
+    return ["", "volumes:", *(f"  {_volume(service.name)}: {{}}" for service in services)]
 
 
 def _secrets_of(service: Service) -> str:

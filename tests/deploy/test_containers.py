@@ -185,7 +185,7 @@ def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
     for name, container in containers.items():
         facts = inspect(container)
         assert facts["Config"]["User"] == "10001:10001" and facts["RestartCount"] == 0
-        assert name == "setup" or [m["Name"] for m in facts["Mounts"]] == [f"{compose.name}_{name}"]
+        assert name == "setup" or [m["Name"] for m in facts["Mounts"]] == [f"{compose.name}_{name}-data"]
         published = [
             p["HostIp"] for ports in (facts["HostConfig"]["PortBindings"] or {}).values() for p in ports
         ]

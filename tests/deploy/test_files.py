@@ -152,7 +152,7 @@ def test_each_container_mounts_only_its_own_key_and_slice_whatever_its_name(tmp_
 
     played = []
     for host, service in document["services"].items():
-        assert re.fullmatch(r"[a-z][a-z0-9-]{0,35}", host) and service["volumes"] == [f"{host}:/data"]
+        assert re.fullmatch(r"[a-z][a-z0-9-]{0,35}", host) and service["volumes"] == [f"{host}-data:/data"]
         paths = [out / document["secrets"][name]["file"] for name in service["secrets"]]
         (key,) = [keys.read_secret(path) for path in paths if '"secret"' in path.read_text()]
         slices = [json.loads(path.read_text())["name"] for path in paths if '"private"' in path.read_text()]
