@@ -1,6 +1,6 @@
 """Who is here: admission, silence, and keeping each agent's list of neighbours current."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 
 from ..economy.setting import Plan
@@ -22,9 +22,10 @@ class Attendance:
         retry_seconds: float,
     ) -> None:
         self.graph = Neighbourhood(plan.roster)
-        # The edition of Neighbours that each agent should have, and those who have not confirmed it.
+        # The edition of Neighbours that each agent should have, and those who have not confirmed it,
+        # with the heartbeats for which they have not.
         self.editions: dict[str, int] = {}
-        self.uninformed: dict[str, None] = {}
+        self.uninformed: dict[str, int] = {}
         # Those not heard from since the broker started.
         self.awaited = {
             name: None for name in (*plan.roster, *register.members) if name not in register.departed
@@ -40,6 +41,7 @@ class Attendance:
         self._retry = Retry(effects, retry_seconds)
         self._rejected: dict[str, dict[str, int]] = {}
         self._last_arrival: float | None = None
+        self._starts: dict[str, deque[float]] = {}
         self._enrolled = dict.fromkeys(register.members, register.serial())
         for name in filter(register.present, register.members):
             self.graph.add(name, register.members[name].hello, keys.get(name, ""))
@@ -60,6 +62,12 @@ class Attendance:
         self.graph.add(name, hello, self._keys.get(name, ""))
         self.heard(now, name)
 
+    def restless(self, now: float, name: str) -> bool:
+        """Count a start. Each one calls off a deal and wakes the neighbours, so there must be a limit."""
+        starts = self._starts.setdefault(name, deque(maxlen=limits.RESTARTS))
+        starts.append(now)
+        return len(starts) == limits.RESTARTS and now - starts[0] < limits.RESTART_SECONDS
+
     def forget(self, name: str) -> None:
         self.graph.remove(name)
         for table in (self.awaited, self.uninformed, self.heard_at, self.waiting_for):
@@ -69,7 +77,7 @@ class Attendance:
         edition = self._register.serial()
         for name in dict.fromkeys(filter(self._register.present, names)):
             self.editions[name] = edition
-            self.uninformed[name] = None
+            self.uninformed.setdefault(name, 0)
             self._send_neighbours(name)
         self._retry.start(now)
 

@@ -161,6 +161,8 @@ class Broker:
             self.effects.sends.append((name, Alive()))
         elif self.register.disagrees(name, hello.version, hello.promised):
             self._drop(now, name, "its journal and the broker's disagree on the deals that it made")
+        elif attendance.restless(now, name):
+            self._drop(now, name, "it kept starting again")
         else:
             attendance.enrol(now, name, hello)
             self._bulletin.roster_changed()

@@ -31,7 +31,6 @@ class Stalls:
         self._due = 0.0
         # For each open turn: its agent's life, how far it has come, and the looks that found it so.
         self._ages: dict[str, tuple[int, object, int]] = {}
-        self._unconfirmed: dict[str, int] = {}
         self._unstored: dict[str, int] = {}
         # Those on whose word alone a neighbour has been dropped.
         self._believed: set[str] = set()
@@ -48,8 +47,9 @@ class Stalls:
         self._effects.wake_by(self._due)
         if not due:
             return []
-        self._unconfirmed = _aged(self._unconfirmed, self._attendance.uninformed)
-        found = [(name, "it did not confirm its neighbours") for name in _overdue(self._unconfirmed)]
+        uninformed = self._attendance.uninformed
+        uninformed |= _aged(uninformed, uninformed)
+        found = [(name, "it did not confirm its neighbours") for name in _overdue(uninformed)]
         if self.unreported:
             self._unstored, self.unreported = _aged(self._unstored, self.unreported), ()
             found += [(name, "it did not report its final state") for name in _overdue(self._unstored)]

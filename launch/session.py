@@ -124,6 +124,7 @@ class Session:
     def _recover(self, folder: RunFolder) -> None:
         from . import resumption
 
+        folder.processes.unlink(missing_ok=True)
         if self.mode == "simulated":
             self._journals = resumption.take_simulated(folder, self._slices)
             return

@@ -26,6 +26,7 @@ BACKOFF = 8  # the longest wait before a repeat, in first waits
 HEARTBEATS_A_SILENCE = 15
 SILENCES_A_STALL = 3  # for which an agent that still sends heartbeats may hold up the run
 NAMED_AWAITED = 64  # neighbours that one heartbeat complains of
+RESTARTS, RESTART_SECONDS = 50, 30.0  # an agent that starts again so often in so long is dropped
 MEND_TURNS = 100  # that an agent is given after one departure
 BROKER_WAIT_SECONDS = 300.0  # after which an agent gives up on a silent broker
 

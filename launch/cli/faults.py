@@ -69,6 +69,7 @@ def soak(
 ) -> None:
     """Run random scenarios under random faults, and check that nothing is lost and every run converges."""
     import shlex
+    import signal
 
     from rich.console import Console
 
@@ -84,6 +85,8 @@ def soak(
         runs = 200 if simulate else 5
     errors, status = Console(stderr=True, soft_wrap=True), 0
     logged_at = time.monotonic()
+    # So that a live soak still ends its processes.
+    on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with errors.status("Soaking") as line:
             for report in campaign.run(seed, runs, minutes):
@@ -98,6 +101,8 @@ def soak(
                     print(f"Replay it: {shlex.join(campaign.replay(report.trial))}", file=sys.stderr)
     except KeyboardInterrupt:
         status = 130
+    finally:
+        signal.signal(signal.SIGTERM, on_sigterm)
     if as_json:
         print_json(campaign.figures())
     else:

@@ -14,7 +14,7 @@ from .. import mechanisms
 from .books import Books
 from .inquest import check_folder
 from .live import SILENCE_SECONDS, expect_exit, rehearse, watched
-from .processes import send, until
+from .processes import PATIENCE_SECONDS, send, until
 from .trial import Report, Trial, Violation
 
 # The growth allowed in any process from the second quarter of the run to the last. SQLite's cache takes 2 MB.
@@ -38,7 +38,9 @@ def busiest(trials: Iterable[Trial]) -> tuple[Trial, str]:
 
 def _endless(trial: Trial, strategy: str, rounds: int) -> Books:
     scenario = trial.scenario("uniform", SILENCE_SECONDS)
-    rules = replace(scenario.rules, tolerance=0.0, max_rounds=rounds, max_seconds=1e9)
+    # It must end by itself if the soak is killed.
+    seconds = 60 * trial.minutes + 5 * PATIENCE_SECONDS
+    rules = replace(scenario.rules, tolerance=0.0, max_rounds=rounds, max_seconds=seconds)
     return Books(
         mechanisms.economy_of(trial.mechanism).complete(replace(scenario, strategy=strategy, rules=rules))
     )

@@ -99,6 +99,15 @@ def test_restarting_buys_a_stalling_agent_no_time():
     assert run.now < 5 * SILENCE
 
 
+def test_an_agent_that_starts_again_and_again_is_dropped_and_its_neighbours_are_not():
+    run = Meddled(lambda sender, recipient, message: message)
+    for step in range(1, 200):
+        run.at(step * 0.0005, lambda: "u1" in run.books.gone or run.start("u1"))
+    result = run.result()
+    assert result.details["departed"] == {"u1": "it kept starting again"}
+    assert (result.status, result.welfare) == ("converged", pytest.approx(ALONE))
+
+
 def test_a_false_accuser_can_have_only_one_neighbour_dropped():
     def accuse(sender, _, message):
         if sender == "u1" and isinstance(message, m.Heartbeat):
