@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from ...collector.server import PageServer
 from ...collector.store import Store
 from ...economy.errors import InputError
+from ...economy.outcome import Reference
 from ...economy.scenario import Scenario
 from ...economy.setting import Plan
 from ...protocol.address import split
@@ -40,6 +41,8 @@ from .state import State
 PAGE_PORT = 8000
 # Where a browser finds the page, if a container's published port makes that another address.
 PAGE_URL_VARIABLE = "HAGGLER_PAGE_URL"
+# Where many containers start at once, the solver can take several of its time budgets just to load.
+_REFERENCE_WAITS = 12
 
 
 @dataclasses.dataclass
@@ -169,13 +172,21 @@ class Collection:
             known = end.members.keys() <= slices.keys()
             scenario = economy.regroup(scenario, end.ending(), []) if known else None
             referee = self._start_referee(scenario)
-        stop = threading.Event()
-        if hurried:
-            stop.set()
-        reference = referee.result(stop) if referee else None
+        reference = _await_reference(referee, hurried) if referee else None
         end.remarks[:0] = [referee.trouble] if referee and referee.trouble else []
         negotiation = end.progress.seconds
         total = max(time.monotonic() - self._started, negotiation)
         seconds = {"startup": total - negotiation, "negotiation": negotiation, "total": total}
         result = conclude(end, scenario, reference, self._store, "live", seconds)
         return dataclasses.replace(result, folder=self._folder.path)
+
+
+def _await_reference(referee: Referee, hurried: bool) -> Reference | None:
+    stop = threading.Event()
+    if hurried:
+        stop.set()
+    for _ in range(1 if hurried else _REFERENCE_WAITS):
+        referee.trouble = ""
+        if (reference := referee.result(stop)) is not None:
+            return reference
+    return None
