@@ -160,7 +160,9 @@ class Supervisor:
             self._clear_away(now, store, progress)
             if self._changed:
                 self._write_processes()
-            on_poll()
+            # A resumed run's store at first still says how it last ended.
+            if stale is None or progress != stale:
+                on_poll()
             if stop.is_set():
                 stopped_at = stopped_at or now
                 transport.send(BROKER, Stop())
