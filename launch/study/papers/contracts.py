@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..experiment import Experiment, Panel, against, ratio
+from ..experiment import Experiment, Measure, Panel, against, ratio
 from ..findings import Findings
 from ..trial import Row
 
@@ -14,11 +14,16 @@ _UNKNOWN = {"contracts": "a node's contracts", "traffic": "others' traffic", "co
 
 
 def _figure(name: str, axis: str, along: str, grid: Any, label: Any = None) -> Experiment:
+    def panel(findings: Findings, y: str, measure: Measure) -> Panel:
+        # A setting that is drawn, not varied, has its range as a label, and holds all along the axis.
+        series = {
+            strategy: {None if isinstance(x, str) else x: found for x, found in points.items()}
+            for strategy, points in against(findings, axis, measure, label).items()
+        }
+        return Panel(along, y, series)
+
     def panels(findings: Findings) -> list[Panel]:
-        return [
-            Panel(along, "convergence rate", against(findings, axis, "converged", label)),
-            Panel(along, "welfare / optimum", against(findings, axis, ratio, label)),
-        ]
+        return [panel(findings, "convergence rate", "converged"), panel(findings, "welfare / optimum", ratio)]
 
     title = f"Convergence and welfare by {along}"
     return Experiment(name, title, {"rules": _RULES, "grid": grid}, _RUNS, panels)
