@@ -197,16 +197,19 @@ class Node:
             if question["type"] == "quote_request":
                 body = {"type": "quote", "prices": [self.price(change) for change in question["changes"]]}
             self.wire.send(sender, "answer", id=message["id"], body=body)
-        elif message["type"] == "prepare" and message["deal"] > self.state["deal"]:
+        elif message["type"] == "prepare" and self.state["deal"] < message["deal"] <= 2**62:
             book = self.agree(message["terms"])
-            if book is None or not isinstance(message["deal"], int):
+            if book is None or type(message["deal"]) is not int:
                 self.wire.send(BROKER, "vote", deal=message["deal"], yes=False)
             else:
                 self.promise(message["deal"], book, [sender, *message["terms"]["traffic"]])
 
     def agree(self, terms):
         """The book after a deal on these terms, or None to refuse them."""
-        if terms["type"] != "reroute" or not all(amount >= 0 for amount in terms["traffic"].values()):
+        if terms["type"] != "reroute" or not abs(terms["payment"]) < 1e100:
+            return None
+        users = self.wire.callers.values()
+        if not all(user in users and 0 <= amount < 1e100 for user, amount in terms["traffic"].items()):
             return None
         book = self.state["book"]
         traffic = {user: amount for user, amount in (book["traffic"] | terms["traffic"]).items() if amount}
