@@ -44,9 +44,9 @@ def meanwhile(monkeypatch, tmp_path):
             newcomer = read_slice(tmp_path / "newcomer.json", None, [])
 
             # A live launcher finds the newcomer's slice in the run's folder.
-            def with_newcomer(store, plan, slices, ledger_of):
+            def with_newcomer(store, plan, slices, *rest):
                 slices[newcomer.name] = newcomer
-                return read_closing(store, plan, slices, ledger_of)
+                return read_closing(store, plan, slices, *rest)
 
             monkeypatch.setattr(session, "read_closing", with_newcomer)
         monkeypatch.setattr(simulator, "Simulator", Eventful)

@@ -218,3 +218,14 @@ def test_a_liar_gains_and_the_result_counts_true_values(tmp_path):
     assert simulate(source).agents["a0"]["utility"] == 10
     source["users"][0]["strategy"] = "modest"
     assert simulate(source, plugins=[plugin]).agents["a0"]["utility"] == 14
+
+
+@pytest.mark.parametrize("activation", ["uniform", "async"])
+def test_large_tables_leave_no_gift_or_swap(activation):
+    settings = {"agents": 30, "options": {"goods": 600}, "rules": {"activation": activation}}
+    result = simulate(**settings)
+    users = {name: Standing(allocation=goods) for name, goods in result.allocation.items()}
+    ending = Ending(status=result.status, welfare=None, reference=None, users=users, nodes={})
+    scenario = sources.load(mechanism="barter", **settings).scenario
+    assert result.status == "converged"
+    assert [*ECONOMY.audit(scenario, users, True), *ECONOMY.moves_left(scenario, ending)] == []
