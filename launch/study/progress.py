@@ -56,7 +56,7 @@ def spelled(found: Estimate) -> str | None:
 
 
 def _short(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{round(value, 12) + 0.0:.4g}"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{round(value, 12) + 0.0:.5g}"
 
 
 def show_findings(console: Console, findings: Findings) -> None:

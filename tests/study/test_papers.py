@@ -59,12 +59,16 @@ def test_an_auctions_point_at_a_deadline_is_the_outcome_of_a_run_that_ends_there
     rules = {"max_rounds": 1 + deadline}
     ended = haggler.run(mechanism="auction", strategy="bayes", agents=4, seed=1, rules=rules, simulate=True)
     utility, valuation = (panel.series["bayes"][deadline].mean for panel in panels)
-    assert utility == pytest.approx(sum(ended.agents[user]["utility"] for user in ended.allocation) / 4)
+    total = sum(ended.agents[user]["utility"] for user in ended.allocation)
+    assert utility == pytest.approx(total / ended.details["informed_total_utility"])
     assert valuation == pytest.approx(ended.welfare / ended.reference["value"])
 
 
 def test_lines_bands_and_categories_are_drawn_even_without_intervals(tmp_path):
-    panels = [*panels_of("auction", "figure2", users=2), *panels_of("share", "section6", users=2)]
+    panels = [
+        *panels_of("contracts", "figure3", 1, 2, {"rules.max_rounds": 5}),
+        *panels_of("share", "section6", users=2),
+    ]
     charts.draw(tmp_path / "figure.png", "title", panels)
     assert (tmp_path / "figure.png").read_bytes().startswith(PNG)
 

@@ -17,33 +17,35 @@ def _course(outcome: Outcome, column: str, unit: float) -> list[tuple[int, float
 def _panels(findings: Findings) -> list[Panel]:
     utilities: list[tuple[str, Cell, Cell]] = []
     valuations: list[tuple[str, Cell, Cell]] = []
-    informed: dict[int, float] = {}
-    for run, outcome in findings.done:
+    for _, outcome in findings.done:
         name = str(outcome.row.get("strategy"))
-        users, reference = number(outcome.row, "users"), number(outcome.row, "reference")
-        if users and reference:
-            utilities += [(name, *step) for step in _course(outcome, "user_utility", users)]
+        # Each market is measured against itself: markets differ far more than strategies do.
+        informed = number(outcome.row, "details.informed_total_utility")
+        reference = number(outcome.row, "reference")
+        if informed and reference:
+            utilities += [(name, *step) for step in _course(outcome, "user_utility", informed)]
             valuations += [(name, *step) for step in _course(outcome, "welfare", reference)]
-            informed[run.seed] = (number(outcome.row, "details.informed_total_utility") or 0.0) / users
-    utilities += [("complete information", None, utility) for utility in informed.values()]
+    along, marks = "deadline (0: no optimisation)", {"complete information": 1.0}
     return [
-        Panel("deadline (0: no optimisation)", "mean utility of a user", gather(utilities)),
-        Panel("deadline (0: no optimisation)", "welfare / informed equilibrium's", gather(valuations)),
+        Panel(along, "users' utility / with complete information", gather(utilities), marks=marks),
+        Panel(along, "welfare / with complete information", gather(valuations), marks=marks),
     ]
 
 
-def _figure(name: str, density: str, users: str, runs: int) -> Experiment:
+def _figure(name: str, title: str, runs: int, **options: object) -> Experiment:
     study = {
         "history": "welfare",
         "rules": {"max_rounds": 1 + _LONGEST_DEADLINE},
-        "options": {"density": density},
+        "options": options,
         "grid": {"strategy": ["bayes", "inclusive"]},
     }
-    return Experiment(name, f"A {density} market: {users} users", study, runs, _panels)
+    return Experiment(name, title, study, runs, _panels)
 
 
 EXPERIMENTS = [
-    _figure("figure2", "sparse", "2 to 20", 200),
-    _figure("figure3", "moderate", "100 to 200", 30),
-    _figure("figure4", "dense", "800 to 1,000", 6),
+    _figure("figure2", "A sparse market of 2 to 20 users", 200, density="sparse"),
+    _figure("figure3", "A moderate market of 100 to 200 users", 30, density="moderate"),
+    _figure("figure4", "A dense market of 800 to 1,000 users", 6, density="dense"),
+    # The paper does not say how wrong the first beliefs are.
+    _figure("beliefs", "A sparse market with beliefs up to 20 times off", 60, density="sparse", error=20),
 ]
