@@ -166,7 +166,7 @@ class Collection:
         write_json(self._folder.plan, plan)
         slices = {setting.name: setting for setting in economy.slices(scenario)} if scenario else {}
         # Journals stay with their owners, so a departed agent stands as it last reported.
-        end = read_closing(self._store, plan, slices, lambda negotiator: None)
+        end = read_closing(self._store, plan, slices, lambda negotiator: None, hurried)
         end.progress = replace(end.progress, rejected=dict(self._rejected + Counter(end.progress.rejected)))
         if scenario is not None and (end.ending().departed or end.members.keys() != slices.keys()):
             known = end.members.keys() <= slices.keys()

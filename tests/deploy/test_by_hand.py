@@ -91,10 +91,9 @@ def test_parties_who_share_no_scenario_reach_a_deal_through_a_late_broker(partie
     assert "round 2: bob now has [hub] and pays 3; welfare 41\n" in collector.log
     assert "welfare 41, no reference" in table and (parties.folder / "run" / "allocation.csv").exists()
 
-    again, resumed = parties.agent("ann", file="ann.json"), parties.start("resume", "run")
+    again = parties.agent("ann", file="ann.json")
     again.ends()
-    resumed.ends(2)
-    assert "is over (converged)" in again.log and "start each again" in resumed.log
+    assert "is over (converged)" in again.log
 
 
 def test_the_bare_agent_takes_part_and_parts_that_were_stopped_go_on(parties):
@@ -106,11 +105,17 @@ def test_the_bare_agent_takes_part_and_parts_that_were_stopped_go_on(parties):
     broker.process.terminate()
     bob.process.terminate()
     hub.process.kill()
+    collector.process.terminate()
+    so_far = json.loads(collector.ends(143))
+    assert (so_far["status"], so_far["allocation"]["ann"]) == ("interrupted", ["hub"])
+    resumed = parties.start("resume", "run")
+    resumed.ends(2)
+    assert "start each again" in resumed.log
     for part, status in ((broker, 143), (bob, 143), (hub, -signal.SIGKILL)):
         part.ends(status)
 
     broker, hub, bob = parties.broker("all.json", "--pace", 1), parties.bare_hub(), parties.agent("bob")
-    result = json.loads(collector.ends())
+    result = json.loads(parties.collector("all.json", "--json").ends())
     assert hub.ends() == "converged\n"
     for part in (broker, ann, bob):
         part.ends()
