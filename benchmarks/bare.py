@@ -25,7 +25,7 @@ def _fork(count: int, child: Callable[[int, "zmq.Socket[bytes]"], None]) -> "zmq
             child(place, socket)
             context.destroy(linger=1000)
             os._exit(0)
-    hub = zmq.Context.instance().socket(zmq.ROUTER)
+    hub: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
     hub.set(zmq.BACKLOG, count)
     os.write(writer, b"%05d" % hub.bind_to_random_port("tcp://127.0.0.1") * count)
     return hub

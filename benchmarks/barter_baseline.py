@@ -14,7 +14,7 @@ def solve(values: NDArray[np.float64], seed: int) -> NDArray[np.intp]:
     """
     random = np.random.default_rng(seed)
     users, goods = values.shape
-    owners = random.integers(users, size=goods)
+    owners = random.integers(users, size=(goods,))
     # Everyone also holds a good that is worth nothing: a swap for it is a gift.
     padded = np.hstack([values, np.zeros((users, 1))])
     bundles = [np.append(np.flatnonzero(owners == user), goods) for user in range(users)]
