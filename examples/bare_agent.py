@@ -10,7 +10,9 @@ import json
 import os
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import msgpack
 import zmq
@@ -20,17 +22,19 @@ BROKER, COLLECTOR = "\0broker", "\0collector"
 REPEAT_SECONDS = 0.5
 BROKER_WAIT_SECONDS = 300
 
+Map = dict[str, Any]
+
 
 class Wire:
     """A DEALER to the broker and one to the collector, and a ROUTER on which neighbours call."""
 
-    def __init__(self, key, port):
+    def __init__(self, key: Map, port: str) -> None:
         self.key, self.name = key, key["name"]
         self.context = zmq.Context()
         self.poller = zmq.Poller()
-        self.callers = {}  # public key -> neighbour
-        self.routes = {}  # neighbour -> the connection that it last spoke on
-        self.dealers = {}
+        self.callers: dict[object, str] = {}  # public key -> neighbour
+        self.routes: dict[str | None, bytes] = {}  # neighbour -> the connection that it last spoke on
+        self.dealers: dict[str, Any] = {}
         self.zap = self.socket(zmq.REP)
         self.zap.bind("inproc://zeromq.zap.01")
         self.router = self.socket(zmq.ROUTER)
@@ -39,20 +43,20 @@ class Wire:
         self.router.bind(f"tcp://127.0.0.1:{port}")
         self.address = self.router.last_endpoint.decode()
 
-    def socket(self, kind):
+    def socket(self, kind: int) -> Any:
         socket = self.context.socket(kind)
         socket.linger, socket.maxmsgsize = 500, 8 * 2**20
         self.poller.register(socket, zmq.POLLIN)
         return socket
 
-    def call(self, name, address, public_key):
+    def call(self, name: str, address: str, public_key: str) -> None:
         dealer = self.dealers[name] = self.socket(zmq.DEALER)
         dealer.curve_secretkey = self.key["secret"].encode()
         dealer.curve_publickey = self.key["public"].encode()
         dealer.curve_serverkey = public_key.encode()
         dealer.connect(address)
 
-    def send(self, recipient, kind, **fields):
+    def send(self, recipient: str, kind: str, **fields: Any) -> None:
         frame = msgpack.packb([1, self.name, recipient, {"type": kind, **fields}])
         try:
             if recipient in self.dealers:
@@ -62,9 +66,9 @@ class Wire:
         except zmq.Again:
             pass  # Whatever matters is repeated.
 
-    def receive(self, seconds):
+    def receive(self, seconds: float) -> Iterator[tuple[str, Map]]:
         """Yield (sender, message). The sender is the owner of the connection's key."""
-        for socket, _ in self.poller.poll(seconds * 1000):
+        for socket, _ in self.poller.poll(int(seconds * 1000) + 1):
             frames = socket.recv_multipart(copy=False)
             if socket is self.zap:
                 caller = z85.encode(frames[6].bytes)
@@ -85,25 +89,27 @@ class Wire:
 
 
 class Node:
-    def __init__(self, wire, options):
+    def __init__(self, wire: Wire, options: argparse.Namespace) -> None:
         self.wire, self.options = wire, options
         self.journal = options.journal or Path(f"{options.key.stem}.journal")
-        self.state = {"life": 0, "version": 1, "deal": 0, "stamp": None, "promise": None}
+        self.state: Map = {"life": 0, "version": 1, "deal": 0, "stamp": None, "promise": None}
         self.state["book"] = {"traffic": {}, "received": 0.0}
         if self.journal.exists():
             self.state = json.loads(self.journal.read_text())
         self.save(life=self.state["life"] + 1)
-        self.edition, self.gone, self.stored = 0, [], 0
-        self.ticket, self.last_word = 0, None
-        self.repeat_seconds, self.status = REPEAT_SECONDS, None
+        self.edition = self.stored = self.ticket = 0
+        self.gone: list[str] = []
+        self.last_word: tuple[str, int] | None = None
+        self.repeat_seconds = REPEAT_SECONDS
+        self.status: str | None = None
 
-    def save(self, **changes):
+    def save(self, **changes: Any) -> None:
         self.state |= changes
         fresh = self.journal.with_suffix(".new")
         fresh.write_text(json.dumps(self.state))
         os.replace(fresh, self.journal)
 
-    def run(self):
+    def run(self) -> str:
         heard, due = time.monotonic(), 0.0
         while self.status is None and time.monotonic() < heard + BROKER_WAIT_SECONDS:
             if time.monotonic() >= due:
@@ -122,11 +128,11 @@ class Node:
                         print(f"dropped a malformed message from {sender!r}", file=sys.stderr)
         return self.status or "the broker does not answer"
 
-    def repeat(self):
+    def repeat(self) -> None:
         """Send whatever has not been confirmed yet, and a heartbeat."""
         state, promise = self.state, self.state["promise"]
         if not self.edition:
-            hello = {
+            hello: Map = {
                 "role": "node",
                 "mechanism": "contracts",
                 "strategy": "bare",
@@ -144,14 +150,14 @@ class Node:
         if self.stored < state["version"]:
             self.report()
 
-    def report(self):
+    def report(self) -> None:
         state, received = self.state, self.state["book"]["received"]
         cost = self.cost(self.load())
         standing = {"utility": received - cost, "paid": -received, "worth": -cost, "load": self.load()}
         snapshot = {"version": state["version"], "stamp": state["stamp"], **standing}
         self.wire.send(COLLECTOR, "snapshots", snapshots=[snapshot])
 
-    def from_broker(self, message):
+    def from_broker(self, message: Map) -> None:
         kind, promise = message["type"], self.state["promise"]
         if kind == "neighbours" and message["life"] == self.state["life"]:
             self.meet(message)
@@ -168,7 +174,7 @@ class Node:
             self.wire.send(BROKER, "bye")
             self.status = f"{message['status']} {message.get('reason', '')}".strip()
 
-    def meet(self, message):
+    def meet(self, message: Map) -> None:
         if not self.edition:
             self.wire.call(COLLECTOR, message["collector"]["address"], message["collector"]["key"])
             self.ticket = message.get("since", 0)
@@ -179,7 +185,7 @@ class Node:
             self.repeat_seconds = min(REPEAT_SECONDS, message["silence_seconds"] / 15)
         self.repeat()
 
-    def take_turn(self, turn):
+    def take_turn(self, turn: Map) -> None:
         """Its only move is to stop carrying users who have gone, in a deal with itself alone."""
         if turn["ticket"] > self.ticket:
             self.ticket = turn["ticket"]
@@ -191,7 +197,7 @@ class Node:
             else:
                 self.wire.send(BROKER, "done", ticket=self.ticket, moved=self.last_word[1])
 
-    def from_neighbour(self, sender, message):
+    def from_neighbour(self, sender: str, message: Map) -> None:
         if message["type"] == "ask":
             question, body = message["body"], None
             if question["type"] == "quote_request":
@@ -204,7 +210,7 @@ class Node:
             else:
                 self.promise(message["deal"], book, [sender, *message["terms"]["traffic"]])
 
-    def agree(self, terms):
+    def agree(self, terms: Map) -> Map | None:
         """The book after a deal on these terms, or None to refuse them."""
         if terms["type"] != "reroute" or not abs(terms["payment"]) < 1e100:
             return None
@@ -218,11 +224,11 @@ class Node:
             return None
         return {"traffic": traffic, "received": book["received"] + terms["payment"]}
 
-    def promise(self, deal, book, needs):
+    def promise(self, deal: int, book: Map, needs: list[str]) -> None:
         self.save(promise={"deal": deal, "book": book, "needs": needs})  # First the journal, then the vote.
         self.wire.send(BROKER, "vote", deal=deal, yes=True, needs=needs)
 
-    def settle(self, promise, stamp):
+    def settle(self, promise: Map, stamp: list[float] | None) -> None:
         if stamp is None:
             self.save(promise=None)
         else:
@@ -233,17 +239,17 @@ class Node:
             self.last_word = ("done", stamp is None)
             self.wire.send(BROKER, "done", ticket=self.ticket, moved=stamp is None)
 
-    def load(self):
+    def load(self) -> float:
         return float(sum(self.state["book"]["traffic"].values()))
 
-    def cost(self, load):
-        return self.options.scale * load**self.options.exponent if load > 1e-9 else 0.0
+    def cost(self, load: float) -> float:
+        return float(self.options.scale * load**self.options.exponent) if load > 1e-9 else 0.0
 
-    def price(self, change):
+    def price(self, change: float) -> float:
         return self.cost(self.load() + change) - self.cost(self.load())
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--key", type=Path, required=True)
     parser.add_argument("--broker-key", type=Path, required=True)

@@ -28,7 +28,7 @@ TAG = f"haggler-test-{os.getpid()}"
 PATIENCE_SECONDS = 300
 
 HONEST_BUT_DEAR = """
-from haggler.agents.contracts.strategy import ContractsNode
+from haggler.strategies import ContractsNode
 
 class Markup(ContractsNode):
     name = "markup"
