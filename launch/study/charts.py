@@ -60,6 +60,9 @@ def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
         axes.axhline(level, color="0.3", linestyle=style, linewidth=1, label=label)
     if panel.log_y:
         axes.set_yscale("log")
+        # An interval from few runs may reach below zero.
+        means = [mean for points in panel.series.values() for mean in _column(points, "mean") if mean > 0]
+        axes.set_ylim(min(means, default=1) / 3, max(means, default=1) * 3)
     if panel.log_x:
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())

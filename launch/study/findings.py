@@ -12,6 +12,7 @@ from .trial import Outcome, Row
 
 FILES = ("runs.csv", "summary.csv", "timed.csv", "history.csv")
 _COMMON = ("status", "users", "welfare", "reference_kind", "reference", "gap", "rounds", "deals", "messages")
+_TIMED = ("seconds", "cpu_seconds", "bound", "gap_to_bound")
 _HISTORY = {"welfare": ("welfare", "user_utility"), "agents": ("agent", "load", "paid", "utility")}
 
 
@@ -43,7 +44,7 @@ class Findings:
         write_csv(folder / "runs.csv", _table([*first, *further, "error"], rows))
         write_csv(folder / "summary.csv", self._summary(["converged", *_COMMON, *further]))
         timed = (self._heading(run, outcome) | outcome.timed for run, outcome in self.done)
-        write_csv(folder / "timed.csv", _table([*self._settings, "seconds", "bound", "gap_to_bound"], timed))
+        write_csv(folder / "timed.csv", _table([*self._settings, *_TIMED], timed))
         if self.study.history == "none":
             # One from an earlier study would not match these runs.
             (folder / "history.csv").unlink(missing_ok=True)

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import tempfile
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
@@ -66,8 +67,10 @@ def failure(cause: str | BaseException) -> Outcome:
 
 def perform(encoded: bytes) -> bytes:
     """A trial's outcome. Both travel as JSON, as the outcome is stored."""
+    started = time.thread_time()
     try:
         outcome = _perform(msgspec.json.decode(encoded, type=Trial))
+        outcome.timed["cpu_seconds"] = time.thread_time() - started
     except (Exception, SystemExit) as error:
         outcome = failure(error)
     return msgspec.json.encode(outcome)

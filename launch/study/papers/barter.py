@@ -39,7 +39,7 @@ def _table(findings: Findings, printed: dict[int, Any], what: str, measure: str)
 
 def _tables(findings: Findings) -> list[Panel]:
     return [
-        *_table(findings, _TABLE_3, "Table 3: seconds", "seconds"),
+        *_table(findings, _TABLE_3, "Table 3: seconds of CPU", "cpu_seconds"),
         *_table(findings, _TABLE_4, "Table 4: deals", "deals"),
     ]
 
@@ -58,7 +58,7 @@ def _spread(findings: Findings) -> list[Panel]:
         products = [math.exp(log - top) for log in logs if top > -math.inf]
         spread.setdefault(str(labels["strategy"]), {})[labels[_CONTACTS]] = relative_deviation(products)
     return [
-        Panel("contacts", "relative deviation of the product", spread, log_y=True),
+        Panel("contacts", "relative deviation of the product", spread),
         Panel("contacts", "geometric mean of the utilities", against(findings, _CONTACTS, "welfare")),
         Panel("contacts", "attempts", against(findings, _CONTACTS, "details.counts.attempts"), log_y=True),
         Panel("contacts", "speech turns", against(findings, _CONTACTS, "details.counts.turns")),
