@@ -106,7 +106,11 @@ class Collector:
         points = self._advance(roster, progress.stamp) if roster and progress else []
         final = False
         lacking: tuple[str, ...] = ()
-        if roster and progress and roster.edition >= progress.edition and progress.state not in _UNDER_WAY:
+        over = progress is not None and progress.state not in _UNDER_WAY
+        if progress and over and self._cut.final and self._cut.stamp == progress.stamp:
+            # The broker may have acted on this already, so a newer roster must not undo it.
+            final = True
+        elif roster and progress and over and roster.edition >= progress.edition:
             lacking = self.cuts.lacking(progress.stamp, progress.versions)
             final = not lacking
             if final and self.cuts.jump(progress.stamp, progress.versions):

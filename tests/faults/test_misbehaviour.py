@@ -212,6 +212,20 @@ def test_negotiation_goes_on_while_the_collector_is_down_and_no_final_state_is_l
     assert (result.status, result.welfare) == ("converged", pytest.approx(BOTH))
 
 
+def test_a_restart_after_the_store_is_complete_does_not_make_it_incomplete():
+    late = []
+
+    def delay(sender, recipient, message):
+        if isinstance(message, m.Noted) and message.complete and not late:
+            late.append(message)
+            run.at(run.now, lambda: run.start("u1"))
+            run.schedule(run.now + 1, recipient, sender, message)
+        return None if late and isinstance(message, m.Noted | m.Roster) else message
+
+    run = Meddled(delay)
+    assert run.result().status == "converged"
+
+
 def test_a_run_whose_store_never_got_its_final_state_has_failed():
     def collector_dies(sender, recipient, message):
         if isinstance(message, m.Progress) and message.state == "converged":
