@@ -115,7 +115,7 @@ EXPERIMENTS = [
                 {"strategy": _BOTH, "agents": 50, _BUNDLE: 5},
             ],
         },
-        2,
+        3,
         _tables,
         full={"grid": {"strategy": _BOTH, "agents": [5, 25, 50], _BUNDLE: [5, 25, 50]}},
     ),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..experiment import Experiment, Measure, Panel, against, ratio
+from ..experiment import Experiment, Measure, Panel, Series, against, ratio
 from ..findings import Findings
 from ..trial import Row
 
@@ -16,7 +16,7 @@ _UNKNOWN = {"contracts": "a node's contracts", "traffic": "others' traffic", "co
 def _figure(name: str, axis: str, along: str, grid: Any, label: Any = None) -> Experiment:
     def panel(findings: Findings, y: str, measure: Measure) -> Panel:
         # A setting that is drawn, not varied, has its range as a label, and holds all along the axis.
-        series = {
+        series: Series = {
             strategy: {None if isinstance(x, str) else x: found for x, found in points.items()}
             for strategy, points in against(findings, axis, measure, label).items()
         }
