@@ -37,7 +37,8 @@ def pairs_a_second(member: Member, warm_up: float = WARM_UP_SECONDS) -> float:
     for process in processes:
         process.start()
     for process in processes:
-        process.join()
+        process.join(max(start + SECONDS + 10 - time.monotonic(), 0))
+        process.kill()
     if not all(counts[:]):
         raise RuntimeError(f"a member of the ring did no work: {counts[:]}")
     return float(sum(counts[:])) / SECONDS

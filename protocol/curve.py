@@ -99,7 +99,10 @@ class Curve:
     def seal(self, payload: bytes) -> bytes:
         return payload
 
-    def open(self, frame: zmq.Frame, dialled: str | None) -> tuple[bytes, str]:
+    def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str]:
+        frame = socket.recv(0, False)
+        if frame.more:
+            raise WireError("malformed")
         owner = self._caller(frame) if dialled is None else dialled
         if owner != BROKER:
             size = len(frame)

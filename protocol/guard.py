@@ -27,8 +27,8 @@ class Guard(Protocol):
     def seal(self, payload: bytes) -> bytes:
         """The frame that carries a payload."""
 
-    def open(self, frame: zmq.Frame, dialled: str | None) -> tuple[bytes, str | None]:
-        """The payload of a frame, and the one sender that it may name (None: any). Raises WireError.
+    def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str | None]:
+        """The payload of the next frame, and the one sender that it may name (None: any). Raises WireError.
 
         `dialled` names the peer if we opened the frame's connection.
         """
@@ -63,8 +63,9 @@ class SharedSecret:
         keyed.update(payload)
         return payload + keyed.digest()
 
-    def open(self, frame: zmq.Frame, dialled: str | None) -> tuple[bytes, str | None]:
-        sealed = frame.bytes
+    def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str | None]:
+        # Asking whether more frames follow is dear, and only the owner's processes get past the hash.
+        sealed = socket.recv()
         payload = sealed[:-TAG_BYTES]
         keyed = self._keyed.copy()
         keyed.update(payload)

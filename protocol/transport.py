@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import resource
+import threading
 from collections import Counter
 from collections.abc import Mapping
 
@@ -17,6 +18,7 @@ from .wire import Codec, WireError
 
 # To the broker, the collector and two neighbours.
 FEWEST_CONNECTIONS = 4
+_CLOSING_SECONDS = 1.0
 
 # Plain integers and the backend's own methods: pyzmq's enums and wrappers cost microseconds a call.
 _MORE = int(zmq.SNDMORE | zmq.DONTWAIT)
@@ -125,21 +127,17 @@ class Transport:
             socket.set(zmq.RCVTIMEO, self._timeout)
         try:
             route = socket.recv()
-        except zmq.Again:
-            return None
-        frame = socket.recv(0, False)
-        try:
-            if frame.more:
-                while socket.recv(0, False).more:
-                    pass
-                raise WireError("malformed")
-            payload, owner = self._guard.open(frame, self._owners.get(route))
+            payload, owner = self._guard.read(socket, self._owners.get(route))
             sender, recipient, message = self._codec.decode(payload)
             if recipient != self.name:
                 raise WireError("meant for another")
             if owner is not None and owner != sender:
                 raise WireError("forged sender")
+        except zmq.Again:
+            return None
         except WireError as error:
+            while socket.get(zmq.RCVMORE):
+                socket.recv()
             self.rejected[str(error)] += 1
             return None
         self._routes[sender] = route
@@ -148,7 +146,10 @@ class Transport:
     def close(self, linger_seconds: float = 0.0) -> None:
         self._socket.close(linger=int(linger_seconds * 1000))
         self._guard.close()
-        self._context.term()
+        # libzmq 4.3.5 can wait here for ever, whatever the linger, if peers close at the same moment.
+        ending = threading.Thread(target=self._context.term, daemon=True)
+        ending.start()
+        ending.join(linger_seconds + _CLOSING_SECONDS)
 
     def _put(self, route: bytes, frame: bytes) -> bool:
         """Queue a frame. False if the connection is gone; a full queue loses the frame."""

@@ -1,0 +1,12 @@
+"""The `haggler` script: the command line, with a quiet Ctrl-C while it is still loading."""
+
+import sys
+
+
+def main() -> None:
+    try:
+        from . import cli
+
+        cli.main()
+    except KeyboardInterrupt:
+        sys.exit(130)
