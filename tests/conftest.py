@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 settings.register_profile(
     "seeded",
@@ -14,6 +15,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws constants from whichever modules happen to be loaded, which would make the
+# examples depend on the order of the tests.
+providers._get_local_constants = lambda: providers._local_constants
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -57,8 +57,9 @@ def _detect(content: str) -> str:
     lines = [line for line in sample if line.strip() and not re.match(r"[#%][ #%]", line)][:100]
 
     def score(delimiter: str | None) -> tuple[int, int]:
-        split = [cells for line in lines if len(cells := line.split(delimiter)) > 1]
-        return sum(is_number(cell.strip()) for cells in split for cell in cells[:50]), len(split)
+        split = [line for line in lines if len(line.split(delimiter)) > 1]
+        voting = [line for line in split if delimiter != "," or not _has_commas_in_numbers(line)]
+        return sum(len(_numbers(line, delimiter)) for line in voting), len(split)
 
     best = max("\t;|,", key=score)
     (numbers, split), spaced = score(best), score(None)
@@ -66,6 +67,15 @@ def _detect(content: str) -> str:
     mixed = best == "\t" and len({line.count("\t") for line in lines}) > 1
     lined_up = mixed and len({len(line.split()) for line in lines}) == 1
     return " " if (lined_up or 2 * split <= len(lines)) and spaced > (numbers, split) else best
+
+
+def _numbers(line: str, delimiter: str | None) -> list[str]:
+    return [cell for cell in map(str.strip, line.split(delimiter)[:50]) if is_number(cell)]
+
+
+def _has_commas_in_numbers(line: str) -> bool:
+    """Whether another mark sets free a number with a comma in it, as in Ada;1,50."""
+    return any("," in cell.strip(",") for mark in "\t;|" if mark in line for cell in _numbers(line, mark))
 
 
 def _spaced_rows(content: str) -> Iterator[Row]:

@@ -52,7 +52,7 @@ def test_a_code_fence_around_a_file_is_left_out(desk):
         (b"", "input: the file is empty"),
         (b"\xef\xbb\xbf \r\n", "input: the file is empty"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not a text file"),
-        (gzip.compress(b"a,b"), "unpack it first"),
+        (gzip.compress(b"a,b", mtime=0), "unpack it first"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as plain .xlsx"),
         ("mechanism: barter\nusers: []", "YAML"),
         ("<html><body></body></html>", "neither SNDlib nor GraphML"),

@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 
 import networkx as nx
+import pytest
 import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
@@ -113,3 +114,9 @@ def test_plain_data_survives_json_and_toml(value, encoding):
     scenario = {"mechanism": "barter", "more": value}
     assert reread(json.dumps(scenario), encoding) == scenario
     assert reread(tomli_w.dumps(scenario), encoding) == tomllib.loads(tomli_w.dumps(scenario)) == scenario
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ";", "|"])
+def test_a_comma_in_a_title_does_not_turn_decimal_commas_into_delimiters(delimiter):
+    text = "Wishes, 2024\n\nname_piano\nAda_1,50\nBo_2,25\n".replace("_", delimiter)
+    assert reread(text) == Valuations(people=["Ada", "Bo"], goods=["piano"], values=[[1.5], [2.25]])
