@@ -1,6 +1,7 @@
 """What a run shows in the terminal. Names are always shown as text, never as markup or control codes."""
 
 import re
+import sys
 import time
 from typing import Any
 
@@ -29,12 +30,27 @@ def say(console: Console, text: str, style: str = "") -> None:
     console.print(plain(text, style), soft_wrap=True)
 
 
+def log(line: str) -> None:
+    """A line on standard error, in one write so that threads do not mix theirs."""
+    sys.stderr.write(f"{plain(line)}\n")
+    sys.stderr.flush()
+
+
 def number(value: Cell) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{0.0 if abs(value) < 1e-12 else value:,.6g}"
     return "–" if value is None else str(value)
+
+
+def cell_text(cell: Cell) -> str:
+    text = number(cell)
+    return text if len(text) <= _WIDEST_CELL else text[:_WIDEST_CELL] + "…"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class ProgressLine:
@@ -79,8 +95,7 @@ def show_table(console: Console, table: Table, most: int | None = None) -> None:
             plain(column), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
         )
     for row in rows:
-        cells = map(number, row)
-        shown.add_row(*(plain(c if len(c) <= _WIDEST_CELL else c[:_WIDEST_CELL] + "…") for c in cells))
+        shown.add_row(*(plain(cell_text(cell)) for cell in row))
     console.print(shown)
 
 
@@ -97,12 +112,11 @@ def show_result(console: Console, result: Result) -> None:
         console.print()
     for remark in result.details["remarks"]:
         say(console, remark)
-    say(
-        console,
-        f"{result.status}: {result.mechanism} with {result.strategy}, {len(result.agents)} agents, "
-        f"{result.mode}; {result.rounds:,} rounds, {result.deals:,} deals, {result.messages:,} messages, "
-        f"{result.seconds['total']:.1f} s",
+    what = f"{result.mechanism} with {result.strategy}, {counted(len(result.agents), 'agent')}, {result.mode}"
+    work = ", ".join(
+        map(counted, (result.rounds, result.deals, result.messages), ("round", "deal", "message"))
     )
+    say(console, f"{result.status}: {what}; {work}, {result.seconds['total']:.1f} s")
     say(console, verdict(result), "bold")
     if result.folder is not None:
         say(console, f"Saved in {result.folder}", "dim")

@@ -36,7 +36,13 @@ def write_result(folder: RunFolder, result: Result) -> None:
     write_json(folder.result, result.to_dict())
 
 
+def check_place(path: Path) -> None:
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"there is no such folder to write {path.name} in", str(path.parent))
+
+
 def write_scenario(path: Path, scenario: Scenario) -> None:
+    check_place(path)
     if path.suffix.lower() == ".toml":
         import tomli_w
 

@@ -3,10 +3,8 @@
 from html import escape
 
 from ..economy.outcome import Cell, Table
-from .display import SHOWN_ROWS, number, plain, verdict
+from .display import SHOWN_ROWS, cell_text, plain, verdict
 from .result import Result
-
-_WIDEST_CELL = 200
 
 
 def result_html(result: Result) -> str:
@@ -28,9 +26,8 @@ def result_html(result: Result) -> str:
 
 
 def _cell(cell: Cell) -> str:
-    text = number(cell)
-    text = text if len(text) <= _WIDEST_CELL else text[:_WIDEST_CELL] + "…"
-    return f'<td style="text-align: {"left" if isinstance(cell, str) else "right"}">{_text(text)}</td>'
+    side = "left" if isinstance(cell, str) else "right"
+    return f'<td style="text-align: {side}">{_text(cell_text(cell))}</td>'
 
 
 def _text(text: str) -> str:

@@ -15,11 +15,21 @@ from . import mechanisms
 ENTRY_POINTS = "haggler.plugins"
 
 
-def load(files: Iterable[str | Path] = ()) -> None:
-    """Register every named Strategy subclass and every Mechanism that the plug-ins hold."""
+def load(files: Iterable[str | Path] | None = None) -> list[str]:
+    """Register every named Strategy subclass and every Mechanism that the plug-ins hold.
+
+    Returns the files' full paths, by which other processes can load them.
+    """
     _load_entry_points()
-    for file in files:
-        register(_import_file(Path(file).resolve()), str(file))
+    paths = {str(file): Path(file).resolve() for file in files or ()}
+    for given, path in paths.items():
+        register(_import_file(path), given)
+    return [str(path) for path in paths.values()]
+
+
+def flags(files: Iterable[str]) -> list[str]:
+    """The words that hand these files to another `haggler` command."""
+    return [word for file in files for word in ("--plugin", file)]
 
 
 @functools.cache

@@ -20,7 +20,9 @@ from ..economy.outcome import Reference
 from ..economy.records import convert
 from ..economy.scenario import Scenario
 from ..economy.setting import Plan
+from ..protocol.messages import Status
 from . import mechanisms
+from .export import check_place
 from .folder import RunFolder, read_json, write_file
 from .referee import Referee
 
@@ -34,7 +36,7 @@ class _Result(msgspec.Struct, kw_only=True):
     """What a report needs of result.json."""
 
     version: Literal[1]
-    status: Literal["converged", "limit", "interrupted", "failed"]
+    status: Status
     mode: str
     welfare: float | None
     reference: Reference | None
@@ -47,8 +49,7 @@ def write_report(folder: RunFolder, output: Path) -> list[str]:
     """Returns remarks on what the report lacks."""
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError("a report's file name must end in .html", str(output))
-    if not output.absolute().parent.is_dir():
-        raise InputError("there is no such folder to write the report in", str(output.parent))
+    check_place(output)
     if not folder.store.is_file():
         raise InputError(f"this is not a run's folder: it has no {folder.store.name}", str(folder.path))
     remarks: list[str] = []

@@ -7,27 +7,20 @@ import typer
 
 from ... import __version__
 from ...economy.errors import InputError
-from . import catalogue, deploy, faults, inspect, parts, report, run, study
+from .. import exits
+from . import catalogue, deploy, folder, parts, run, soak, study
+from . import options as o
 
 app = typer.Typer(
     help="Independent agents negotiate who gets what: routes, shares of a link, indivisible goods.",
-    epilog="Example: haggler run topohub:sndlib/polska",
+    epilog=o.example("haggler run topohub:sndlib/polska"),
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (
-    run.app,
-    faults.app,
-    report.app,
-    inspect.app,
-    parts.app,
-    deploy.app,
-    study.app,
-    catalogue.app,
-):
-    app.add_typer(commands)
+for commands in (run, catalogue, folder, study, soak, deploy, parts):
+    app.add_typer(commands.app)
 
 
 def _show_version(wanted: bool) -> None:
@@ -50,13 +43,11 @@ def main() -> None:
     try:
         app(prog_name="haggler")
     except (InputError, OSError, RuntimeError) as error:
-        from ..display import plain
+        from ..display import log
         from ..parts import describe
         from ..supervisor import RunError
 
         if isinstance(error, RuntimeError) and not isinstance(error, RunError):
             raise
-        print(
-            f"error: {plain(describe(error) if isinstance(error, OSError) else str(error))}", file=sys.stderr
-        )
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        log(f"error: {describe(error) if isinstance(error, OSError) else error}")
+        sys.exit(exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILURE)

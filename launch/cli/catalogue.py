@@ -7,7 +7,7 @@ from . import options as o
 app = typer.Typer()
 
 
-@app.command(epilog="Example: haggler examples")
+@app.command(epilog=o.example("haggler examples"))
 def examples() -> None:
     """List the bundled examples, which `haggler run NAME` runs."""
     from rich.console import Console
@@ -22,17 +22,17 @@ def examples() -> None:
         comment = [
             line[1:].strip() for line in path.read_text("utf-8").splitlines()[:3] if line.startswith("#")
         ]
-        about = " ".join(comment).partition(". ")[0].rstrip(".") or f"A {path.suffix[1:].upper()} file"
+        about = " ".join(comment).partition(". ")[0].rstrip(".") or "A spreadsheet of who wants what"
         rows.append([name, scenario.mechanism, len(list(scenario.parties())), about])
     show_table(Console(), Table(["name", "mechanism", "agents", "about"], rows))
 
 
-@app.command(epilog="Example: haggler schema > scenario.schema.json")
-def schema(plugins: o.Plugins = None) -> None:
-    """Print the JSON Schema of scenarios, for an editor to check and complete them."""
-    from .. import plugins as registry
+@app.command(epilog=o.example("haggler schema > scenario.schema.json"))
+def schema(plugin_files: o.Plugins = None) -> None:
+    """Print the JSON Schema of scenarios, for your editor."""
+    from .. import plugins
     from ..schema import scenario_schema
     from .showing import print_json
 
-    registry.load(plugins or ())
+    plugins.load(plugin_files)
     print_json(scenario_schema())

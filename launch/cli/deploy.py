@@ -7,16 +7,15 @@ import typer
 
 from ...economy.errors import InputError
 from . import options as o
-from .parts import check_seconds
 
 app = typer.Typer()
 
 
-@app.command(epilog="Example: haggler keys ann --host ann.example --out keys")
+@app.command(epilog=o.example("haggler keys ann --host ann.example --out keys"))
 def keys(
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Agents, as the scenario names them.", show_default=False),
+        typer.Argument(metavar="NAME", help="Agents, as the scenario names them.", show_default=False),
     ] = None,
     broker: Annotated[bool, typer.Option("--broker", help="Make the broker's key.")] = False,
     collector: Annotated[bool, typer.Option("--collector", help="Make the collector's key.")] = False,
@@ -27,7 +26,10 @@ def keys(
     host: Annotated[str, typer.Option(metavar="NAME", help="The host at which others will call.")] = "",
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put the files.")] = Path("keys"),
 ) -> None:
-    """Make keys: NAME.key stays with its owner, and NAME.pub goes to the broker and the collector."""
+    """Make keys for parts that run apart.
+
+    NAME.key stays with its owner, and NAME.pub goes to the broker and the collector.
+    """
     from ...economy.scenario import check_names
     from ..deploy.keys import KeyRole, save_key
 
@@ -45,17 +47,11 @@ def keys(
         print(f"{path} is secret; hand out {path.with_suffix('.pub')}")
 
 
-@app.command(epilog="Example: haggler compose topohub:sndlib/abilene --pace 0.2 --out abilene")
+@app.command(epilog=o.example("haggler compose topohub:sndlib/abilene --pace 0.2 --out abilene"))
+@o.takes_problem
 def compose(
+    problem: o.Problem,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the deployment.")],
-    source: o.Source = None,
-    mechanism: o.Mechanism = None,
-    strategy: o.Strategy = None,
-    agents: o.Agents = None,
-    seed: o.Seed = None,
-    rules: o.Rules = None,
-    options: o.With = None,
-    plugins: o.Plugins = None,
     pace: o.Pace = 0.0,
     page: Annotated[
         bool,
@@ -68,17 +64,20 @@ def compose(
         ),
     ] = None,
 ) -> None:
-    """Write a deployment for Compose and for Swarm: a container, a key and a slice for each agent."""
+    """Write a deployment for Compose and for Swarm.
+
+    Each agent gets a container, a key and its own slice of the scenario.
+    """
     from ...economy.scenario import check_known
     from ..deploy.compose import STACK_FILE, write_deployment
-    from ..deploy.lookout import log
     from ..deploy.services import deployment_of
+    from ..display import log
 
-    check_seconds(pace, "--pace")
-    loaded = o.load(source, mechanism, strategy, agents, seed, rules, options, plugins)
+    o.check_seconds(pace, "--pace")
+    loaded = problem.load()
     for remark in loaded.remarks:
         log(remark)
-    deployment = deployment_of(loaded.scenario, pace, plugins or ())
+    deployment = deployment_of(loaded.scenario, pace, problem.plugins or ())
     hosts = {service.agent: service.name for service in deployment.services if service.agent}
     hosts |= {service.name: service.name for service in deployment.services}
     places = o.pairs(place, "--place")
@@ -94,7 +93,7 @@ def compose(
         print("First run `docker build -t haggler .` in a checkout of Haggler, or set HAGGLER_IMAGE.")
 
 
-@app.command(hidden=True, epilog="Example: haggler provision western-europe --out /parts")
+@app.command(hidden=True, epilog=o.example("haggler provision western-europe --out /parts"))
 def provision(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="A scenario.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Holds a volume for each service.")],

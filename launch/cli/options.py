@@ -1,7 +1,12 @@
 """The arguments and options that several commands share."""
 
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,10 +15,19 @@ from ...economy.errors import InputError, quoted
 if TYPE_CHECKING:
     from ..sources import Loaded
 
+MECHANISMS = "contracts, share, auction, rates or barter."
+
+
+def complete_mechanism(incomplete: str) -> list[str]:
+    from ..mechanisms import BUILT_IN
+
+    return [name for name in BUILT_IN if name.startswith(incomplete)]
+
+
 Source = Annotated[
     str | None,
     typer.Argument(
-        metavar="[SOURCE]",
+        metavar="SOURCE",
         help="A scenario, a data file, a bundled example's name or topohub:sndlib/NAME. "
         "Without it, a problem is generated.",
         show_default=False,
@@ -21,7 +35,7 @@ Source = Annotated[
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
 Mechanism = Annotated[
-    str | None, typer.Option(metavar="M", help="contracts, share, auction, rates or barter.")
+    str | None, typer.Option(metavar="M", help=MECHANISMS, autocompletion=complete_mechanism)
 ]
 Strategy = Annotated[str | None, typer.Option(metavar="S", help="The strategy of agents that name none.")]
 Agents = Annotated[int | None, typer.Option(metavar="N", help="The number of users to generate.")]
@@ -49,26 +63,56 @@ def pairs(items: list[str] | None, flag: str) -> dict[str, object]:
     return {key.strip(): value for key, _, value in (item.partition("=") for item in items or ())}
 
 
-def load(
-    source: str | None,
-    mechanism: str | None,
-    strategy: str | None,
-    agents: int | None,
-    seed: int | None,
-    rules: list[str] | None,
-    options: list[str] | None,
-    plugin_files: list[Path] | None,
-) -> "Loaded":
-    """The scenario that the options of `run` describe."""
-    from .. import plugins, sources
+def check_seconds(seconds: float, flag: str) -> None:
+    if not 0 <= seconds < math.inf:
+        raise InputError("expected a number of seconds, 0 or more", flag)
 
-    plugins.load(plugin_files or ())
-    return sources.load(
-        source,
-        mechanism=mechanism,
-        strategy=strategy,
-        agents=agents,
-        seed=seed,
-        rules=pairs(rules, "--set"),
-        options=pairs(options, "--with"),
-    )
+
+@dataclass(frozen=True)
+class Problem:
+    """The argument and the options that describe a scenario."""
+
+    source: Source = None
+    mechanism: Mechanism = None
+    strategy: Strategy = None
+    agents: Agents = None
+    seed: Seed = None
+    rules: Rules = None
+    options: With = None
+    plugins: Plugins = None
+
+    def settings(self) -> dict[str, Any]:
+        """The keywords that `sources.load` and `api.prepare` share."""
+        return {
+            "mechanism": self.mechanism,
+            "strategy": self.strategy,
+            "agents": self.agents,
+            "seed": self.seed,
+            "rules": pairs(self.rules, "--set"),
+            "options": pairs(self.options, "--with"),
+        }
+
+    def load(self) -> "Loaded":
+        from .. import plugins, sources
+
+        plugins.load(self.plugins)
+        return sources.load(self.source, **self.settings())
+
+
+def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads options from a signature, so put those of a Problem in place of the first parameter."""
+    shared = inspect.signature(Problem).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def spread(**given: Any) -> None:
+        command(Problem(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*shared.values(), *own)]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return spread
+
+
+def example(*lines: str) -> str:
+    """The end of a command's help. The \\b keeps its lines whole, so that they can be copied."""
+    return "\b\nExample:\n  " + " \\\n    ".join(lines)

@@ -1,6 +1,5 @@
 """`haggler agent`, `haggler broker` and `haggler collector`: one part, by hand or in a container."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -31,8 +30,10 @@ def _address(text: str) -> typer.models.OptionInfo:
 
 
 @app.command(
-    epilog="Example: haggler agent ann.toml --key ann.key --broker-key broker.pub --broker hub.example:7400 "
-    "--bind 0.0.0.0:7402 --advertise ann.example"
+    epilog=o.example(
+        "haggler agent ann.toml --key ann.key --broker-key broker.pub",
+        "--broker hub.example:7400 --bind 0.0.0.0:7402 --advertise ann.example",
+    )
 )
 def agent(
     file: Annotated[
@@ -42,7 +43,8 @@ def agent(
         Path | None, typer.Option(metavar="DIR", help="Join the `haggler run` in this folder; needs no keys.")
     ] = None,
     name: Annotated[
-        str | None, typer.Option(help="Which agent of the scenario to be; a key says so too.")
+        str | None,
+        typer.Option("--name", metavar="NAME", help="Which agent of the scenario to be; a key says so too."),
     ] = None,
     key: Annotated[Path | None, _KEY] = None,
     broker_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The broker's public key.")] = None,
@@ -74,14 +76,14 @@ def agent(
     raise typer.Exit(party.run_agent(setting, own, theirs, broker, bind, advertise, folder))
 
 
-@app.command(epilog="Example: haggler broker --mechanism barter --key keys/broker.key --admit keys")
+@app.command(epilog=o.example("haggler broker --mechanism barter --key keys/broker.key --admit keys"))
 def broker(
     key: Annotated[Path, _KEY],
     admit: Admit,
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SOURCE]",
+            metavar="SOURCE",
             help="A plan.json, or a scenario of which only the names and rules are used. "
             "Without it, --mechanism is negotiated among the admitted agents.",
             show_default=False,
@@ -97,7 +99,8 @@ def broker(
     wait: Annotated[
         float | None,
         typer.Option(
-            metavar="SECONDS", help="How long to wait for the next agent before starting without it [240]."
+            metavar="SECONDS",
+            help="How long to wait for the next agent before starting without it; by default 240.",
         ),
     ] = None,
     bind: Annotated[str | None, _address("Where to listen; by default 127.0.0.1:7400.")] = None,
@@ -114,8 +117,8 @@ def broker(
 
     from ..deploy import keys, party, planning, services
 
-    check_seconds(pace, "--pace")
-    check_seconds(wait or 0.0, "--wait")
+    o.check_seconds(pace, "--pace")
+    o.check_seconds(wait or 0.0, "--wait")
     if source is None and mechanism is None:
         raise InputError("give a scenario or a plan, or name the --mechanism")
     if planning.is_plan_file(source) and (mechanism or strategy or rules or options or seed is not None):
@@ -124,7 +127,9 @@ def broker(
     plan = planning.plan_for(
         source,
         admitted,
-        lambda users: o.load(source, mechanism, strategy, users, seed, rules, options, plugins).scenario,
+        lambda users: (
+            o.Problem(source, mechanism, strategy, users, seed, rules, options, plugins).load().scenario
+        ),
     )
     patience = wait if wait is not None else plan.gathering_seconds or services.GATHERING_SECONDS
     plan = replace(plan, pace=pace or plan.pace, gathering_seconds=patience)
@@ -132,7 +137,7 @@ def broker(
 
 
 @app.command(
-    epilog="Example: haggler collector --key keys/collector.key --admit keys --out my-run --page 8000"
+    epilog=o.example("haggler collector --key keys/collector.key --admit keys", "--out my-run --page 8000")
 )
 def collector(
     key: Annotated[Path, _KEY],
@@ -140,7 +145,7 @@ def collector(
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SOURCE]",
+            metavar="SOURCE",
             help="The whole scenario, if it is known here. Without it the result has no reference.",
             show_default=False,
         ),
@@ -154,20 +159,17 @@ def collector(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder.")] = STATE / "collector",
     as_json: o.Json = False,
 ) -> None:
-    """Run the collector of a negotiation among separate parties: it logs each deal and shows the result."""
+    """Run the collector of a negotiation among separate parties.
+
+    It logs each deal, and shows the result.
+    """
     from ..deploy import keys
     from ..deploy.collecting import Collection
     from ..plugins import load
     from .showing import show
 
     own, admitted = keys.read_secret(key, "collector"), keys.read_public(admit)
-    load(plugins or ())
-    scenario = o.load(source, None, None, None, None, None, None, plugins).scenario if source else None
-    files = [str(path.resolve()) for path in plugins or ()]
+    files = load(plugins)
+    scenario = o.Problem(source).load().scenario if source else None
     collection = Collection(scenario, files, own, admitted, bind, page, out)
     raise typer.Exit(collection.run(lambda result: show(result, as_json)))
-
-
-def check_seconds(seconds: float, flag: str) -> None:
-    if not 0 <= seconds < math.inf:
-        raise InputError("expected a number of seconds, 0 or more", flag)

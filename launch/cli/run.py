@@ -1,7 +1,6 @@
 """`haggler run` and `haggler convert`."""
 
 import os
-import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -16,16 +15,10 @@ app = typer.Typer()
 RUNS = Path("haggler-runs")
 
 
-@app.command(epilog="Example: haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5")
+@app.command(epilog=o.example("haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5"))
+@o.takes_problem
 def run(
-    source: o.Source = None,
-    mechanism: o.Mechanism = None,
-    strategy: o.Strategy = None,
-    agents: o.Agents = None,
-    seed: o.Seed = None,
-    rules: o.Rules = None,
-    options: o.With = None,
-    plugins: o.Plugins = None,
+    problem: o.Problem,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Run in one process, on a virtual clock.")
     ] = False,
@@ -52,14 +45,9 @@ def run(
     if out is None and os.access(".", os.W_OK):
         out = RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.getpid()}"
     session = prepare(
-        source,
-        mechanism=mechanism,
-        strategy=strategy,
-        agents=agents,
-        seed=seed,
-        rules=o.pairs(rules, "--set"),
-        options=o.pairs(options, "--with"),
-        plugins=plugins or (),
+        problem.source,
+        **problem.settings(),
+        plugins=problem.plugins or (),
         simulate=simulate,
         pace=pace or 0.0,
         out=out,
@@ -72,23 +60,17 @@ def run(
         run_and_show(session, as_json)
 
 
-@app.command(epilog="Example: haggler convert topohub:sndlib/polska -o polska.toml")
+@app.command(epilog=o.example("haggler convert topohub:sndlib/polska -o polska.toml"))
+@o.takes_problem
 def convert(
+    problem: o.Problem,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .json or .toml file.")],
-    source: o.Source = None,
-    mechanism: o.Mechanism = None,
-    strategy: o.Strategy = None,
-    agents: o.Agents = None,
-    seed: o.Seed = None,
-    rules: o.Rules = None,
-    options: o.With = None,
-    plugins: o.Plugins = None,
 ) -> None:
     """Write any input out as a complete scenario."""
-    from ..display import plain
+    from ..display import log
     from ..export import write_scenario
 
-    loaded = o.load(source, mechanism, strategy, agents, seed, rules, options, plugins)
+    loaded = problem.load()
     for remark in loaded.remarks:
-        print(plain(remark), file=sys.stderr)
+        log(remark)
     write_scenario(output, loaded.scenario)

@@ -1,6 +1,7 @@
 """Carries out a session in a terminal: progress, Ctrl-C, the result and the exit status."""
 
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -12,18 +13,20 @@ from rich.console import Console
 
 from ...collector.store import Store
 from ...economy.outcome import Reference
+from .. import exits, plugins
 from ..api import execute, stop_on_signals
-from ..display import ProgressLine, say, show_result
+from ..display import ProgressLine, log, say, show_result
 from ..result import Result
 from ..session import Session
-
-EXIT_STATUS = {"converged": 0, "limit": 0, "failed": 1, "interrupted": 130}
 
 
 def run_and_show(session: Session, as_json: bool) -> None:
     result = carry_out(session)
     show(result, as_json)
-    raise typer.Exit(EXIT_STATUS[result.status])
+    if result.status == "interrupted" and result.folder is not None:
+        command = ["haggler", "resume", str(result.folder), *plugins.flags(session.plugin_files)]
+        log(f"To go on: {shlex.join(command)}")
+    raise typer.Exit(exits.after(result.status))
 
 
 def carry_out(session: Session, on_reference: Callable[[Reference | None], None] = lambda _: None) -> Result:

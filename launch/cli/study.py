@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...economy.errors import InputError
+from .. import exits
 from . import options as o
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ Scheduler = Annotated[
 _EXTRA = ("dask", "distributed", "cryptography", "matplotlib")
 
 
-@app.command(epilog="Example: haggler sweep penalties.toml --out penalties")
+@app.command(epilog=o.example("haggler sweep penalties.toml --out penalties"))
 def sweep(
     study: Annotated[
         Path, typer.Argument(metavar="STUDY", help="A TOML or JSON file: settings, grid and seeds.")
@@ -43,7 +44,7 @@ def sweep(
     scheduler: Scheduler = None,
     plugins: o.Plugins = None,
 ) -> None:
-    """Simulate a grid of settings and seeds, and write a CSV row for each run."""
+    """Simulate a grid of settings and seeds, a CSV row for each run."""
     with _sweeping(out, workers, scheduler, plugins or ()) as work:
         from ..study import definition, findings, progress
 
@@ -52,10 +53,10 @@ def sweep(
         _finish(work, [found], "runs.csv has a row for each, and summary.csv the means")
 
 
-@app.command(epilog="Example: haggler reproduce contracts --out contracts")
+@app.command(epilog=o.example("haggler reproduce contracts --out contracts"))
 def reproduce(
     mechanism: Annotated[
-        str, typer.Argument(metavar="MECHANISM", help="contracts, share, auction, rates or barter.")
+        str, typer.Argument(metavar="MECHANISM", help=o.MECHANISMS, autocompletion=o.complete_mechanism)
     ],
     out: Out,
     runs: Annotated[
@@ -71,7 +72,10 @@ def reproduce(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Redo a paper's experiments, with its strategy beside the default, as CSV and PNG."""
+    """Redo a paper's experiments, as CSV and PNG.
+
+    The paper's strategy runs beside the default.
+    """
     with _sweeping(out, workers, scheduler, ()) as work:
         from ..study import reproduction
 
@@ -118,4 +122,4 @@ def _finish(work: "Sweep", found: "Iterable[Findings]", files: str) -> None:
     say(work.console, f"{done:,} of {planned:,} runs are in {work.folder}: {files}.")
     if done < planned:
         say(work.console, "Interrupted. The same command goes on from here.", "bold")
-    raise typer.Exit(130 if done < planned else 1 if failed else 0)
+    raise typer.Exit(exits.INTERRUPTED if done < planned else exits.FAILURE if failed else 0)

@@ -13,12 +13,12 @@ from rich.console import Console
 
 from ...collector.server import PageServer
 from ...economy.setting import Plan
-from .. import mechanisms
+from .. import exits, mechanisms
 from ..api import stop_on_signals
 from ..display import say
 from ..folder import RunFolder
 from ..session import Session
-from .showing import EXIT_STATUS, carry_out, show
+from .showing import carry_out, show
 
 # Between two turns of one agent.
 TURN_SECONDS = 0.5
@@ -64,4 +64,4 @@ def run_and_watch(session: Session, as_json: bool, port: int, paced: bool) -> No
                 # Waiting on the event itself could deadlock with the handler that sets it.
                 while not done.is_set():
                     time.sleep(0.1)
-    raise typer.Exit(EXIT_STATUS[result.status])
+    raise typer.Exit(exits.after(result.status))

@@ -24,23 +24,21 @@ from ...protocol.machine import Machine
 from ...protocol.messages import COLLECTOR
 from ...protocol.screens import CollectorScreen
 from ...protocol.transport import require_descriptors
-from .. import mechanisms
+from .. import exits, mechanisms
 from ..conclusion import conclude, read_closing
+from ..display import log
 from ..export import write_result, write_scenario
 from ..folder import RunFolder, RunInfo, read_json, write_json
 from ..parts import Job
 from ..referee import Referee
 from ..result import Result
 from ..sources import to_plain
+from .addresses import COLLECTOR_PORT, LOOPBACK, PAGE_PORT, PAGE_URL_VARIABLE, address_of, bind_address
 from .keys import Key, server_key
-from .lookout import log
 from .narrator import Narrator
-from .party import COLLECTOR_PORT, EXIT_STATUS, LOOPBACK, address_of, bind_address, is_over, run_part
+from .party import is_over, run_part
 from .state import State
 
-PAGE_PORT = 8000
-# Where a browser finds the page, if a container's published port makes that another address.
-PAGE_URL_VARIABLE = "HAGGLER_PAGE_URL"
 # Where many containers start at once, the solver can take several of its time budgets just to load.
 _REFERENCE_WAITS = 12
 
@@ -96,7 +94,7 @@ class Collection:
                 log(f"the page stays up at {url} until Ctrl-C")
                 while not signals:
                     time.sleep(0.1)
-        return 0 if over else EXIT_STATUS.get(status, 0)
+        return 0 if over else exits.after(status)
 
     def _collect(self, job: Job, signals: list[int]) -> int:
         """Zero if the broker ended the run; otherwise an exit status, and the same command can go on."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from ...economy.errors import InputError
 from ...economy.scenario import Scenario
 from ..folder import write_file
-from .collecting import PAGE_PORT, PAGE_URL_VARIABLE
+from .addresses import PAGE_PORT, PAGE_URL_VARIABLE
 from .keys import Key, read_secret
 from .services import DATA, PAGE_HOST, SETUP, Deployment, Service, deployment_of
 

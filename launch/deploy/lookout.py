@@ -1,6 +1,5 @@
 """The log of a part started by hand: who is here, who is out of reach, and what was dropped."""
 
-import sys
 import threading
 import time
 
@@ -9,7 +8,7 @@ from ...protocol.curve import Curve
 from ...protocol.machine import Effects, Machine
 from ...protocol.messages import BROKER, COLLECTOR, Alive, Hello, Message, Neighbours
 from ...protocol.screens import Wrapper
-from ..display import plain
+from ..display import log
 from .keys import called
 
 # Without an answer for so long, a peer's address is tried; and for so long, its keys are in doubt.
@@ -18,11 +17,6 @@ _KEY_PATIENCE_SECONDS = 6.0
 _LOOK_SECONDS = 1.0
 # Honest peers repeat themselves when an answer is slow.
 _ROUTINE = ("repeated",)
-
-
-def log(line: str) -> None:
-    sys.stderr.write(f"{plain(line)}\n")
-    sys.stderr.flush()
 
 
 class Lookout(Wrapper):

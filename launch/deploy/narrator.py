@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from itertools import groupby
-from typing import Any
 
+from ...collector.replay import describe
 from ...collector.store import Store
 from ...protocol.machine import Effects, Machine, Tick
 from ...protocol.messages import Message, Roster, Snapshot
@@ -11,7 +11,6 @@ from ...protocol.screens import Wrapper
 from ..display import number
 
 _NAMED_PARTIES = 4
-_LONGEST_HOLDING = 80  # characters
 
 
 class Narrator(Wrapper):
@@ -59,7 +58,7 @@ def describe_deal(after: dict[str, Snapshot], before: dict[str, Snapshot], users
             text = f"{name} carries {number(now.load)}"
         else:
             kept = then is not None and then.allocation == now.allocation
-            text = f"{name} {'keeps' if kept else 'now has'} {_holding(now.allocation)}"
+            text = f"{name} {'keeps' if kept else 'now has'} {_holding(now)}"
         payment = now.paid - (then.paid if then else 0.0)
         if abs(payment) > 1e-9:
             text += f" and {'pays' if payment > 0 else 'receives'} {abs(payment):,.4g}"
@@ -68,16 +67,6 @@ def describe_deal(after: dict[str, Snapshot], before: dict[str, Snapshot], users
     return "; ".join(told[:_NAMED_PARTIES] + more).replace("\n", " ")
 
 
-def _holding(allocation: Any) -> str:
-    text = _words(allocation)
-    return text if len(text) <= _LONGEST_HOLDING else text[:_LONGEST_HOLDING] + "…"
-
-
-def _words(value: Any) -> str:
-    if value is None or value == []:
-        return "nothing"
-    if isinstance(value, dict):
-        return " ".join(f"{key} {_words(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_words, value))}]"
-    return number(value)
+def _holding(snapshot: Snapshot) -> str:
+    text = describe(snapshot.allocation, snapshot.uses)
+    return f"[{text}]" if text and isinstance(snapshot.allocation, list) else text or "nothing"

@@ -1,7 +1,6 @@
 """An agent or the broker, started by its owner with a key."""
 
 import signal
-import socket
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
@@ -15,41 +14,16 @@ from ...protocol.curve import Curve
 from ...protocol.machine import Machine
 from ...protocol.messages import BROKER, COLLECTOR
 from ...protocol.screens import Admission, BrokerScreen
+from .. import exits
+from ..display import log
 from ..driver import drive
 from ..parts import Job, start
-from .keys import Key, called, server_key
-from .lookout import Lookout, log
+from .addresses import BROKER_PORT, COLLECTOR_PORT, advertised_address, bind_address, server_address
+from .keys import Key, server_key
+from .lookout import Lookout
 from .state import AFRESH, State
 
-BROKER_PORT, COLLECTOR_PORT, AGENT_PORT = 7400, 7401, 7402
-LOOPBACK = "127.0.0.1"
-INTERRUPTED, TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
-EXIT_STATUS = {"interrupted": INTERRUPTED, "failed": 1}
-_EVERYWHERE = "0.0.0.0"
 _GOODBYE_SECONDS = 0.5
-
-
-def address_of(text: str | None, flag: str, host: str, port: int) -> str:
-    """HOST:PORT as the user typed it, with either half left to its default. Port 0 is any."""
-    given_host, _, given_port = (text or "").removeprefix("tcp://").partition(":")
-    if given_host.isdigit() and not given_port:
-        given_host, given_port = "", given_host
-    try:
-        host, port = split(f"tcp://{given_host.replace('*', _EVERYWHERE) or host}:{given_port or port}")
-    except ValueError:
-        raise InputError(f"expected HOST:PORT (a name or IPv4), found {quoted(text or '')}", flag) from None
-    return f"tcp://{host}:{port or '*'}"
-
-
-def bind_address(text: str | None, port: int) -> str:
-    return _numeric(address_of(text, "--bind", LOOPBACK, port), "--bind")
-
-
-def server_address(text: str | None, flag: str, key: Key, port: int) -> str:
-    address = address_of(text, flag, key.host or LOOPBACK, port)
-    if address.endswith("*") or split(address)[0] == _EVERYWHERE:
-        raise InputError("this must be an address that can be called: one host and one port", flag)
-    return address
 
 
 def run_agent(
@@ -71,7 +45,7 @@ def run_agent(
         kind="agent",
         state="",
         bind=listen,
-        advertise=_advertised(advertise, listen, key),
+        advertise=advertised_address(advertise, listen, key),
         broker=server_address(broker, "--broker", broker_key, BROKER_PORT),
         keys={BROKER: broker_key.public},
     )
@@ -126,7 +100,7 @@ def run_broker(
     )
     state.end(reason)
     log(f"done: {reason}")
-    return EXIT_STATUS.get(reason, 0)
+    return exits.after(reason)
 
 
 def run_part(
@@ -143,7 +117,7 @@ def run_part(
 
     def interrupt(number: int, frame: object) -> None:
         if received:
-            raise SystemExit(INTERRUPTED)
+            raise SystemExit(exits.INTERRUPTED)
         received.append(number)
 
     signal.signal(signal.SIGINT, interrupt)
@@ -169,25 +143,6 @@ def _pause_on_sigterm() -> None:
 
     def pause(number: int, frame: object) -> None:
         log("stopped; the same command goes on from here")
-        raise SystemExit(TERMINATED)
+        raise SystemExit(exits.TERMINATED)
 
     signal.signal(signal.SIGTERM, pause)
-
-
-def _advertised(text: str | None, listen: str, key: Key) -> str:
-    host, port = split(listen)
-    if text is None and host == _EVERYWHERE and not key.host:
-        raise InputError(f"say at which address others can reach {called(key.sender)}", "--advertise")
-    address = address_of(text, "--advertise", key.host if key.host and not is_loopback(host) else host, port)
-    if split(address)[0] == _EVERYWHERE:
-        raise InputError(f"others cannot call {_EVERYWHERE}; give this host's own address", "--advertise")
-    # The broker vouches for a name only if it stands in the key.
-    return address if split(address)[0] == key.host else _numeric(address, "--advertise")
-
-
-def _numeric(address: str, flag: str) -> str:
-    host, port = split(address)
-    try:
-        return f"tcp://{socket.gethostbyname(host)}:{port or '*'}"
-    except (OSError, UnicodeError):
-        raise InputError(f"the host name {quoted(host)} is unknown", flag) from None

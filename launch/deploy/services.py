@@ -10,11 +10,11 @@ import msgspec
 from msgspec.structs import replace
 
 from ...economy.scenario import Scenario
-from .. import mechanisms
+from .. import mechanisms, plugins
 from ..folder import slug
 from ..sources import to_plain
+from .addresses import AGENT_PORT, BROKER_PORT, COLLECTOR_PORT
 from .keys import Key, KeyRole, new_key
-from .party import AGENT_PORT, BROKER_PORT, COLLECTOR_PORT
 
 # Each container's own volume.
 DATA = "/data"
@@ -69,21 +69,21 @@ def deployment_of(
     owners: dict[str, tuple[KeyRole, str]] = {"broker": ("broker", ""), "collector": ("collector", "")}
     owners |= {hosts[setting.name]: (setting.role, setting.name) for setting in slices}
     keys = {host: kept_key(host) or new_key(role, name, host) for host, (role, name) in owners.items()}
-    plugins = {f"plugin_{index}.py": path.read_bytes() for index, path in enumerate(plugin_files, 1)}
+    sources = {f"plugin_{index}.py": path.read_bytes() for index, path in enumerate(plugin_files, 1)}
     plan = replace(economy.plan(scenario), pace=pace, gathering_seconds=GATHERING_SECONDS)
     files = {
         "broker.pub": keys["broker"].line(),
         "admitted.pub": b"".join(key.line() for key in keys.values()),
         "plan.json": _json(plan),
         "scenario.json": _json(to_plain(scenario)),
-        **plugins,
+        **sources,
         **{f"{host}.key": key.line(with_secret=True) for host, key in keys.items()},
         **{f"{hosts[setting.name]}.slice.json": _json(setting) for setting in slices},
     }
 
-    def service(host: str, agent: str | None, words: str, code: Iterable[str] = plugins) -> Service:
+    def service(host: str, agent: str | None, words: str, code: Iterable[str] = sources) -> Service:
         command = f"{words} --key {{}}/{host}.key".split()
-        command += [word for name in code for word in ("--plugin", f"{{}}/{name}")]
+        command += plugins.flags(f"{{}}/{name}" for name in code)
         return Service(host, agent, command, [word[3:] for word in command if word.startswith("{}/")])
 
     state, admit = f"--state {DATA}/state", "--admit {}/admitted.pub"

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .. import mechanisms
+from .. import mechanisms, plugins
+from ..display import counted
 from . import live, simulated
 from .marathon import busiest, run_marathon
 from .trial import Report, Trial
@@ -68,9 +69,8 @@ class Campaign:
 
     def replay(self, trial: Trial) -> list[str]:
         command = ["haggler", "soak", *["--simulate"] * self._simulate, "--mechanism", trial.mechanism]
-        plugins = [word for file in self._plugin_files for word in ("--plugin", file)]
         length = ["--minutes", f"{trial.minutes:g}"] if trial.minutes else ["--runs", "1"]
-        return [*command, *length, "--seed", str(trial.seed), *plugins]
+        return [*command, *length, "--seed", str(trial.seed), *plugins.flags(self._plugin_files)]
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -88,9 +88,8 @@ class Campaign:
 
     def account(self) -> list[str]:
         figures = self.figures()
-        noun = "run" if self.runs == 1 else "runs"
         runs = ", ".join(f"{count:,} {name}" for name, count in self._by_mechanism.items())
-        lines = [f"{self.runs:,} {figures['mode']} {noun} in {figures['seconds']:.0f} s: {runs}."]
+        lines = [f"{counted(self.runs, figures['mode'] + ' run')} in {figures['seconds']:.0f} s: {runs}."]
         lines += [f"  {key:<32}{count:>12,}" for key, count in figures["counts"].items()]
         lines += [f"  {key:<32}{peak:>12,g}" for key, peak in self.peaks.items()]
         return [

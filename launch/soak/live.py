@@ -15,6 +15,7 @@ from random import Random
 from ...broker.register import Register, Tally
 from ...collector.store import Store
 from ...protocol.messages import BROKER
+from .. import plugins
 from ..export import write_scenario
 from ..simulator import Simulator
 from ..supervisor import CRASHES
@@ -56,10 +57,10 @@ async def expect_exit(run: LiveRun, wanted: int) -> None:
 async def run_trial(trial: Trial, plugin_files: Sequence[str] = ()) -> Report:
     report, dice = Report(trial), trial.random("signals")
     books = Books(trial.scenario("async", SILENCE_SECONDS))
-    plugins = [word for file in plugin_files for word in ("--plugin", file)]
+    flags = plugins.flags(plugin_files)
     pace = _RUN_SECONDS / max(rehearse(books).round, 1)
     with watched(report, books) as (run, scenario):
-        run.start("run", scenario, "--out", run.folder.path, "--pace", pace, *plugins)
+        run.start("run", scenario, "--out", run.folder.path, "--pace", pace, *flags)
         await run.negotiating()
         doomed, hits = None, Counter[str]()
         for fault in dice.choices(list(_FAULTS), list(_FAULTS.values()), k=_MOST_FAULTS):
@@ -84,7 +85,7 @@ async def run_trial(trial: Trial, plugin_files: Sequence[str] = ()) -> Report:
             elif fault != "freeze":
                 await _kill_launcher(run, dice, everything=fault == "everything")
                 report.counts[f"resumes after killing {fault}"] += 1
-                run.start("resume", run.folder.path, *plugins)
+                run.start("resume", run.folder.path, *flags)
                 await run.negotiating()
         await expect_exit(run, 0)
         report.counts["deals"] += check_folder(run.folder, books, "converged", doomed)

@@ -10,7 +10,7 @@ import psutil
 from msgspec.structs import replace
 
 from ...economy.errors import InputError
-from .. import mechanisms
+from .. import mechanisms, plugins
 from .books import Books
 from .inquest import check_folder
 from .live import SILENCE_SECONDS, expect_exit, rehearse, watched
@@ -53,9 +53,9 @@ async def run_marathon(
     report, dice = Report(trial), trial.random("marathon")
     books = _endless(trial, strategy, 10**9)
     victims = list(books.slices)[::2]
-    plugins = [word for file in plugin_files for word in ("--plugin", file)]
+    flags = plugins.flags(plugin_files)
     with watched(report, books) as (run, file):
-        run.start("run", file, "--out", run.folder.path, "--pace", _PACE_SECONDS, *plugins)
+        run.start("run", file, "--out", run.folder.path, "--pace", _PACE_SECONDS, *flags)
         await run.negotiating()
         await until(lambda: len(run.parts()) == len(books.slices) + 2, "every process to be listed")
         names = {process: name for name, process in run.parts().items()} | {run.launcher: "the launcher"}

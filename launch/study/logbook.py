@@ -1,6 +1,5 @@
 """logbook.jsonl: the outcome of every finished run, added as it comes, so that a sweep can go on."""
 
-import fcntl
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Literal
 import msgspec
 
 from ...economy.errors import InputError
+from ..lock import try_lock
 from .trial import Outcome
 
 
@@ -37,12 +37,11 @@ class Logbook:
         except OSError as error:
             raise InputError(f"cannot write in this folder: {error.strerror}", str(folder)) from None
         self.outcomes: dict[str, Outcome] = {}
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._read()
-        except BlockingIOError:
+        if not try_lock(self._file.fileno()):
             self.close()
-            raise InputError("another sweep is at work in this folder", str(folder)) from None
+            raise InputError("another sweep is at work in this folder", str(folder))
+        try:
+            self._read()
         except msgspec.DecodeError:
             self.close()
             raise InputError("this is no logbook, or it needs a newer Haggler", str(path)) from None

@@ -1,6 +1,7 @@
 import asyncio
 import csv
 import json
+import shlex
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 import psutil
 import pytest
 import typer
+from typer.testing import CliRunner
 
 import haggler
 from haggler.launch.cli import app
@@ -56,7 +58,9 @@ def test_ctrl_c_prints_the_allocation_so_far_and_leaves_no_process(tmp_path):
         listed = json.loads(cli("ps", "run", "--json").stdout)
         family = psutil.Process(run.pid).children(recursive=True)
         run.send_signal(signal.SIGINT)
-        result = json.loads(run.communicate(timeout=60)[0])
+        output, errors = run.communicate(timeout=60)
+    result = json.loads(output)
+    assert f"To go on: haggler resume {tmp_path / 'run'}\n" in errors
     assert sorted(p["role"] for p in listed) == [
         "broker",
         "collector",
@@ -87,6 +91,7 @@ def test_ctrl_c_prints_the_allocation_so_far_and_leaves_no_process(tmp_path):
         (["run", "trap", "--strategy", "myopik"], 'did you mean "myopic"?'),
         (["run", "trapp"], 'did you mean "trap"?'),
         (["convert", "trap", "-o", "trap.yaml"], "must end in .json or .toml"),
+        (["convert", "trap", "-o", "nowhere/trap.json"], "nowhere: there is no such folder"),
         (["run", "--agents", "9000000"], "with --simulate, or over several hosts with `haggler compose`"),
         (["ps", "."], "not a run's folder"),
     ],
@@ -149,13 +154,28 @@ def test_an_agents_process_imports_nothing_heavy():
     assert not {"scipy", "dask", "matplotlib", "networkx", "aiohttp", "rich"} & set(loaded)
 
 
-def test_every_command_has_an_example_in_its_help():
+def test_every_command_has_an_example_in_its_help_that_can_be_copied():
     commands = typer.main.get_command(app).commands
     assert {"run", "convert", "ps", "resume", "report", "broker", "collector", "agent"} <= commands.keys()
     assert {"compose", "soak", "sweep", "reproduce"} <= commands.keys()
-    assert [
-        name for name, command in commands.items() if f"haggler {name}" not in (command.epilog or "")
-    ] == []
+    for name, command in commands.items():
+        shown = CliRunner().invoke(app, [name, "--help"]).stdout.partition("Example:\n")[2]
+        [line] = shown.replace("\\\n", "").splitlines()
+        program, called, *words = shlex.split(line.partition(" > ")[0])
+        assert (program, called) == ("haggler", name)
+        # This raises at an unknown option, or a missing one.
+        command.make_context(name, words)
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("conv", ["convert"]), ("run --si", ["--simulate"]), ("run --mechanism b", ["barter"])],
+)
+def test_the_shell_completes_commands_options_and_mechanisms(typed, offered, monkeypatch):
+    monkeypatch.setenv("_HAGGLER_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"haggler {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    assert cli().stdout.split() == offered
 
 
 def test_the_version_is_shown():

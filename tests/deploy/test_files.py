@@ -14,7 +14,7 @@ from haggler.economy.errors import InputError
 from haggler.launch import mechanisms, sources
 from haggler.launch.cli import app
 from haggler.launch.deploy import compose, keys
-from haggler.launch.deploy.party import address_of
+from haggler.launch.deploy.addresses import address_of
 from haggler.launch.deploy.services import deployment_of, host_names
 from haggler.launch.deploy.state import State
 from haggler.protocol import messages

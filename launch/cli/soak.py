@@ -1,8 +1,7 @@
-"""`haggler resume` and `haggler soak`."""
+"""`haggler soak`."""
 
 import sys
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,40 +13,7 @@ app = typer.Typer()
 _LOG_SECONDS = 30.0
 
 
-@app.command(epilog="Example: haggler resume my-run")
-def resume(
-    directory: o.Folder,
-    plugins: o.Plugins = None,
-    pace: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The wait between turns; by default as before.")
-    ] = None,
-    as_json: o.Json = False,
-) -> None:
-    """Go on with a run that was stopped or killed. Give it the plug-ins that it had."""
-    from ...economy.records import NonNegative, convert
-    from .. import plugins as loader
-    from ..display import verdict
-    from ..folder import RunFolder
-    from ..session import Session, finished_result
-    from .showing import print_json, run_and_show
-
-    folder = RunFolder(directory)
-    if result := finished_result(folder):
-        print(f"This run has already finished: see {folder.path / 'allocation.csv'}.", file=sys.stderr)
-        if as_json:
-            print_json(result.to_dict())
-        else:
-            print(verdict(result))
-        return
-    files = [str(Path(file).resolve()) for file in plugins or ()]
-    loader.load(files)
-    session = Session.reopened(folder, files)
-    if pace is not None:
-        session.pace = convert(pace, NonNegative, "--pace")
-    run_and_show(session, as_json)
-
-
-@app.command(epilog="Example: haggler soak --simulate --runs 500")
+@app.command(epilog=o.example("haggler soak --simulate --runs 500"))
 def soak(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use a simulated network, not processes and signals.")
@@ -62,25 +28,29 @@ def soak(
         int, typer.Option(metavar="N", min=0, max=2**31, help="The first run's seed; the others count up.")
     ] = 0,
     mechanism: Annotated[
-        str | None, typer.Option(metavar="M", help="Only this one, not all in turn.")
+        str | None,
+        typer.Option(
+            metavar="M", help="Only this one, not all in turn.", autocompletion=o.complete_mechanism
+        ),
     ] = None,
-    plugins: o.Plugins = None,
+    plugin_files: o.Plugins = None,
     as_json: o.Json = False,
 ) -> None:
-    """Run random scenarios under random faults, and check that nothing is lost and every run converges."""
+    """Run random scenarios under random faults.
+
+    It checks that nothing is lost, and that every run converges.
+    """
     import shlex
     import signal
 
     from rich.console import Console
 
-    from .. import plugins as loader
+    from .. import exits, plugins
     from ..display import say
     from ..soak.campaign import Campaign
     from .showing import print_json
 
-    files = [str(Path(file).resolve()) for file in plugins or ()]
-    loader.load(files)
-    campaign = Campaign(simulate, mechanism, files)
+    campaign = Campaign(simulate, mechanism, plugins.load(plugin_files))
     if runs is None and minutes is None:
         runs = 200 if simulate else 5
     errors, status = Console(stderr=True, soft_wrap=True), 0
@@ -100,11 +70,11 @@ def soak(
                         say(errors, text, "red")
                     print(f"Replay it: {shlex.join(campaign.replay(report.trial))}", file=sys.stderr)
     except KeyboardInterrupt:
-        status = 130
+        status = exits.INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, on_sigterm)
     if as_json:
         print_json(campaign.figures())
     else:
         print("\n".join(campaign.account()))
-    raise typer.Exit(1 if campaign.failures else status)
+    raise typer.Exit(exits.FAILURE if campaign.failures else status)
