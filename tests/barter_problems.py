@@ -1,4 +1,4 @@
-"""Small `barter` problems, their answers by enumeration, and a simulator to watch them in."""
+"""Small `barter` problems, and their answers by enumeration."""
 
 import itertools
 import math
@@ -7,10 +7,6 @@ from fractions import Fraction
 from hypothesis import strategies as st
 
 import haggler
-from haggler.collector.store import Store
-from haggler.economy.barter import ECONOMY
-from haggler.launch import sources
-from haggler.launch.simulator import Simulator
 
 STRATEGIES = ["rotation", "gift", "swap", "cluster-swap", "swap-gift"]
 OBJECTIVES = ["nash", "utilitarian", "egalitarian"]
@@ -74,8 +70,3 @@ def best_rank(objective, values):
 def owners_of(allocation):
     held = {int(good[1:]): int(name[1:]) for name, goods in allocation.items() for good in goods}
     return [held[good] for good in range(len(held))]
-
-
-def start(source, kind=Simulator, **settings):
-    scenario = sources.load(source, **settings).scenario
-    return kind(ECONOMY.plan(scenario), ECONOMY.slices(scenario), Store(None, writer=True))

@@ -1,14 +1,10 @@
-"""Small markets for one resource, their equilibrium by SciPy, and ways to watch a simulated run."""
+"""Small markets for one resource, and their equilibrium by SciPy."""
 
 import math
-from contextlib import closing
 
 from scipy.optimize import brentq
 
-from haggler.collector.store import Store
-from haggler.launch import mechanisms, sources
-from haggler.launch.simulator import Simulator
-from haggler.protocol.messages import Answer, Ask, Prepare
+from haggler.launch import sources
 
 
 def demand(name, max_price, exponent=1, **more):
@@ -73,38 +69,3 @@ def nash(scenario):
 def fraction_error(scenario, result):
     capacity = scenario["nodes"][0]["capacity"]
     return max(abs(result.allocation[name] / capacity - wanted) for name, wanted in nash(scenario)[1].items())
-
-
-class Watched(Simulator):
-    """Keeps what agents say to each other."""
-
-    def __init__(self, scenario):
-        scenario = sources.load(scenario).scenario
-        economy = mechanisms.economy_of(scenario.mechanism)
-        self.said = []
-        super().__init__(economy.plan(scenario), economy.slices(scenario), Store(None, writer=True))
-
-    def post(self, sender, recipient, message):
-        if isinstance(message, Ask | Answer | Prepare):
-            self.said.append(
-                (sender, recipient, message.terms if isinstance(message, Prepare) else message.body)
-            )
-        super().post(sender, recipient, message)
-
-    def states(self):
-        """Run to the end. Every consistent state, as its round and each agent's snapshot."""
-        with closing(self.store):
-            self.run()
-            return [(point.round, self.store.state(point.number)) for point in self.store.history()]
-
-    def transcript(self, user):
-        """One user's conversation, as the docs print it."""
-        self.states()
-        return [f"{a} → {b}: {_shown(body)}" for a, b, body in self.said if user in (a, b)]
-
-
-def _shown(body):
-    if hasattr(body, "__struct_fields__"):
-        fields = " ".join(f"{key}={_shown(getattr(body, key))}" for key in body.__struct_fields__)
-        return f"{body.__struct_config__.tag}({fields})"
-    return f"{body:.4g}" if isinstance(body, float) else str(body).lower()

@@ -1,10 +1,10 @@
 import math
 import statistics
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
-from markets import Watched, demand, generated, linear, market, nash, value
+from markets import demand, generated, linear, market, nash, value
+from overhearing import Overheard, printed_transcript
 
 import haggler
 from haggler.launch import mechanisms, sources
@@ -72,7 +72,7 @@ def test_payments_balance_and_no_kept_utility_ever_falls(strategy, shading, user
     scenario = generated("auction", users, seed, curves="mixed", error=4)
     states = [
         state
-        for _, state in Watched(scenario | {"strategy": strategy, "rules": {"shading": shading}}).states()
+        for _, state in Overheard(scenario | {"strategy": strategy, "rules": {"shading": shading}}).states()
     ]
     assert states[-1]["link"].extra["kept"] >= 1
     for state in states:
@@ -230,5 +230,4 @@ def test_a_run_is_the_same_live_and_simulated(strategy):
 
 
 def test_the_transcript_in_the_docs_is_what_is_said():
-    page = (Path(__file__).resolve().parents[2] / "docs" / "auction.md").read_text()
-    assert "```text\n" + "\n".join(Watched(auction(max_rounds=2)).transcript("a")) + "\n```" in page
+    assert Overheard(auction(max_rounds=2)).transcript("a") == printed_transcript("auction.md")

@@ -1,16 +1,14 @@
 import csv
-from pathlib import Path
 
-import msgspec
 import networkx as nx
 import pytest
-from barter_problems import OBJECTIVES, STRATEGIES, problem, remarks, simulate, start
+from barter_problems import OBJECTIVES, STRATEGIES, problem, remarks, simulate
+from overhearing import Overheard, printed_transcript
 
 from haggler import InputError
 from haggler.economy.barter import ECONOMY
 from haggler.economy.outcome import Ending, Standing
 from haggler.launch import sources
-from haggler.launch.simulator import Simulator
 
 PAIR = {
     "mechanism": "barter",
@@ -130,17 +128,5 @@ def test_a_slice_holds_only_its_own_values():
 
 
 def test_the_transcript_in_the_manual_is_what_the_agents_say():
-    lines = []
-
-    class Overheard(Simulator):
-        def post(self, sender, recipient, message):
-            if {sender, recipient} == {"a1", "a2"}:
-                said = msgspec.to_builtins(message)
-                body = said.get("body") or said["terms"]
-                kind = f"{said['type']} {body.pop('type')}"
-                lines.append(f"{sender} → {recipient}: {kind} {msgspec.json.encode(body).decode()}\n")
-            super().post(sender, recipient, message)
-
-    start(PAIR, Overheard, strategy="swap", rules={"activation": "round-robin", "max_rounds": 1}).run()
-    page = (Path(__file__).parents[2] / "docs" / "barter.md").read_text("utf-8")
-    assert f"<!-- transcript -->\n```text\n{''.join(lines)}```" in page
+    run = Overheard(PAIR, strategy="swap", rules={"activation": "round-robin", "max_rounds": 1})
+    assert run.transcript("a1") == printed_transcript("barter.md")

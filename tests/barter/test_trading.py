@@ -10,19 +10,17 @@ from barter_problems import (
     problem,
     rank,
     simulate,
-    start,
     tables,
     utilities,
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from overhearing import Overheard
 
 from haggler.economy.barter import ECONOMY
 from haggler.economy.outcome import Ending, Standing
 from haggler.launch import mechanisms, sources
-from haggler.launch.simulator import Simulator
 from haggler.protocol.barter import Exchange
-from haggler.protocol.messages import Answer, Ask, Prepare
 
 ACTIVATIONS = st.sampled_from(["uniform", "round-robin", "async"])
 GRAPHS = st.sampled_from(["complete", "ring", "tree"])
@@ -65,7 +63,7 @@ def test_every_deal_conserves_goods_and_is_acceptable(
 ):
     rules = {"objective": objective, "acceptance": acceptance, "activation": activation}
     source = problem(values, strategy=strategy, rules=rules, contacts=graph)
-    simulator = start(source)
+    simulator = Overheard(source)
     simulator.run()
     assert simulator.store.progress().state == "converged"
     history = states(simulator)
@@ -167,17 +165,9 @@ def test_swap_gift_tries_every_swap_before_a_gift():
 
 @pytest.mark.parametrize("strategy", ["rotation", "swap-gift"])
 def test_users_talk_only_to_their_contacts(strategy):
-    talked = set()
-
-    class Overheard(Simulator):
-        def post(self, sender, recipient, message):
-            if isinstance(message, Ask | Answer | Prepare):
-                talked.add(frozenset((sender, recipient)))
-            super().post(sender, recipient, message)
-
-    start(
-        None, Overheard, mechanism="barter", agents=7, strategy=strategy, options={"contacts": "ring"}
-    ).run()
+    run = Overheard(mechanism="barter", agents=7, strategy=strategy, options={"contacts": "ring"})
+    run.run()
+    talked = {frozenset((sender, recipient)) for sender, recipient, _ in run.said}
     assert talked == {frozenset((f"a{user + 1}", f"a{(user + 1) % 7 + 1}")) for user in range(7)}
 
 

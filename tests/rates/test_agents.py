@@ -1,17 +1,13 @@
 """How the agents of `rates` behave: live, under crashes and departures, and with plug-ins."""
 
-from pathlib import Path
-
-import msgspec
 import pytest
+from overhearing import Overheard, printed_transcript
 from pytest import approx
 from rate_problems import generated, linear, link, network, rates
 
 import haggler
-from haggler.collector.store import Store
 from haggler.economy.rates import ECONOMY
 from haggler.launch import mechanisms, sources
-from haggler.launch.simulator import Simulator
 from haggler.protocol.messages import BROKER, LAUNCHER, Drop
 from haggler.protocol.rates import Carry
 
@@ -39,11 +35,6 @@ ROADS = network(
     [link(name, ends="ab") for name in ("first", "second", "third")],
     [{"name": name, "traffic": 3, "source": "a", "target": "b"} for name in ("u", "v")],
 )
-
-
-def simulator(source, kind=Simulator, **rules):
-    scenario = sources.load(source, rules=rules).scenario
-    return kind(ECONOMY.plan(scenario), ECONOMY.slices(scenario), Store(None, writer=True))
 
 
 def final_loads(run):
@@ -81,7 +72,7 @@ def test_a_live_run_without_rounds_finds_braess_equilibrium():
     ],
 )
 def test_the_others_settle_anew_when_the_boards_keeper_or_a_user_is_lost(victim, loads, steps, activation):
-    run = simulator(ROADS, activation=activation)
+    run = Overheard(ROADS, rules={"activation": activation})
     assert not run.run(steps)
     run.crash(victim)
     run.deliver(BROKER, LAUNCHER, Drop(victim, "it is gone"))
@@ -91,7 +82,7 @@ def test_the_others_settle_anew_when_the_boards_keeper_or_a_user_is_lost(victim,
 @pytest.mark.parametrize("activation", ["uniform", "async"])
 @pytest.mark.parametrize("steps", [60, 100, 140, 180])
 def test_a_keeper_that_restarts_without_its_board_publishes_again(steps, activation):
-    run = simulator(ROADS, activation=activation)
+    run = Overheard(ROADS, rules={"activation": activation})
     assert not run.run(steps)
     run.crash("first")
     run.start("first")
@@ -99,17 +90,10 @@ def test_a_keeper_that_restarts_without_its_board_publishes_again(steps, activat
 
 
 def test_a_user_that_finds_its_path_talks_only_to_the_keeper_and_the_links_on_it():
-    heard = set()
-
-    class Overheard(Simulator):
-        def post(self, sender, recipient, message):
-            if sender == "u" and not recipient.startswith("\0"):
-                heard.add(recipient)
-            super().post(sender, recipient, message)
-
     links = [link(f"l{index}", 1, 10 * abs(index - 5), "ab") for index in range(10)]
-    final_loads(simulator(network(links, ROADS["users"][:1]), Overheard))
-    assert heard == {"l0", "l5"}
+    run = Overheard(network(links, ROADS["users"][:1]))
+    final_loads(run)
+    assert {recipient for sender, recipient, _ in run.said if sender == "u"} == {"l0", "l5"}
 
 
 def test_a_link_refuses_less_than_its_price():
@@ -139,17 +123,5 @@ def test_plug_ins_steer_users_and_links(tmp_path, monkeypatch, user, node, rate,
 
 
 def test_the_transcript_in_the_manual_is_what_the_agents_say():
-    lines = []
-
-    class Overheard(Simulator):
-        def post(self, sender, recipient, message):
-            if {sender, recipient} == {"u", "l"}:
-                said = msgspec.to_builtins(message)
-                body = said.get("body") or said["terms"]
-                kind = f"{said['type']} {body.pop('type')}"
-                lines.append(f"{sender} → {recipient}: {kind} {msgspec.json.encode(body).decode()}\n")
-            super().post(sender, recipient, message)
-
-    simulator(network([link("l")], [linear("u", 3)], strategy="anticipating"), Overheard).run()
-    page = (Path(__file__).parents[2] / "docs" / "rates.md").read_text("utf-8")
-    assert f"<!-- transcript -->\n```text\n{''.join(lines)}```" in page
+    run = Overheard(network([link("l")], [linear("u", 3)], strategy="anticipating"))
+    assert run.transcript("u") == printed_transcript("rates.md")

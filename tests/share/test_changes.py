@@ -1,7 +1,8 @@
 import math
 
 import pytest
-from markets import Watched, demand, linear, market
+from markets import demand, linear, market
+from overhearing import Overheard
 
 import haggler
 from haggler.launch import mechanisms, sources
@@ -18,7 +19,7 @@ def amounts(state):
 def test_shares_follow_arrivals_departures_and_the_capacity(strategy):
     users = demand("a", 1, leaves=120), demand("b", 2), demand("c", 2, arrives=60)
     node = {"changes": [{"round": 180, "capacity": 10}]}
-    states = Watched(market(*users, strategy=strategy, node=node)).states()
+    states = Overheard(market(*users, strategy=strategy, node=node)).states()
     # With all three, 3 − 2θ = 1 at θ = 1, where a just drops out: the projection creeps there.
     expected = {59: (1 / 3, 2 / 3, 0), 119: (0, 0.5, 0.5), 179: (0, 0.5, 0.5), 999: (0, 5, 5)}
     for round_, shares in expected.items():
@@ -56,7 +57,7 @@ def test_a_market_may_empty():
 @pytest.mark.parametrize("activation", ["uniform", "async"])
 def test_users_who_join_and_quit_unannounced_are_followed(strategy, activation):
     rules = {"activation": activation, "tolerance": 0, "max_rounds": 400}
-    run = Watched(market(demand("a", 1), demand("quitter", 5), strategy=strategy, **rules))
+    run = Overheard(market(demand("a", 1), demand("quitter", 5), strategy=strategy, **rules))
     newcomer = mechanisms.economy_of("share").slices(sources.load(market(demand("b", 2))).scenario)[0]
     run.at(0.02, lambda: run.join(newcomer))
     run.at(0.05, lambda: run.deliver("quitter", "", Quit()))
@@ -66,7 +67,7 @@ def test_users_who_join_and_quit_unannounced_are_followed(strategy, activation):
 
 
 def test_users_hold_nothing_once_the_node_has_gone():
-    run = Watched(market(demand("a", 1), demand("b", 2), tolerance=0, max_rounds=400))
+    run = Overheard(market(demand("a", 1), demand("b", 2), tolerance=0, max_rounds=400))
     run.at(0.05, lambda: run.deliver("link", "", Quit()))
     final = run.states()[-1][1]
     assert amounts(final) == {"a": 0, "b": 0} and final["b"].utility == pytest.approx(-4 / 9)

@@ -1,8 +1,8 @@
 import math
-from pathlib import Path
 
 import pytest
-from markets import Watched, demand, fraction_error, generated, linear, market, nash
+from markets import demand, fraction_error, generated, linear, market, nash
+from overhearing import Overheard, printed_transcript
 
 import haggler
 
@@ -104,5 +104,4 @@ def test_a_run_cut_short_divides_the_capacity_and_balances(rounds):
 
 
 def test_the_transcript_in_the_docs_is_what_is_said():
-    page = (Path(__file__).resolve().parents[2] / "docs" / "share.md").read_text()
-    assert "```text\n" + "\n".join(Watched(market(*TWO)).transcript("b")) + "\n```" in page
+    assert Overheard(market(*TWO)).transcript("b") == printed_transcript("share.md")

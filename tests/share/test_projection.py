@@ -1,7 +1,8 @@
 from collections import Counter
 
 import pytest
-from markets import Watched, demand, fraction_error, generated, market
+from markets import demand, fraction_error, generated, market
+from overhearing import Overheard
 
 import haggler
 
@@ -61,7 +62,7 @@ TOUCHY = (demand("a", 1, 0.25, bid=0.03), demand("b", 1, 0.25, bid=0.032))
 
 def last_shares(relaxation, **node):
     rules = {"relaxation": relaxation, "settle_every": 1, "tolerance": 0, "max_rounds": 200}
-    states = Watched(market(*TOUCHY, strategy="projection", node=node, **rules)).states()
+    states = Overheard(market(*TOUCHY, strategy="projection", node=node, **rules)).states()
     return [state["a"].load for _, state in states[-10:]]
 
 
