@@ -15,6 +15,7 @@ from .gml import read_gml
 from .graphml import read_graphml
 from .kinds import kind_of
 from .layout import find_layout
+from .longform import read_long
 from .markup import read_xml
 from .matrix import read_matrix
 from .nodelink import is_node_link, read_networkx, read_node_link, read_topohub
@@ -26,7 +27,7 @@ from .spliddit import read_spliddit
 from .table import Table
 from .text import Text, decode, load
 from .tntp import not_the_net_file, read_tntp
-from .wishes import read_long, read_wide
+from .wishes import read_wide
 from .workbook import ZIP_MARK, read_workbook
 
 __all__ = ["from_object", "read", "read_bytes"]

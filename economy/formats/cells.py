@@ -1,9 +1,7 @@
-"""The body of a table: its amounts, and the rows that do not belong to it."""
+"""The body of a table: its amounts, each under a heading."""
 
 from ..options import Options
-from .entries import Entry, shown
-from .headings import TOTAL
-from .names import keyword
+from .entries import Entry
 from .numbers import is_blank
 from .table import Table
 
@@ -28,14 +26,6 @@ class Cells:
         if self._first_empty:
             more = f", as do {self._empty - 1:,} more" if self._empty > 1 else ""
             self._options.remark(f"{self._first_empty.place}: the empty cell counts as zero{more}.")
-
-
-def skip_total(table: Table, ends: tuple[int, int], options: Options) -> None:
-    """Leave out a last row that has "Total" where the others have two names."""
-    last = table.rows[-1]
-    names = [last.cells[at] for at in ends if last.cells[at]]
-    if len(table.rows) > 1 and len(names) == 1 and keyword(names[0]) in TOTAL:
-        options.remark(f"{table.place(table.rows.pop())}: skipped the row {shown(names[0])}.")
 
 
 def check_no_overflow(table: Table) -> None:

@@ -5,9 +5,10 @@ import re
 from ..options import Options
 from . import headings
 from .backbone import Backbone
-from .cells import check_no_overflow, skip_total
+from .cells import check_no_overflow
 from .entries import Entry, counted, listed
 from .graphs import capacity_name
+from .margins import skip_notes, skip_total
 from .names import Spellings, keyword
 from .numbers import Numbers, is_blank
 from .table import Row, Table
@@ -28,6 +29,7 @@ def read_edge_list(table: Table, options: Options) -> Backbone:
         )
     if table.header and table.header.is_text:
         check_no_overflow(table)
+    skip_notes(table, options)
     skip_total(table, ends, options)
     backbone, spellings = Backbone(table.name, options), Spellings(options)
     for row, capacity in zip(table.rows, _capacities(table, ends, options), strict=True):
@@ -45,7 +47,7 @@ def _capacities(table: Table, ends: tuple[int, int], options: Options) -> list[f
     if len(others) == 1 and all(cell.startswith("{") for cell in table.column(others[0])):
         attributes = [_attributes(table, row, others[0]) for row in table.rows]
         name = capacity_name(sorted({key for each in attributes for key in each}), options)
-        numbers = Numbers(options)
+        numbers = Numbers(options, (each[name].text for each in attributes if name in each))
         return [numbers.amount(each[name]) if name in each else None for each in attributes]
     names = [keyword(table.headings[at]) for at in others]
     if names == [""]:

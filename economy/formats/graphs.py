@@ -13,7 +13,7 @@ from .numbers import Numbers
 Attributes = Mapping[str, Entry]
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
-CAPACITIES = ("capacity", "cap", "bandwidth", "bw", "linkspeedraw")
+_CAPACITIES = ("capacity", "cap", "bandwidth", "bw", "linkspeedraw")
 
 
 class CapacityOptions(Record, frozen=True, kw_only=True):
@@ -27,7 +27,6 @@ class Graph:
     def __init__(self, name: str, options: Options) -> None:
         self._name = name
         self._options = options
-        self._numbers = Numbers(options)
         self._nodes: list[tuple[Entry, Attributes]] = []
         self._edges: list[tuple[Entry, Entry, Attributes, bool]] = []
 
@@ -48,12 +47,12 @@ class Graph:
         label = next((name for name in ("label", "name") if name in present), None)
         # One pair for the whole graph: the Topology Zoo has both degrees and pixels.
         x, y = next((pair for pair in _COORDINATES if present.issuperset(pair)), _COORDINATES[0])
+        figures = (each[axis].text for _, each in self._nodes for axis in (x, y) if axis in each)
+        numbers = Numbers(self._options, figures)
         unplaced = 0
         for key, attributes in self._nodes:
             known = all(axis in attributes and attributes[axis].text.lower() != "nan" for axis in (x, y))
-            position = (
-                (self._numbers.finite(attributes[x]), self._numbers.finite(attributes[y])) if known else None
-            )
+            position = (numbers.finite(attributes[x]), numbers.finite(attributes[y])) if known else None
             unplaced += not known
             backbone.add_node(key, label and attributes.get(label, key.reading("")).text, position)
         if 0 < unplaced < len(self._nodes):
@@ -62,8 +61,10 @@ class Graph:
     def _add_edges(self, backbone: Backbone) -> None:
         present = {name for _, _, attributes, _ in self._edges for name in attributes}
         name = capacity_name(sorted(present), self._options)
+        figures = (attributes[name].text for _, _, attributes, _ in self._edges if name in attributes)
+        numbers = Numbers(self._options, figures)
         for source, target, attributes, directed in self._edges:
-            capacity = self._numbers.amount(attributes[name]) if name in attributes else 0
+            capacity = numbers.amount(attributes[name]) if name in attributes else 0
             backbone.add_edge(
                 source, target, capacity / (1e6 if name == "linkspeedraw" else 1), directed=directed
             )
@@ -84,7 +85,7 @@ def capacity_name(present: list[str], options: Options) -> str:
                 f"no link has {shown(chosen)}{suggestion(chosen, present)}", "--with capacity_from"
             )
         return keyword(chosen)
-    name = next((name for name in CAPACITIES if name in present), "")
+    name = next((name for name in _CAPACITIES if name in present), "")
     if not name and "weight" in present:
         options.remark("Skipped the links' weights (if they are capacities: --with capacity_from=weight).")
     return name

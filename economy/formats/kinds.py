@@ -14,9 +14,13 @@ Kind = Literal[
 _HEAD_CHARACTERS = 2**16
 # What lets a sign stand at the start of any line, or only of the first that is not a comment.
 _ANY_LINE = r"(?m)^[^\S\n]*+"
-_FIRST_LINE = r"\A(?:\s++|#[^\n]*+)*+"
+_GAP = r"(?:\s++|#[^\n]*+)*+"
+_FIRST_LINE = r"\A" + _GAP
 _TOML_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _TOML_PATH = rf"{_TOML_KEY}(?: *+\. *+{_TOML_KEY})*+"
+_TOML_LINE = rf"(?:(?!sep=){_TOML_PATH} *+=|\[\[? *+{_TOML_PATH} *+\]\]? *+(?=[#\n]))"
+# A title such as "Unit = EUR" begins like TOML, but does not go on like it.
+_TOML_GOES_ON = rf"""(?: *+(?:[\[{{]|"{{3}}|'{{3}})|[^\n]*+{_GAP}(?:\Z|\[|{_TOML_LINE}))"""
 
 # The first sign that is found counts.
 _SIGNS: list[tuple[Kind, str]] = [
@@ -38,7 +42,7 @@ _SIGNS: list[tuple[Kind, str]] = [
     ("xml", r"\A\s*+<[\w:]++(?:\s++[\w:]++=|>\s*+<)"),
     ("gml", _ANY_LINE + r'(?:\w++ ++(?:"[^"\n]*+"|[\d.]++) ++)*+graph\s*+\[(?!\w*+\])'),
     ("json", r"\A\s*+\[\s*+(?:[{\]]|[-\d.]++\s*+,|\[\s*+[-\d\[\]])"),
-    ("toml", _FIRST_LINE + rf"(?:(?!sep=){_TOML_PATH} *+=|\[\[? *+{_TOML_PATH} *+\]\]? *+[#\n])"),
+    ("toml", _FIRST_LINE + _TOML_LINE + _TOML_GOES_ON),
     ("yaml", _ANY_LINE + r"mechanism *+:"),
 ]
 

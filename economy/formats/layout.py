@@ -35,7 +35,10 @@ def take_known_header(table: Table) -> bool:
     """Take a row that names the ends of edges, or people, goods and values."""
     for at, row in enumerate(table.rows[:HEADER_WITHIN]):
         if row.is_text and (headings.ends(row.filled) or headings.long_form(row.filled)):
-            if any(len(above.filled) >= len(row.filled) for above in table.rows[:at]):
+            # One row as wide may be a title with commas in it, unless these words are names in other rows.
+            wide = sum(len(above.filled) >= len(row.filled) for above in table.rows[:at])
+            others = (other for other in table.rows if other.cells != row.cells)
+            if wide > 1 or (wide and any(set(row.filled) & set(other.cells) for other in others)):
                 return False
             table.skip_title(at)
             table.take_header()
@@ -48,12 +51,7 @@ def skip_title(table: Table) -> None:
     top = table.rows[:HEADER_WITHIN]
     start = 0
     for at, row in enumerate(top[:-1]):
-        # ",piano" heads a table of one good.
-        if (
-            len(row.filled) > 1
-            or not row.is_text
-            or (table.width == 2 and row.cells[1] and top[at + 1].cells[0])
-        ):
+        if len(row.filled) > 1 or not row.is_text or _heads_one_good(row, top[at + 1 :]):
             break
         start = at + 1
     if all(len(row.filled) == 1 for row in table.rows):
@@ -71,15 +69,23 @@ def skip_title(table: Table) -> None:
     table.skip_title(_header_below(top, start))
 
 
+def _heads_one_good(row: Row, below: list[Row]) -> bool:
+    """Whether a lone cell is a header such as ",piano": the rows below fill its column and the one before."""
+    at = row.span - 1
+    narrow = at > 0 and all(other.span <= row.span and not any(other.cells[: at - 1]) for other in below)
+    return narrow and bool(below[0].cells[at - 1]) and not is_corner(below[0].cells[at - 1])
+
+
 def _header_below(top: list[Row], start: int) -> int:
     """A title as wide as the table shows by what follows: a heading such as "name", or a gap and a header."""
     if is_corner(top[start].cells[0]):
         return start
     for at in range(start + 1, min(start + 4, len(top) - 1)):
         above, row, below = top[at - 1 : at + 2]
-        if row.is_text and all(row.cells[1:]) and not below.is_text:
+        width = max(other.span for other in top[at:])
+        if row.is_text and row.span == width and all(row.cells[1:width]) and not below.is_text:
             set_apart = row.line - above.line > below.line - row.line
-            if set_apart or keyword(row.cells[0]) in ("name", "person"):
+            if set_apart or is_corner(row.cells[0]):
                 return at
     return start
 

@@ -27,7 +27,8 @@ _CURRENCY = (
 )
 _WRITTEN = re.compile(
     rf"(?P<sign>[-+−–(]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-−(]?)"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,'’ ]*[0-9])?)(?:[.,][-–]{1,2}|\.)?(?P<exponent>e[-+]?[0-9]{1,4})?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,'’ ]*[0-9])?)(?:(?P<mark>[.,](?=[-–])|\.)[-–]{0,2})?"
+    r"(?P<exponent>e[-+]?[0-9]{1,4})?"
     rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}))?(?P<close>[-)]?)",
     re.IGNORECASE,
 )
@@ -65,6 +66,13 @@ def _reading(text: str) -> _Reading:
         return _Reading({})
     values = {}
     for mark, pattern in _DIGITS.items():
+        # 70,- and 70. end in their decimal mark, so 1.200,- is clear, and the date 1.5. is no number.
+        if (
+            found["mark"]
+            and {*found["digits"]} & {*".,"}
+            and (found["mark"] != mark or mark in found["digits"])
+        ):
+            continue
         # Nobody groups thousands in front of an exponent.
         if pattern.fullmatch(found["digits"]) and not (
             found["exponent"] and {*found["digits"]} & {*".,"} - {mark}

@@ -106,7 +106,13 @@ class Table:
     def take_header(self) -> None:
         """Make the first row the header. Copies of it further down come of joining files."""
         header = self.header = self.rows.pop(0)
-        self.rows = [row for row in self.rows if row.cells != header.cells or not row.is_text]
+        copies = [row for row in self.rows if row.cells == header.cells]
+        # A header of nothing but numbers may well equal a row of values.
+        if copies and not all(map(is_number, header.cells)):
+            self.rows = [row for row in self.rows if row.cells != header.cells]
+            self._options.remark(
+                f"{self.place(copies[0])}: skipped {counted(len(copies), 'repeated header')}."
+            )
         if self.rows and all(_UNIT.fullmatch(cell) for cell in self.rows[0].filled):
             self._options.remark(f"{self.place(self.rows.pop(0))}: skipped a row of units.")
         if not self.rows:

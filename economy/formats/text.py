@@ -97,9 +97,11 @@ _NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "u
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
 # What Western text does not hold, and other code pages give when they are read as Windows-1252:
-# a symbol that touches a letter, a run of accented letters, an accented capital inside a word.
+# a symbol that touches a letter, a run of accented letters, an accented capital inside a word,
+# a word with no plain letter.
 _NOT_WESTERN = re.compile(
     r"[A-Za-zÀ-ÿ][‚ƒ†‡ˆ‰˜¢£¤¥¦§¨©¬¯±³¶¸¹¼½¾]|[ƒˆ˜£¥¦¨¬¯³¸¹¼¾][A-Za-zÀ-ÿ]|[À-ÿ]{4}|[a-z][À-ÖØ-ÞŠŒŽŸ]|â€|\ufffd"
+    r"|(?<![A-Za-z¡-ÿ])[¡-ª¬-º¼-ÿ]{3,}+(?![A-Za-z])"
 )
 
 

@@ -7,11 +7,13 @@ from ..errors import InputError
 from ..options import Options
 from . import headings
 from .backbone import Backbone
-from .cells import Cells, check_no_overflow, skip_total
-from .entries import placed
+from .cells import Cells, check_no_overflow
+from .entries import placed, shown
 from .layout import skip_title, take_known_header
+from .margins import skip_notes, skip_total
+from .names import keyword
 from .numbers import Numbers
-from .table import Table
+from .table import Row, Table
 
 _FORMS = "{source: {target: traffic}}, {(source, target): traffic} or [(source, target, traffic), ...]"
 
@@ -19,20 +21,27 @@ _FORMS = "{source: {target: traffic}}, {(source, target): traffic} or [(source, 
 def add_table_demands(backbone: Backbone, table: Table, options: Options) -> None:
     if not take_known_header(table):
         skip_title(table)
-        corner, *rest = table.rows[0].cells
-        if not backbone.knows(corner):
-            if (
-                rest
-                and backbone.knows(rest[-1])
-                and backbone.knows(rest[0])
-                and (not corner or len(rest) > 2 or table.rows[0].is_text)
-            ):
-                table.take_header()
-                _add_matrix(backbone, table, options)
-                return
-            if table.rows[0].is_text and not any(map(backbone.knows, rest)):
-                table.take_header()
+        first = table.rows[0]
+        if _heads_matrix(backbone, first):
+            table.take_header()
+            _add_matrix(backbone, table, options)
+            return
+        if first.is_text and not any(map(backbone.knows, first.cells)):
+            table.take_header()
     _add_rows(backbone, table, options)
+
+
+def _heads_matrix(backbone: Backbone, row: Row) -> bool:
+    corner, *rest = row.cells
+    if rest and _is_total(backbone, rest[-1]):
+        rest.pop()
+    if backbone.knows(corner) or not (rest and backbone.knows(rest[0]) and backbone.knows(rest[-1])):
+        return False
+    return not corner or len(rest) > 2 or row.is_text
+
+
+def _is_total(backbone: Backbone, name: str) -> bool:
+    return keyword(name) in headings.TOTAL and not backbone.knows(name)
 
 
 def _add_rows(backbone: Backbone, table: Table, options: Options) -> None:
@@ -46,9 +55,12 @@ def _add_rows(backbone: Backbone, table: Table, options: Options) -> None:
         raise table.error(
             "expected the columns source, target and traffic, or a matrix headed by the nodes' names"
         )
+    skip_notes(table, options)
     skip_total(table, ends, options)
     if not columns:
         options.remark(f"{table.name} has no column of traffic; each demand is 1.")
+    elif named is None and table.header:
+        options.remark(f"{table.name}: the column {shown(table.headings[columns[0]])} is read as traffic.")
     cells = Cells(table, columns, options)
     for row in table.rows:
         source, target = (table.entry(row, at) for at in ends)
@@ -59,7 +71,13 @@ def _add_rows(backbone: Backbone, table: Table, options: Options) -> None:
 
 def _add_matrix(backbone: Backbone, table: Table, options: Options) -> None:
     assert table.header
+    skip_notes(table, options)
+    if _is_total(backbone, name := table.rows[-1].cells[0]):
+        options.remark(f"{table.place(table.rows.pop())}: skipped the row {shown(name)}.")
     columns = list(range(1, table.width))
+    if _is_total(backbone, name := table.headings[-1]):
+        options.remark(f"{table.name}: skipped the column {shown(name)}.")
+        columns.pop()
     targets = [backbone.called(table.entry(table.header, at)) for at in columns]
     cells = Cells(table, columns, options)
     for row in table.rows:

@@ -1,7 +1,5 @@
-"""Tables of what each person would give for each good: a row a person, or a row a value."""
+"""Tables of what each person would give for each good: a row a person, a column a good."""
 
-import math
-from itertools import pairwise
 from typing import Literal
 
 from ..data import Valuations
@@ -9,15 +7,13 @@ from ..errors import InputError, suggestion
 from ..options import Options
 from ..records import Record
 from . import headings
-from .cells import Cells, check_no_overflow, skip_total
+from .cells import Cells, check_no_overflow
 from .entries import Entry, counted, listed, shown
 from .layout import is_corner
-from .limits import MOST_ENTRIES, TOO_MANY
-from .names import Names, Spellings, folded, keyword, numbered, tidy
+from .margins import skip_notes, without_summaries
+from .names import Names, folded, keyword, numbered, tidy
 from .numbers import is_blank, is_number
 from .table import Table
-
-_SUMMARIES = headings.TOTAL | headings.MEAN
 
 
 class WishOptions(Record, frozen=True, kw_only=True):
@@ -30,7 +26,7 @@ class WishOptions(Record, frozen=True, kw_only=True):
 
 def read_wide(table: Table, options: Options) -> Valuations:
     given = options.take(WishOptions)
-    _skip_footnotes(table, options)
+    skip_notes(table, options)
     _align_header(table, options)
     _skip_columns(table, given.skip, options)
     named = _name_column(table, given.names, options)
@@ -49,69 +45,11 @@ def read_wide(table: Table, options: Options) -> Valuations:
         tops = _names([table.entry(table.header, at) for at in columns], across, options)
     else:
         tops = numbered(across, len(columns))
-    rows, values = _without_totals(rows, values, "row", options)
-    tops, values = _without_totals(tops, _turned(values), "column", options)
+    rows, values = without_summaries(rows, values, "row", options)
+    tops, values = without_summaries(tops, _turned(values), "column", options)
     if turned:
         return Valuations(people=tops, goods=rows, values=values)
     return Valuations(people=rows, goods=tops, values=_turned(values))
-
-
-def read_long(table: Table, options: Options) -> Valuations:
-    _skip_footnotes(table, options)
-    known = headings.long_form(table.headings)
-    if not known and table.width != 3:
-        raise table.error("a table in long form has three columns: person, good and value")
-    person, good, value = known or (0, 1, 2)
-    if not known and (
-        headings.find(table.headings, headings.PERSON) == 1
-        or headings.find(table.headings, headings.GOOD) == 0
-    ):
-        person, good = good, person
-    if known and headings.find(table.headings, headings.VALUE) is None:
-        options.remark(
-            f"{table.name}: {shown(table.headings[value])} holds the values (else: --with table=wishes)."
-        )
-    skip_total(table, (person, good), options)
-    check_no_overflow(table)
-    if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
-        options.remark(f"{table.name}: skipped {counted(len(others), 'column')}: {listed(others)}.")
-    people, goods, cells = Spellings(options), Spellings(options), Cells(table, [value], options)
-    stated: dict[tuple[int, int], tuple[float, int]] = {}
-    for row in table.rows:
-        pair = people.index(table.entry(row, person)), goods.index(table.entry(row, good))
-        amount = cells.amount(table.entry(row, value))
-        earlier, line = stated.setdefault(pair, (amount, row.line))
-        if earlier != amount:
-            who, what = shown(row.cells[person]), shown(row.cells[good])
-            raise table.entry(row, value).error(
-                f"{who} already gave {what} the value {earlier:g}, on line {line}"
-            )
-    cells.remark()
-    size = len(people.names) * len(goods.names)
-    if size > MOST_ENTRIES:
-        raise table.error(TOO_MANY)
-    if len(stated) < len(table.rows):
-        options.remark(f"{table.name}: skipped {counted(len(table.rows) - len(stated), 'repeated row')}.")
-    if len(stated) < size:
-        options.remark(f"{table.name}: {counted(size - len(stated), 'missing value')} taken as zero.")
-    values = [[0.0] * len(goods.names) for _ in people.names]
-    for (who_at, what_at), (amount, _) in stated.items():
-        values[who_at][what_at] = amount
-    return Valuations(people=people.names, goods=goods.names, values=values)
-
-
-def _skip_footnotes(table: Table, options: Options) -> None:
-    """Lone text under the table is a note if an empty line sets it apart; otherwise it is a person."""
-    end = len(table.rows)
-    while end > 1 and len(table.rows[end - 1].filled) == 1 and table.rows[end - 1].is_text:
-        end -= 1
-    steps = [below.line - above.line for above, below in pairwise(table.rows)]
-    usual = min(steps[: end - 1], default=1)
-    first = next((at for at in range(end, len(table.rows)) if steps[at - 1] > usual), None)
-    if first is not None:
-        note = table.rows[first]
-        options.remark(f"{table.place(note)}: skipped the note {shown(note.filled[0])} under the table.")
-        del table.rows[first:]
 
 
 def _align_header(table: Table, options: Options) -> None:
@@ -223,26 +161,6 @@ def _names(entries: list[Entry], noun: str, options: Options) -> list[str]:
         first = next(entry for entry in entries if not tidy(entry.text))
         options.remark(f"{first.place}: a {noun} without a name is named by its number.")
     return [tidy(entry.text) or names.claim(f"{noun} {at}") for at, entry in enumerate(entries, 1)]
-
-
-def _without_totals(
-    names: list[str], lines: list[list[float]], what: str, options: Options
-) -> tuple[list[str], list[list[float]]]:
-    """Leave out a row or column that is called a total or an average, and is that of the others."""
-    at = next((at for at, name in enumerate(names) if keyword(name) in _SUMMARIES), None)
-    if at is None or len(names) == 1:
-        return names, lines
-    others = lines[:at] + lines[at + 1 :]
-    divisor = len(others) if keyword(names[at]) in headings.MEAN else 1
-    sums = [sum(line) / divisor for line in zip(*others, strict=True)]
-    if all(
-        not stated or math.isclose(stated, total, rel_tol=0.01)
-        for stated, total in zip(lines[at], sums, strict=True)
-    ):
-        options.remark(f"Skipped the {what} {shown(names[at])}, which sums up the others.")
-        return names[:at] + names[at + 1 :], others
-    options.remark(f"Kept the {what} {shown(names[at])}, since it does not sum up the others.")
-    return names, lines
 
 
 def _turned(values: list[list[float]]) -> list[list[float]]:

@@ -27,7 +27,8 @@ def test_every_encoding_and_line_end_gives_the_same_content(desk, encoding, end)
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Łódź", "cp1250"), ("Анна", "cp1251"), ("café", "mac-roman")]
+    ("name", "encoding"),
+    [("Łódź", "cp1250"), ("Анна", "cp1251"), ("Оля", "cp1251"), ("北京", "gbk"), ("café", "mac-roman")],
 )
 def test_another_code_page_is_asked_for_and_then_read(desk, name, encoding):
     raw = f"name,piano\n{name},3\n".encode(encoding)

@@ -80,6 +80,8 @@ def test_every_graph_format_gives_that_network_too(desk):
         "# a comment\na b 10\nb c # another",
         "a\tb\t10\nb\ta\t12\nb\tc\nc\tc\t1",
         "a b {'capacity': 10, 'km': 3}\nb c {}",
+        "Links, spring, 2024\nsource,target,capacity\na,b,10\nb,c,\n\nDrawn up in May",
+        "source target capacity\na b 10,0\nb c 0,0",
         "von,nach,cap\na,b,10\nb,c,",
     ],
 )
@@ -97,6 +99,15 @@ def test_a_first_row_that_may_be_a_header_is_asked_about(desk):
     assert desk.read("von,nach\na,b\nb,c", header=True).nodes == ["a", "b", "c"]
 
 
+def test_nodes_named_like_headings_are_no_header(desk):
+    assert desk.read("a,u\nu,v\nv,a").nodes == ["a", "u", "v"]
+
+
+def test_a_decimal_comma_in_one_capacity_settles_the_others(desk):
+    content = GML.replace("capacity 10", 'capacity "1.200"').replace("target 2", 'target 2 capacity "2,5"')
+    assert [edge.capacity for edge in desk.read(content).edges] == [1200, 2.5]
+
+
 def test_weights_become_capacities_only_on_request(desk):
     content = "source,target,weight\na,b,3"
     assert desk.read(content).edges[0].capacity is None and desk.remarked("--with capacity_from=weight")
@@ -111,6 +122,8 @@ def test_weights_become_capacities_only_on_request(desk):
         "a c 2.5\nc a 7",
         "0,2,2.5\n2,0,7",
         ",a,b,c\na,,0,2.5\nb,0,,0\nc,7,0,",
+        ",a,c,Total\na,0,2.5,2.5\nc,7,0,7\nTotal,7,2.5,9.5\nUnit: Mbit/s",
+        "from,to,traffic\nc,a,7\na,c,2.5\n\nMeasured in May",
         "from/to,a,c\na,0,2.5\nc,7,0",
     ],
 )

@@ -32,7 +32,17 @@ def test_a_clean_table_gives_no_remark(desk):
         ("name   piano  lamp\nAnn   1200.5     7\nBob        6     0", None),
         ("| name | piano | lamp |\n|---|---|---|\n| Ann | 1200.5 | 7 |\n| Bob | 6 | 0 |", None),
         ("piano,lamp,name\n1200.5,7,Ann\n6,0,Bob", None),
-        ("name,piano,lamp\nAnn,1200.5,7\nname,piano,lamp\nBob,6,0", None),
+        ("name,piano,lamp\nAnn,1200.5,7\nname,piano,lamp\nBob,6,0", "line 3: skipped 1 repeated header"),
+        ("name piano lamp\nAnn 1.200,5 7,0\nBob 6,0 0,0", "spaces part the cells"),
+        ("Wishes\nname\t\tpiano\tlamp\nAnn\t1200.5 7\nBob  6\t0", "--with delimiter=tab"),
+        ("Unit = EUR\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
+        ("[Wishes]\n\nname;piano;lamp\nAnn;1200,5;7\nBob;6;0", "skipped the title"),
+        ("Wishes, flat 2, May, final\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
+        ("Survey of 1 and 2 May\nname piano lamp\nAnn 1200.5 7\nBob 6 0", "skipped the title"),
+        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\nTotal,1206.5,7\nAverage,603,4", 'the row "Average"'),
+        ("name,piano,lamp,Sum,Mean\nAnn,1200.5,7,1207.5,603.8\nBob,6,0,6,3", 'the column "Sum"'),
+        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\nSource: a survey", "skipped the note"),
+        ("person good value\nAnn piano 1200,5\nAnn lamp 7,0\nBob piano 6,0", "--with delimiter=comma"),
         ("Our wishes\n\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", 'skipped the title "Our wishes"'),
         ("Wishes, spring;;\nYear;2024;\nname;piano;lamp\nAnn;1200,5;7\nBob;6;0", "and 1 more line"),
         ("Wishes, 2024\n,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
@@ -75,9 +85,19 @@ def test_a_table_as_really_saved_equals_its_clean_twin(desk, content, remark):
         ("Ann,1,2\nBob,3,4", ["Ann", "Bob"], ["good 1", "good 2"], [[1, 2], [3, 4]]),
         ("id,piano\n17,1\n4,3", ["17", "4"], ["piano"], [[1], [3]]),
         (",piano\nAnn,1\nBob,3", ["Ann", "Bob"], ["piano"], [[1], [3]]),
+        ("Wishes\n,,piano\n,Ann,1\n,Bob,3", ["Ann", "Bob"], ["piano"], [[1], [3]]),
+        (",Wishes\nname,piano\nAnn,1", ["Ann"], ["piano"], [[1]]),
+        ("45 €,44 €\n9 €,8 €", ["person 1", "person 2"], ["good 1", "good 2"], [[45, 44], [9, 8]]),
         ("piano\n1\n3", ["person 1", "person 2"], ["piano"], [[1], [3]]),
         (",0,1\n0,5,6\n1,7,8", ["0", "1"], ["0", "1"], [[5, 6], [7, 8]]),
         ("name,101,102\nAnn,1,2", ["Ann"], ["101", "102"], [[1, 2]]),
+        ("name,101\nAnn,1\nname,101\nBob,2", ["Ann", "Bob"], ["101"], [[1], [2]]),
+        ("name,a\nFlat 1,50\nFlat 2,25", ["Flat 1", "Flat 2"], ["a"], [[50], [25]]),
+        ("name a\nAnn 1,50\nBob 2,25", ["Ann", "Bob"], ["a"], [[1.5], [2.25]]),
+        ("\toak desk\nFlat 3\t2.5", ["Flat 3"], ["oak desk"], [[2.5]]),
+        ("\tname\ta\tb\n\tFlat 3\t\t5\n\tCy\t1\t2", ["Flat 3", "Cy"], ["a", "b"], [[0, 5], [1, 2]]),
+        ('name "TV 32"""\nAnn 5', ["Ann"], ['TV 32"'], [[5]]),
+        ("name;a;b\nAnn;1.200,-;70,-", ["Ann"], ["a", "b"], [[1200, 70]]),
         ("name,a,b\nAnn,,\nBob,1,", ["Ann", "Bob"], ["a", "b"], [[0, 0], [1, 0]]),
         ("name,a,b\nAnn,1,2\nBob", ["Ann", "Bob"], ["a", "b"], [[1, 2], [0, 0]]),
         ("name,a,b\n#1,1,2\n,3,4", ["#1", "person 2"], ["a", "b"], [[1, 2], [3, 4]]),
@@ -107,6 +127,8 @@ def test_names_and_headers_are_told_from_values(desk, content, people, goods, va
         ("name,piano,lamp\nAnn,1,1e999", "too large"),
         ("name,piano,lamp\nAnn,1,1_000", "not a number"),
         ("name,piano,lamp\nAnn,1,1.2.3", "not a number"),
+        ("name;piano;lamp\nAnn;1;01.02.", '"01.02." is not a number'),
+        ("name;piano\nAnn;about 3,5", 'line 2, column "piano": "about 3,5" is not a number'),
         ("name,piano,lamp\nAnn,1,3 4", "not a number"),
         ("name,piano,lamp\nAnn,1,5,2\nBob,3,4", 'line 2, column 4: "2" lies beyond the last heading'),
         ("name,piano,lamp\nAnn,1,5,2\nBob,3,5,4", "beyond the last heading"),
@@ -132,6 +154,8 @@ def test_a_bad_table_is_refused_with_its_place_and_cause(desk, content, expected
         ("name,city,a,b\nAnn,Ulm,1,2\nBob,Bonn,3,4", "skip", "city", [[1, 2], [3, 4]]),
         ("Ann,1,x\nBob,2,3", "header", "true", [[2, 3]]),
         ("1,2,3\n2,3,1\n3,1,2", "table", "wishes", [[1, 2, 3], [2, 3, 1], [3, 1, 2]]),
+        ("Ann 1,50\nBob 2,25", "delimiter", "space", [[1.5], [2.25]]),
+        ("Flat 1,50\nFlat 2,25", "delimiter", "comma", [[50], [25]]),
         ("name:a:b\nAnn:1:2", "delimiter", ":", [[1, 2]]),
     ],
 )
@@ -150,6 +174,12 @@ def test_one_clear_number_settles_the_decimal_mark_of_the_others(desk):
 def test_a_guess_at_the_decimal_mark_is_remarked(desk):
     assert desk.read('name,a,b\nAnn,"1,200",1.250').values == [[1200, 1.25]]
     assert desk.remarked("--with decimal=,")
+
+
+def test_one_column_with_decimal_commas_is_remarked(desk):
+    content = "piano\n1,50\n2,25"
+    assert desk.read(content).values == [[1, 50], [2, 25]] and desk.remarked("--with delimiter=tab")
+    assert desk.read(content, delimiter="tab").values == [[1.5], [2.25]]
 
 
 def test_mixed_currencies_are_remarked(desk):
