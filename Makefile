@@ -32,6 +32,7 @@ test-containers: .venv/.dev
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet -c constraints.txt atheris
 	$(BIN)/python fuzz/messages.py -max_total_time=$(or $(SECONDS),60)
+	$(BIN)/python fuzz/readers.py all -max_total_time=$(or $(SECONDS),60)
 
 docker-compose.yml: .venv/.run
 	$(BIN)/python -P -m haggler.launch.deploy.compose > $@
@@ -53,10 +54,15 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Haggler needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+# The pip that comes with Python 3.11 takes several times as long to choose among a package's files.
+.venv/.pip: | $(BIN)/python
+	$(BIN)/pip install --quiet 'pip>=26'
+	touch $@
+
+.venv/.run: pyproject.toml constraints.txt | .venv/.pip
 	$(BIN)/pip install --quiet -c constraints.txt -e .
 	touch $@
 
-.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[study,dev]'
+.venv/.dev: pyproject.toml constraints.txt | .venv/.pip
+	$(BIN)/pip install --quiet $(INSTALL_FLAGS) -c constraints.txt -e '.[study,dev]'
 	touch $@ .venv/.run

@@ -13,6 +13,7 @@ from haggler.launch import sources
 pytestmark = [pytest.mark.package, pytest.mark.timeout(900)]
 
 ROOT = Path(__file__).resolve().parents[1]
+PIP = (sys.executable, "-m", "pip")
 SHIPPED = ("agents", "broker", "collector", "economy", "launch", "protocol")
 
 
@@ -32,14 +33,14 @@ def clone(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def wheel(clone):
-    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", clone / "dist", clone)
+    run(*PIP, "wheel", "--quiet", "--no-deps", "-w", clone / "dist", clone)
     return next((clone / "dist").glob("haggler-*.whl"))
 
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
     path = tmp_path_factory.mktemp("elsewhere")
-    run(sys.executable, "-m", "venv", path / "venv")
+    run(sys.executable, "-m", "venv", "--without-pip", path / "venv")
     return path
 
 
@@ -54,9 +55,10 @@ def test_the_wheel_holds_every_subpackage_and_nothing_of_the_tests(clone, wheel)
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_an_installed_package_runs_every_bundled_example(origin, clone, wheel, environment):
     programs = environment / "venv" / "bin"
-    run(programs / "pip", "uninstall", "--quiet", "--yes", "haggler")
+    pip = (*PIP, "--python", programs / "python")
+    run(*pip, "uninstall", "--quiet", "--yes", "haggler")
     source = wheel if origin == "wheel" else f"git+{clone.as_uri()}"
-    run(programs / "pip", "install", "--quiet", "--no-compile", "-c", clone / "constraints.txt", source)
+    run(*pip, "install", "--quiet", "--no-compile", "-c", clone / "constraints.txt", source)
     assert str(environment) in run(
         programs / "python", "-c", "import haggler; print(haggler.__file__)", cwd=environment
     )
