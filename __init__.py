@@ -7,10 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from haggler.economy.errors import InputError
+    from haggler.economy.errors import InputError, RunError
     from haggler.launch.api import run, run_async
     from haggler.launch.result import Result
-    from haggler.launch.supervisor import RunError
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Result", "RunError", "run", "run_async"]
@@ -19,7 +18,7 @@ __all__ = ["InputError", "Result", "RunError", "run", "run_async"]
 _HOMES = {
     "InputError": "haggler.economy.errors",
     "Result": "haggler.launch.result",
-    "RunError": "haggler.launch.supervisor",
+    "RunError": "haggler.economy.errors",
     "run": "haggler.launch.api",
     "run_async": "haggler.launch.api",
 }

@@ -46,7 +46,7 @@ class Ledger(msgspec.Struct, Generic[H], frozen=True):
         return Ledger(self.promise.holdings, self.life, self.version + 1, self.promise.deal, stamp)
 
 
-def ledger_type(negotiator: Negotiator[Any, Any, Any]) -> Any:
+def ledger_type(negotiator: Negotiator[Any, Any, Any] | type[Negotiator[Any, Any, Any]]) -> Any:
     """The type of the records in a negotiator's journal."""
     generic: Any = Ledger
     return generic[negotiator.holdings_type]

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import networkx as nx
-
 from ..economy.setting import NEWCOMER
 from ..protocol.messages import Hello, Peer
 
@@ -15,7 +13,9 @@ class Neighbourhood:
     """Acceptance by name is an edge; acceptance by role stays a rule, so a complete graph costs nothing."""
 
     def __init__(self, roster: Sequence[str]) -> None:
-        self._named = nx.DiGraph()
+        # Whom each agent names, and by whom each is named.
+        self._names: dict[str, frozenset[str]] = {}
+        self._named_by: dict[str, list[str]] = {}
         self._founders = len(roster)
         self._rank = {name: rank for rank, name in enumerate(roster)}
         self._kinds: dict[str, _Kind] = {}
@@ -33,8 +33,9 @@ class Neighbourhood:
             traits = frozenset([hello.role] if founder else [hello.role, NEWCOMER])
             self._kinds[name] = kind = (traits, frozenset(hello.open_to))
             self._groups.setdefault(kind, {})[name] = None
-            self._named.add_node(name)
-            self._named.add_edges_from((name, contact) for contact in hello.contacts)
+            self._names[name] = frozenset(hello.contacts)
+            for contact in self._names[name]:
+                self._named_by.setdefault(contact, []).append(name)
 
     def remove(self, name: str) -> None:
         if name in self._kinds:
@@ -46,7 +47,7 @@ class Neighbourhood:
         found = self._cache.get(name)
         if found is None:
             traits, open_to = kind = self._kinds[name]
-            named = [*self._named.succ[name], *self._named.pred[name]]
+            named = [*self._names[name], *self._named_by.get(name, ())]
             found = None if named else self._cache.get(kind)
             if found is None:
                 names = {other for other in named if other in self._kinds and self._agree(name, other)}
@@ -70,7 +71,7 @@ class Neighbourhood:
         return self._accepts(one, other) and self._accepts(other, one)
 
     def _accepts(self, name: str, other: str) -> bool:
-        return bool(self._kinds[name][1] & self._kinds[other][0]) or self._named.has_edge(name, other)
+        return bool(self._kinds[name][1] & self._kinds[other][0]) or other in self._names[name]
 
     def _forget_lists(self) -> None:
         self._cache.clear()

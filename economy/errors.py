@@ -1,6 +1,5 @@
-"""The error for a user's mistake, and the wording that such errors share."""
+"""The two errors that users see, and the wording that they share."""
 
-import difflib
 import json
 from collections.abc import Iterable
 
@@ -18,6 +17,10 @@ class InputError(ValueError):
         return InputError(self.cause, ", ".join(part for part in (source, self.place) if part))
 
 
+class RunError(RuntimeError):
+    """A run could not go on, for a cause other than bad input."""
+
+
 def quoted(name: str) -> str:
     """A name in quotes, with control characters made visible."""
     return json.dumps(name, ensure_ascii=False)
@@ -25,6 +28,8 @@ def quoted(name: str) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The tail of a message about an unknown word: the nearest known one, or all of a short list."""
+    import difflib
+
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.casefold(), folded, n=1)

@@ -75,9 +75,10 @@ def write_json(path: Path, value: object, *, private: bool = False) -> None:
     write_file(path, msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n", private=private)
 
 
-def read_json(path: Path, kind: type[T]) -> T:
+def read_json(path: Path | str, kind: type[T]) -> T:
     try:
-        return msgspec.json.decode(path.read_bytes(), type=kind)
+        with open(path, "rb", buffering=0) as file:
+            return msgspec.json.decode(file.read(), type=kind)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
     except msgspec.DecodeError as error:

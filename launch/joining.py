@@ -12,7 +12,8 @@ from ..economy.setting import Slice
 from ..protocol.address import why_unreachable
 from . import mechanisms, plugins, sources
 from .folder import Access, RunFolder, read_json, write_json
-from .parts import Job, serve
+from .job import Job
+from .parts import serve
 
 
 def read_slice(file: Path, name: str | None, plugin_files: Iterable[Path]) -> Slice:

@@ -25,12 +25,13 @@ _encode = msgspec.msgpack.Encoder().encode
 
 def read(path: Path, kind: Any) -> list[Any]:
     """The whole records of a journal; none if it does not exist."""
-    return _scan(path, kind)[0]
+    return _scan(path, kind)[0] if path.exists() else []
 
 
-def _scan(path: Path, kind: Any) -> tuple[list[Any], int, int]:
+def _scan(path: Path | str, kind: Any) -> tuple[list[Any], int, int]:
     """The records, the last sequence number, and where the last whole frame ends."""
-    data = path.read_bytes() if path.exists() else b""
+    with open(path, "rb", buffering=0) as file:
+        data = file.read()
     if HEADER.startswith(data):
         return [], 0, 0
     if not data.startswith(HEADER):
@@ -75,7 +76,7 @@ def flush_path(path: Path) -> None:
 class Journal:
     """Opens a journal for appending; `past` holds what was in it."""
 
-    def __init__(self, path: Path, kind: Any) -> None:
+    def __init__(self, path: Path | str, kind: Any) -> None:
         self._path = path
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
         try:
@@ -106,7 +107,7 @@ class Journal:
 
     def rewrite(self, records: Sequence[msgspec.Struct], durable: bool) -> None:
         """Replace the whole journal, at once."""
-        fresh, frames = self._path.with_suffix(".new"), self._frames(records)
+        fresh, frames = Path(self._path).with_suffix(".new"), self._frames(records)
         descriptor = os.open(fresh, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND, 0o600)
         try_lock(descriptor)
         self._write(descriptor, HEADER + frames)
@@ -135,5 +136,5 @@ class Journal:
             raise OSError(error.errno, error.strerror, str(self._path)) from None
 
     def _flush_entry(self) -> None:
-        flush_path(self._path.parent)
+        flush_path(Path(self._path).parent)
         self._entry_flushed = True

@@ -6,16 +6,13 @@ import resource
 import signal
 import sys
 from pathlib import Path
-from typing import Any, Literal
-
-import msgspec
+from typing import Any
 
 from ..agents.agent import Agent
 from ..agents.deal import ledger_type
 from ..economy.errors import InputError
 from ..economy.setting import Plan, Slice
 from ..protocol.guard import Guard, SharedSecret
-from ..protocol.limits import Timing
 from ..protocol.machine import Machine
 from ..protocol.messages import BROKER, COLLECTOR, TO_BROKER, TO_COLLECTOR, Peer
 from ..protocol.transport import Transport, require_descriptors
@@ -23,34 +20,10 @@ from ..protocol.wire import Codec, agent_codec
 from . import mechanisms
 from .driver import drive
 from .folder import read_json
+from .job import Job
 from .journal import Journal
 
-ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
 _GOODBYE_SECONDS = 0.3
-
-
-class Job(msgspec.Struct, frozen=True, kw_only=True):
-    """Everything that one part is started with."""
-
-    kind: Literal["agent", "broker", "collector"]
-    # An agent's slice or the broker's plan.
-    setting: str = ""
-    # The part's journal, or the collector's store.
-    state: str
-    bind: str = ANY_LOOPBACK_PORT
-    # A socket that already listens on `bind`.
-    descriptor: int | None = None
-    # Where an agent tells others to call, if not where it listens.
-    advertise: str = ""
-    broker: str = ""
-    collector: str = ""
-    # The run's shared secret, or else the public keys of those whom the part admits from the start.
-    secret: bytes = b""
-    keys: dict[str, str] = {}
-    reopen: bool = False
-    # Whether SIGTERM and SIGINT make it wind up in good order rather than die.
-    graceful: bool = False
-    timing: Timing = Timing()
 
 
 def serve(job: Job) -> int:
@@ -89,9 +62,9 @@ def describe(error: OSError) -> str:
 
 
 def _start_agent(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal | None]:
-    setting = read_json(Path(job.setting), Slice)
+    setting = read_json(job.setting, Slice)
     negotiator = mechanisms.negotiator_for(setting)
-    journal = Journal(Path(job.state), ledger_type(negotiator))
+    journal = Journal(job.state, ledger_type(negotiator))
     transport = Transport(setting.name, agent_codec(mechanisms.conduct_of(setting.mechanism).bodies), guard)
     address = transport.listen(job.bind, job.descriptor)
     if job.advertise:
@@ -106,8 +79,8 @@ def _start_broker(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal |
     from ..broker.broker import Broker
     from ..broker.register import BrokerRecord
 
-    plan = read_json(Path(job.setting), Plan)
-    journal = Journal(Path(job.state), BrokerRecord)
+    plan = read_json(job.setting, Plan)
+    journal = Journal(job.state, BrokerRecord)
     transport = Transport(BROKER, Codec(TO_BROKER), guard)
     transport.listen(job.bind, job.descriptor)
     require_descriptors(len(plan.roster))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ... import __version__
-from ...economy.errors import InputError
+from ...economy.errors import InputError, RunError
 from .. import exits
 from . import catalogue, deploy, folder, parts, run, soak, study
 from . import options as o
@@ -42,12 +42,9 @@ def _options(
 def main() -> None:
     try:
         app(prog_name="haggler")
-    except (InputError, OSError, RuntimeError) as error:
+    except (InputError, OSError, RunError) as error:
         from ..display import log
         from ..parts import describe
-        from ..supervisor import RunError
 
-        if isinstance(error, RuntimeError) and not isinstance(error, RunError):
-            raise
         log(f"error: {describe(error) if isinstance(error, OSError) else error}")
         sys.exit(exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILURE)

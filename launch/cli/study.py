@@ -89,8 +89,8 @@ def _sweeping(
 ) -> "Iterator[Sweep]":
     from rich.console import Console
 
+    from ...economy.errors import RunError
     from ..api import stop_on_signals
-    from ..supervisor import RunError
 
     if missing := [name for name in _EXTRA if importlib.util.find_spec(name) is None]:
         advice = "install the `study` extra, in Haggler's checkout: pip install '.[study]'"

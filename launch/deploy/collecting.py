@@ -29,7 +29,7 @@ from ..conclusion import conclude, read_closing
 from ..display import log
 from ..export import write_result, write_scenario
 from ..folder import RunFolder, RunInfo, read_json, write_json
-from ..parts import Job
+from ..job import Job
 from ..referee import Referee
 from ..result import Result
 from ..sources import to_plain

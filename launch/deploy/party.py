@@ -17,7 +17,8 @@ from ...protocol.screens import Admission, BrokerScreen
 from .. import exits
 from ..display import log
 from ..driver import drive
-from ..parts import Job, start
+from ..job import Job
+from ..parts import start
 from .addresses import BROKER_PORT, COLLECTOR_PORT, advertised_address, bind_address, server_address
 from .keys import Key, server_key
 from .lookout import Lookout

@@ -16,9 +16,9 @@ from ...broker.register import Register, Tally
 from ...collector.store import Store
 from ...protocol.messages import BROKER
 from .. import plugins
+from ..crew import CRASHES
 from ..export import write_scenario
 from ..simulator import Simulator
-from ..supervisor import CRASHES
 from .books import Books
 from .inquest import check_folder
 from .processes import LiveRun, send

@@ -18,8 +18,7 @@ import distributed
 import msgspec
 
 from ... import __version__
-from ...economy.errors import InputError, quoted
-from ..supervisor import RunError
+from ...economy.errors import InputError, RunError, quoted
 from .roster import Run
 from .trial import Outcome, Plugin, failure, perform
 

@@ -9,10 +9,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from haggler import InputError
+from haggler import InputError, RunError
 from haggler.launch.cli import app
 from haggler.launch.study.cluster import check_address
-from haggler.launch.supervisor import RunError
 
 TRAP = Path(__file__).resolve().parents[2] / "examples" / "trap.toml"
 PLUGIN = """
