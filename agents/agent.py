@@ -79,6 +79,7 @@ class Agent:
         # Zero until the broker has said who the neighbours are.
         self._edition = 0
         self._heartbeat_seconds = self._heartbeat_at = math.inf
+        self._last_beat: Heartbeat | None = None
         self._heard_at: float | None = None
         self._leaving: Leave | None = None
         self._finish: Finish | None = None
@@ -96,6 +97,8 @@ class Agent:
             self._from_broker(now, message)
         elif sender == COLLECTOR and isinstance(message, Stored):
             self._reporter.stored(now, message.version)
+            # That takes back the alarms for repeats which are no longer needed.
+            self._tick(now)
         elif isinstance(message, Tick):
             self._tick(now)
         elif isinstance(message, Quit):
@@ -150,6 +153,9 @@ class Agent:
         if outcome.stamp is not None:
             self.negotiator.holdings = self.party.ledger.holdings
             self._report(now, outcome.stamp)
+            if not self._dealings.asking and self._last_beat == Heartbeat(self._edition, self.effects.rejected):
+                # The broker has just heard its vote, and a heartbeat would tell it nothing new.
+                self._heartbeat_at = now + self._heartbeat_seconds
         for sender, message in [(BROKER, outcome), *self._dealings.release()]:
             self._negotiate(now, sender, message)
 
@@ -192,8 +198,8 @@ class Agent:
                 self.effects.ending = (0, "left before the run began")
 
     def _beat(self, now: float) -> None:
-        heartbeat = Heartbeat(self._edition, dict(self.effects.rejected), self._dealings.overdue())
-        self.effects.sends.append((BROKER, heartbeat))
+        self._last_beat = Heartbeat(self._edition, dict(self.effects.rejected), self._dealings.overdue())
+        self.effects.sends.append((BROKER, self._last_beat))
         self._heartbeat_at = now + self._heartbeat_seconds
         self.effects.wake_by(self._heartbeat_at)
 

@@ -76,6 +76,10 @@ class Dealings:
         """Empty answers that stand in for neighbours who have gone."""
         return self._questions.absent(self._negotiator.peers)
 
+    @property
+    def asking(self) -> bool:
+        return self._questions.open
+
     def overdue(self) -> tuple[str, ...]:
         return self._questions.overdue()
 

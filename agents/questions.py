@@ -30,6 +30,10 @@ class Questions:
         self._spent = 0
         self._noted_id = 0
 
+    @property
+    def open(self) -> bool:
+        return bool(self._polls)
+
     def overdue(self) -> tuple[str, ...]:
         """Those who owe an answer to a question put before the last call."""
         noted, self._noted_id = self._noted_id, self._next_id

@@ -8,32 +8,33 @@ from ..protocol.machine import Machine, Quit, Tick
 from ..protocol.transport import Transport
 from .journal import Journal
 
-# The longest wait for a message, and so the longest before a request to quit is seen.
-_LONGEST_WAIT_SECONDS = 1.0
+# The longest before a request to quit is seen.
+_QUIT_SECONDS = 1.0
+_LONGEST_WAIT_SECONDS = 3600.0
 
 
 def drive(
-    machine: Machine, transport: Transport, journal: Journal | None, wants_quit: Callable[[], bool]
+    machine: Machine, transport: Transport, journal: Journal | None, wants_quit: Callable[[], bool] | None
 ) -> tuple[int, str]:
     """Run a machine until it ends. Returns its exit status, and why."""
     effects, clock, tick = machine.effects, time.monotonic, Tick()
     transport.rejected = effects.rejected
-    quitting = False
+    longest = _LONGEST_WAIT_SECONDS if wants_quit is None else _QUIT_SECONDS
     while effects.ending is None:
         now = clock()
         if now >= effects.wake_at:
             machine.handle(now, "", tick)
-        elif not quitting and wants_quit():
-            quitting = True
+        elif wants_quit is not None and wants_quit():
+            wants_quit = None
             machine.handle(now, "", Quit())
-        elif received := transport.receive(min(effects.wake_at - now, _LONGEST_WAIT_SECONDS)):
-            machine.handle(clock(), *received)
-        if effects.records and journal is not None:
-            if journal.full:
+        elif received := transport.receive(min(effects.wake_at - now, longest)):
+            machine.handle(clock(), received[0], received[1])
+        if effects.records:
+            if journal is not None and journal.full:
                 journal.rewrite(machine.checkpoint(), effects.durable)
-            else:
+            elif journal is not None:
                 journal.append(effects.records, effects.durable)
-        effects.records.clear()
+            effects.records.clear()
         while effects.directory:
             transport.learn(effects.directory.pop(0))
         for recipient, message in effects.sends:

@@ -34,7 +34,7 @@ def serve(job: Job) -> int:
             signal.signal(number, lambda number, _: signals.append(number))
     try:
         machine, transport, journal = start(job, SharedSecret(job.secret))
-        status, reason = drive(machine, transport, journal, lambda: bool(signals))
+        status, reason = drive(machine, transport, journal, (lambda: bool(signals)) if job.graceful else None)
         transport.close(_GOODBYE_SECONDS)
     except InputError as error:
         status, reason = 2, str(error)
@@ -82,8 +82,9 @@ def _start_broker(job: Job, guard: Guard) -> tuple[Machine, Transport, Journal |
     plan = read_json(job.setting, Plan)
     journal = Journal(job.state, BrokerRecord)
     transport = Transport(BROKER, Codec(TO_BROKER), guard)
-    transport.listen(job.bind, job.descriptor)
+    # Counted first, or the agents that have already called would count twice.
     require_descriptors(len(plan.roster))
+    transport.listen(job.bind, job.descriptor)
     collector = Peer("collector", job.collector, job.keys.get(COLLECTOR, ""))
     broker = Broker(plan, journal.past, collector, timing=job.timing, keys=job.keys, reopen=job.reopen)
     journal.past.clear()

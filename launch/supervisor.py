@@ -41,7 +41,7 @@ class Supervisor:
         self._folder = folder
         self._slices = slices
         self._plugin_files = list(plugin_files)
-        self._timing = timing
+        self._timing = timing.for_crowd(len(slices))
         self._pulse = Pulse(folder.journal(BROKER), plan.silence_seconds)
         # When each agent that the broker has dropped must be gone.
         self._deadlines: dict[str, float] = {}

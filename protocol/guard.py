@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from typing import Protocol
 
 import zmq
+from zmq.backend import Socket as RawSocket
 
 from .address import is_loopback, split
 from .messages import Peer
 from .wire import WireError
 
 TAG_BYTES = 16
+_receive = RawSocket.recv
 
 
 class Guard(Protocol):
@@ -65,7 +67,7 @@ class SharedSecret:
 
     def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str | None]:
         # Asking whether more frames follow is dear, and only the owner's processes get past the hash.
-        sealed = socket.recv()
+        sealed = _receive(socket)
         payload = sealed[:-TAG_BYTES]
         keyed = self._keyed.copy()
         keyed.update(payload)

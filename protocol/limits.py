@@ -23,6 +23,7 @@ OPEN_TURNS = 32  # in which agents are looking around at one time
 JOURNAL_BYTES = 2**20  # of growth, after which a journal is rewritten from the current state
 
 BACKOFF = 8  # the longest wait before a repeat, in first waits
+CROWD, MOST_STRETCH = 200, 5.0  # with more agents on one machine, waits grow in step, up to so many times
 HEARTBEATS_A_SILENCE = 15
 SILENCES_A_STALL = 3  # for which an agent that still sends heartbeats may hold up the run
 NAMED_AWAITED = 64  # neighbours that one heartbeat complains of
@@ -40,3 +41,8 @@ class Timing(msgspec.Struct, frozen=True):
     report: float = 0.2
     # For the last confirmations of a finished run.
     linger: float = 3.0
+
+    def for_crowd(self, agents: int) -> "Timing":
+        """The waits of so many processes on one machine, where an answer is later without being lost."""
+        stretch = min(max(agents / CROWD, 1.0), MOST_STRETCH)
+        return Timing(self.retry * stretch, self.report * stretch, self.linger)

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import math
 import os
 import resource
 import threading
@@ -23,7 +24,8 @@ _CLOSING_SECONDS = 1.0
 # Plain integers and the backend's own methods: pyzmq's enums and wrappers cost microseconds a call.
 _MORE = int(zmq.SNDMORE | zmq.DONTWAIT)
 _NOW = int(zmq.DONTWAIT)
-_send = RawSocket.send
+_TIMEOUT = int(zmq.RCVTIMEO)
+_send, _receive = RawSocket.send, RawSocket.recv
 
 _BIND_TROUBLE = {
     errno.EADDRINUSE: "the port is already in use; stop what holds it, or choose another with --bind",
@@ -73,7 +75,8 @@ class Transport:
             (zmq.RECONNECT_IVL_MAX, 1000),
         ):
             self._socket.set(option, value)
-        self._timeout = -1
+        # The waits for which the socket's present time-out will do.
+        self._shortest = self._longest = math.nan
         self._peers: dict[str, Peer] = {}
         self._routes: dict[str, bytes] = {}
         # The connections that we opened, oldest first, and whose they are.
@@ -120,13 +123,12 @@ class Transport:
     def receive(self, seconds: float) -> tuple[str, Message] | None:
         """The next message and its sender; None after a bad one, or after about `seconds`."""
         socket = self._socket
-        timeout = int(seconds * 1000) + 1 if seconds > 0 else 0
         # Setting the option costs as much as decoding a message, so a near enough value stays.
-        if not timeout // 2 <= self._timeout <= timeout:
-            self._timeout = timeout - timeout // 8
-            socket.set(zmq.RCVTIMEO, self._timeout)
+        if not self._shortest <= seconds <= self._longest:
+            self._shortest, self._longest = 0.9 * seconds, 1.05 * seconds
+            socket.set(_TIMEOUT, int(seconds * 1000) + 1 if seconds > 0 else 0)
         try:
-            route = socket.recv()
+            route = _receive(socket)
             payload, owner = self._guard.read(socket, self._owners.get(route))
             sender, recipient, message = self._codec.decode(payload)
             if recipient != self.name:
