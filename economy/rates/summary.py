@@ -7,7 +7,7 @@ from typing import Any
 from ..outcome import Cell, Ending, Standing, Summary, Table
 from .assignment import Assignment
 from .prices import is_affine, is_flat
-from .scenario import Rates, Routes
+from .scenario import TOLERANCE, Rates, Routes
 
 # Theorem 7.
 GUARANTEED_LOSS = 1 / 3
@@ -43,6 +43,7 @@ def summarise(scenario: Rates | None, ending: Ending, anticipating: Collection[s
             remarks += _travel(scenario, assignment, details)
         remarks += _efficiency(scenario, ending, anticipating, details)
         remarks += _stability(assignment, anticipating, details)
+        remarks += _rounding(scenario, ending, details["first_order_error"])
     if ending.status != "converged":
         remarks.append("Payments may be at the prices of each user's last deal, not at the final ones.")
     paths: list[list[Cell]] = [
@@ -112,6 +113,20 @@ def _efficiency(
             f"{line}. The 1/3 guarantee needs rising affine prices, no price takers and no fixed traffic."
         ]
     return [f"{line}."]
+
+
+def _rounding(scenario: Rates, ending: Ending, error: float) -> list[str]:
+    """A step on one path can be lost in the rounding of a far larger rate on another."""
+    honest = all(
+        strategy in (None, "taking", "anticipating")
+        for strategy in (scenario.strategy, *(party.strategy for _, _, party in scenario.parties()))
+    )
+    if ending.status != "converged" or not honest or error <= 2 * max(scenario.rules.tolerance or 0, TOLERANCE):
+        return []
+    return [
+        f"A user's marginal prices still differ by {100 * error:.2g}%, more than the tolerance: "
+        "the rates are too unlike in size for floating-point numbers to take the last steps."
+    ]
 
 
 def _stability(assignment: Assignment, anticipating: Collection[str], details: dict[str, Any]) -> list[str]:
