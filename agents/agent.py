@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from ..protocol import limits
-from ..protocol.machine import Effects, Quit, Retry, Tick
+from ..protocol.machine import DROPPED_STATUS, Effects, Quit, Retry, Tick
 from ..protocol.messages import (
     BROKER,
     COLLECTOR,
@@ -153,7 +153,9 @@ class Agent:
         if outcome.stamp is not None:
             self.negotiator.holdings = self.party.ledger.holdings
             self._report(now, outcome.stamp)
-            if not self._dealings.asking and self._last_beat == Heartbeat(self._edition, self.effects.rejected):
+            if not self._dealings.asking and self._last_beat == Heartbeat(
+                self._edition, self.effects.rejected
+            ):
                 # The broker has just heard its vote, and a heartbeat would tell it nothing new.
                 self._heartbeat_at = now + self._heartbeat_seconds
         for sender, message in [(BROKER, outcome), *self._dealings.release()]:
@@ -231,6 +233,6 @@ class Agent:
         if finish.status == "dropped" and self._edition and owes and now < self._exit_at:
             self.effects.wake_by(self._exit_at)
         elif finish.status in ("dropped", "refused") and finish.reason != LEFT:
-            self.effects.ending = (3, f"{finish.status} by the broker: {finish.reason}")
+            self.effects.ending = (DROPPED_STATUS, f"{finish.status} by the broker: {finish.reason}")
         else:
             self.effects.ending = (0, finish.reason or finish.status)

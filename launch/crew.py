@@ -9,7 +9,9 @@ from contextlib import suppress
 
 from ..collector.store import DISK_TROUBLE
 from ..economy.errors import RunError
+from ..protocol.machine import DROPPED_STATUS
 from ..protocol.messages import BROKER, COLLECTOR, LAUNCHER, Drop
+from . import exits
 from .folder import Process, Processes, RunFolder, write_json
 from .helper import Helper
 from .job import Job
@@ -21,7 +23,6 @@ CRASHES = 6
 # The broker or the collector that dies this often at the same rate fails the run.
 VITAL_CRASHES = 20
 CRASH_SECONDS = 10.0
-_BAD_INPUT, _DROPPED = 2, 3
 _NO_ROOM = (*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), DISK_TROUBLE)
 
 
@@ -107,7 +108,7 @@ class Crew:
     def _exited(self, event: Exited) -> None:
         name, process = event.name, self._processes[event.name]
         words = self._last_words.pop(process.pid, "")
-        dropped = event.status == _DROPPED or (name in self.departed and event.status != 0)
+        dropped = event.status == DROPPED_STATUS or (name in self.departed and event.status != 0)
         process.state = "dropped" if dropped else "exited"
         if name == BROKER and event.status == 0:
             self.over_at = time.monotonic()
@@ -119,7 +120,7 @@ class Crew:
             # No agent is to blame for that, and none must be dropped for it.
             cause = f"{process.name} cannot write: {words.splitlines()[-1]}"
             raise failure(self._folder, cause, "Make room, then go")
-        elif not self.began and (event.status == _BAD_INPUT or not self._has_lived(name)):
+        elif not self.began and (event.status == exits.BAD_INPUT or not self._has_lived(name)):
             raise RunError(f"{process.name} failed to start: {words or f'exit status {event.status}'}")
         else:
             self._crashed(name, words or f"exit status {event.status}")

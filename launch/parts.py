@@ -17,7 +17,7 @@ from ..protocol.machine import Machine
 from ..protocol.messages import BROKER, COLLECTOR, TO_BROKER, TO_COLLECTOR, Peer
 from ..protocol.transport import Transport, require_descriptors
 from ..protocol.wire import Codec, agent_codec
-from . import mechanisms
+from . import exits, mechanisms
 from .driver import drive
 from .folder import read_json
 from .job import Job
@@ -37,9 +37,9 @@ def serve(job: Job) -> int:
         status, reason = drive(machine, transport, journal, (lambda: bool(signals)) if job.graceful else None)
         transport.close(_GOODBYE_SECONDS)
     except InputError as error:
-        status, reason = 2, str(error)
+        status, reason = exits.BAD_INPUT, str(error)
     except OSError as error:
-        status, reason = 1, describe(error)
+        status, reason = exits.FAILURE, describe(error)
     if status:
         print(reason, file=sys.stderr, flush=True)
     return status

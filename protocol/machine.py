@@ -10,6 +10,9 @@ import msgspec
 from .limits import BACKOFF
 from .messages import Message, Peer
 
+# The exit status of an agent that the broker has put out of the run, and that must not be started again.
+DROPPED_STATUS = 3
+
 
 class Tick(Message, frozen=True):
     """The machine's start, or the time that it asked for. Never sent over the wire."""

@@ -7,10 +7,11 @@ from typing import Any
 from ..outcome import Cell, Ending, Standing, Summary, Table
 from .assignment import Assignment
 from .prices import is_affine, is_flat
-from .scenario import TOLERANCE, Rates, Routes
+from .scenario import ANTICIPATING, TAKING, TOLERANCE, Rates, Routes
 
 # Theorem 7.
 GUARANTEED_LOSS = 1 / 3
+_HONEST = (None, TAKING, ANTICIPATING)
 
 
 def routes_of(users: Mapping[str, Standing]) -> dict[str, Routes]:
@@ -92,9 +93,9 @@ def _efficiency(
 ) -> list[str]:
     applies = (
         len(anticipating) == len(scenario.users)
-        and all(user.utility and user.strategy in (None, "anticipating") for user in scenario.users)
+        and all(user.utility and user.strategy in (None, ANTICIPATING) for user in scenario.users)
         and all(is_affine(link.price) and not is_flat(link.price) for link in scenario.links)
-        and all(link.strategy in (None, "taking", "anticipating") for link in scenario.links)
+        and all(link.strategy in _HONEST for link in scenario.links)
     )
     details |= {"efficiency": None, "efficiency_loss": None}
     details["guaranteed_loss"] = GUARANTEED_LOSS if applies else None
@@ -118,10 +119,14 @@ def _efficiency(
 def _rounding(scenario: Rates, ending: Ending, error: float) -> list[str]:
     """A step on one path can be lost in the rounding of a far larger rate on another."""
     honest = all(
-        strategy in (None, "taking", "anticipating")
+        strategy in _HONEST
         for strategy in (scenario.strategy, *(party.strategy for _, _, party in scenario.parties()))
     )
-    if ending.status != "converged" or not honest or error <= 2 * max(scenario.rules.tolerance or 0, TOLERANCE):
+    if (
+        ending.status != "converged"
+        or not honest
+        or error <= 2 * max(scenario.rules.tolerance or 0, TOLERANCE)
+    ):
         return []
     return [
         f"A user's marginal prices still differ by {100 * error:.2g}%, more than the tolerance: "

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...economy.errors import InputError
+from ...economy.errors import InputError, RunError
 from .. import exits
 from . import options as o
 
@@ -89,7 +89,6 @@ def _sweeping(
 ) -> "Iterator[Sweep]":
     from rich.console import Console
 
-    from ...economy.errors import RunError
     from ..api import stop_on_signals
 
     if missing := [name for name in _EXTRA if importlib.util.find_spec(name) is None]:

@@ -165,3 +165,18 @@ def test_a_run_that_is_cut_short_ends_with_bills_at_the_last_prices():
     due = {name: rate * result.details["prices"]["link"] for name, rate in rates(result).items()}
     assert result.status == "limit"
     assert {name: result.agents[name]["paid"] for name in due} == approx(due)
+
+
+def test_a_rest_that_only_rounding_causes_is_named():
+    def road(name, free_time, capacity):
+        price = {"kind": "bpr", "free_time": free_time, "capacity": capacity, "b": 0.15, "power": 4}
+        return {"name": name, "price": price}
+
+    def remarks(traffic):
+        user = {"name": "u", "paths": [["lane"], ["motorway"]], "traffic": traffic}
+        scenario = network([road("lane", 3.2e-7, 2.5e-9), road("motorway", 2.8e9, 2.4e13)], [user])
+        details = simulate(scenario, "anticipating").details
+        return details["first_order_error"], "too unlike in size" in " ".join(details["remarks"])
+
+    assert remarks(8.3e11) == (approx(0.113, abs=0.01), True)
+    assert remarks(1.0) == (approx(0, abs=2e-7), False)

@@ -1,0 +1,89 @@
+"""What keeps a large live run cheap, checked by counting rather than timing."""
+
+import json
+import resource
+import subprocess
+import sys
+import threading
+from collections import Counter
+from types import SimpleNamespace
+
+import pytest
+from msgspec.structs import replace
+
+from haggler.collector.store import Store
+from haggler.launch import mechanisms, sources
+from haggler.launch.simulator import Simulator
+from haggler.protocol import limits
+from haggler.protocol import transport as transports
+from haggler.protocol.guard import SharedSecret
+from haggler.protocol.messages import Alive, Heartbeat
+from haggler.protocol.wire import Codec
+
+
+def heartbeats_of_users(pace):
+    """In a minute of a market that makes a deal every `pace` seconds."""
+    beats = Counter()
+
+    class Counting(Simulator):
+        def post(self, sender, recipient, message):
+            beats[sender] += isinstance(message, Heartbeat)
+            super().post(sender, recipient, message)
+
+    rules = {"tolerance": 0, "max_rounds": 1000}
+    scenario = sources.load(mechanism="auction", strategy="bayes", agents=3, rules=rules).scenario
+    economy, store = mechanisms.economy_of("auction"), Store(None, writer=True)
+    Counting(replace(economy.plan(scenario), pace=pace), economy.slices(scenario), store).run(until=60)
+    assert not store.roster().departed and not store.progress().silent
+    return [beats[user.name] for user in scenario.users]
+
+
+def test_an_agent_that_keeps_dealing_sends_no_heartbeats_and_is_not_missed():
+    assert heartbeats_of_users(pace=1.0) == [1, 1, 1]
+    assert heartbeats_of_users(pace=600.0) == [30, 30, 30]
+
+
+@pytest.mark.parametrize(("agents", "retry"), [(2, 0.5), (200, 0.5), (600, 1.5), (4000, 2.5)])
+def test_waits_grow_with_the_crowd_up_to_a_bound(agents, retry):
+    assert limits.Timing().for_crowd(agents).retry == retry
+
+
+def test_the_broker_imports_no_graph_library_and_the_launcher_starts_without_zeromq():
+    code = "import sys, haggler.broker.broker, haggler.launch.supervisor; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not {"networkx", "numpy", "zmq"} & set(done.stdout.split())
+
+
+def test_a_run_that_just_fits_the_descriptor_limit_converges():
+    users = 60
+    most = users + 1 + limits.RESERVED_DESCRIPTORS
+    done = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "haggler.launch.cli",
+            "run",
+            "--mechanism=share",
+            f"--agents={users}",
+            "--json",
+        ],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (most, most)),
+    )
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    assert (result["status"], len(result["allocation"])) == ("converged", users)
+
+
+def test_a_transport_closes_although_zeromq_never_finishes(monkeypatch):
+    transport = transports.Transport("a", Codec([Alive]), SharedSecret(b"secret"))
+    context, entered, released = transport._context, threading.Event(), threading.Event()
+    monkeypatch.setattr(transports, "_CLOSING_SECONDS", 0.01)
+    transport._context = SimpleNamespace(term=lambda: (entered.set(), released.wait()))
+    try:
+        transport.close()
+        assert entered.wait(60)
+    finally:
+        released.set()
+        context.term()
