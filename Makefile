@@ -60,9 +60,9 @@ $(BIN)/python:
 	touch $@
 
 .venv/.run: pyproject.toml constraints.txt | .venv/.pip
-	$(BIN)/pip install --quiet -c constraints.txt -e .
+	$(BIN)/pip install -qq -c constraints.txt -e .
 	touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | .venv/.pip
-	$(BIN)/pip install --quiet $(INSTALL_FLAGS) -c constraints.txt -e '.[study,dev]'
+	$(BIN)/pip install -qq $(INSTALL_FLAGS) -c constraints.txt -e '.[study,dev]'
 	touch $@ .venv/.run
