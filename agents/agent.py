@@ -124,6 +124,7 @@ class Agent:
         elif isinstance(message, Neighbours):
             self._meet(now, message)
         elif isinstance(message, Closing):
+            self._dealings.play_no_spare_round()
             self._reporter.hurry(now)
         elif isinstance(message, Finish):
             self.effects.sends.append((BROKER, Bye()))
@@ -142,6 +143,7 @@ class Agent:
             self.effects.durable |= message.durable
             self._heartbeat_seconds = message.silence_seconds / limits.HEARTBEATS_A_SILENCE
             self._dealings.void_turns_up_to(message.since)
+            self._dealings.play_no_spare_round()
             if first:
                 self.party.resume(now)
                 self._report(now, self.party.ledger.stamp or message.joined)

@@ -4,6 +4,8 @@ import functools
 from types import GeneratorType
 from typing import Any
 
+from msgspec.structs import replace
+
 from ..protocol import limits
 from ..protocol.machine import Effects
 from ..protocol.messages import (
@@ -47,6 +49,10 @@ class Dealings:
         self._proposed = False
         self._last_word: Claim | Done | None = None
         self._messages = 0
+        # The turn whose spare rounds may be played until a time, and how many of them have been begun.
+        self._span: tuple[Turn, float] | None = None
+        self._span_seconds = retry_seconds / 5
+        self._ahead = 0
 
     def receive(self, sender: str, message: Message) -> None:
         """Take a neighbour's message, a Turn, a Granted, or an Outcome that has just been applied."""
@@ -90,6 +96,10 @@ class Dealings:
         """
         if ticket > self._ticket:
             self._take_up(ticket, None)
+
+    def play_no_spare_round(self) -> None:
+        """The broker has news, and may have other turns to give first."""
+        self._span = None
 
     def tick(self) -> None:
         self._questions.tick(self.now)
@@ -145,6 +155,7 @@ class Dealings:
         if turn.ticket > self._ticket:
             negotiator = self._negotiator
             self._take_up(turn.ticket, negotiator.mend() if turn.stage == MEND else negotiator.turn(turn))
+            self._span = (turn, self.now + self._span_seconds) if turn.spare else None
             self._advance(None)
         elif turn.ticket == self._ticket and self._last_word is not None:
             self._effects.sends.append((BROKER, self._last_word))
@@ -154,18 +165,28 @@ class Dealings:
         self._ticket, self._moves = ticket, moves
         self._awaits_grant = self._proposed = False
         self._deal = self._last_word = None
+        self._ahead = 0
+
+    def _next_round(self) -> Moves[bool] | None:
+        """The turn of the next spare round. The time limit keeps the broker from taking them for a stall."""
+        if self._span is None:
+            return None
+        turn, until = self._span
+        if self._ahead >= turn.spare or self.now > until:
+            return None
+        self._ahead += 1
+        return self._negotiator.turn(replace(turn, round=turn.round + self._ahead))
 
     def _advance(self, value: Any) -> None:
         while self._moves is not None:
             try:
                 step = self._moves.send(value)
             except StopIteration as end:
-                self._moves = None
-                self._tell_broker(
-                    Done(self._ticket, bool(end.value), self._messages + self._questions.spent())
-                )
-                self._messages = 0
-                return
+                self._moves, value = self._next_round() if end.value else None, None
+                if self._moves is None:
+                    messages, self._messages = self._messages + self._questions.spent(), 0
+                    self._tell_broker(Done(self._ticket, bool(end.value), messages, self._ahead))
+                continue
             if isinstance(step, Asking):
                 self._poll = self._questions.put(self.now, step, self._negotiator.peers, self._advance)
                 if self._poll is None:
@@ -175,8 +196,8 @@ class Dealings:
             elif isinstance(step, Claiming):
                 if self._deal is not None or self._proposed:
                     raise TypeError("a turn may claim only once")
-                self._awaits_grant = True
-                self._tell_broker(Claim(self._ticket, step.parties))
+                self._awaits_grant, self._span = True, None
+                self._tell_broker(Claim(self._ticket, step.parties, self._ahead))
             else:
                 if self._deal is None:
                     raise TypeError("a turn may propose only once, after its claim")

@@ -76,7 +76,9 @@ class Activation(ABC):
     def mend(self, names: Iterable[str]) -> None:
         self._menders.update(dict.fromkeys(names))
 
-    def _begin(self, agent: str, stage: str, round_: int, chosen: tuple[str, ...] | None = None) -> None:
+    def _begin(
+        self, agent: str, stage: str, round_: int, chosen: tuple[str, ...] | None = None, spare: int = 0
+    ) -> None:
         plan, changed = self._plan, None
         if plan.track_changes and stage != MEND:
             seen, self._seen[agent, stage] = self._seen.get((agent, stage)), self._turns.clock
@@ -86,7 +88,7 @@ class Activation(ABC):
         last = round_ >= plan.max_rounds
         # A run that ignores idle turns would never go deeper, so it starts at the last depth.
         depth = plan.depths - 1 if plan.endless else self._tally.depth
-        turn = Turn(ticket, stage, round_, edition, depth, last, chosen, changed, plan.pace > 0)
+        turn = Turn(ticket, stage, round_, edition, depth, last, chosen, changed, plan.pace > 0, spare)
         self._turns.begin(agent, turn)
 
     def _note_if_idle(self, turn: OpenTurn, moved: bool) -> None:

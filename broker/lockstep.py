@@ -39,7 +39,7 @@ class LockStep(Activation):
         while True:
             while self._due and turns.looking < limits.OPEN_TURNS:
                 agent, stage, chosen = self._due.popleft()
-                self._begin(agent, stage, self._round, chosen)
+                self._begin(agent, stage, self._round, chosen, self._spare_rounds(stage))
                 self._last_turn = self._round
             if self._claims and not turns.looking:
                 claims, self._claims = self._claims, []
@@ -65,9 +65,11 @@ class LockStep(Activation):
                 return status
 
     def claimed(self, turn: OpenTurn, deal: Deal) -> None:
+        self._catch_up(turn)
         self._claims.append((turn.message.ticket, deal))
 
     def ended(self, turn: OpenTurn, moved: bool) -> None:
+        self._catch_up(turn)
         self._note_if_idle(turn, moved)
         if moved:
             self._last_move = self._round
@@ -82,6 +84,19 @@ class LockStep(Activation):
 
     def _repeat(self, turn: OpenTurn) -> None:
         self._due.append((turn.agent, turn.message.stage, turn.message.chosen))
+
+    def _spare_rounds(self, stage: str) -> int:
+        """The rounds after this one, short of the last, whose only turn would be this one again."""
+        plan = self._plan
+        alone = stage != MEND and len(plan.stages) == 1 == len(self._graph.with_role(plan.stages[0].role))
+        alike = plan.activation == "uniform" and plan.concurrency == 1 and not plan.track_changes
+        if not (alone and alike) or plan.pace or plan.patience:
+            return 0
+        return max(min(limits.SPARE_ROUNDS, plan.max_rounds - self._round - 1), 0)
+
+    def _catch_up(self, turn: OpenTurn) -> None:
+        if turn.ahead:
+            self._round = self._tally.round = turn.message.round + turn.ahead
 
     def _open_round(self) -> None:
         plan, users = self._plan, self._graph.with_role("user")

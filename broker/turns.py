@@ -19,6 +19,8 @@ class OpenTurn:
     retry: Retry
     deal: Deal | None = None
     granted: Granted | None = None
+    # The spare rounds that the agent has begun.
+    ahead: int = 0
 
 
 class Listener(Protocol):
@@ -65,6 +67,7 @@ class Turns:
         turn = self.open.get(agent)
         if turn is not None and turn.message.ticket == claim.ticket and turn.deal is None:
             turn.deal = Deal(agent, dict.fromkeys([agent, *filter(self._register.present, claim.parties)]))
+            turn.ahead = min(claim.ahead, turn.message.spare)
             turn.retry.stop()
             self.looking -= 1
             self.listener.claimed(turn, turn.deal)
@@ -73,6 +76,7 @@ class Turns:
         turn = self.open.get(agent)
         if turn is not None and turn.message.ticket == done.ticket:
             self._register.tally.messages += done.messages
+            turn.ahead = max(turn.ahead, min(done.ahead, turn.message.spare))
             self.cancel(agent)
             self.listener.ended(turn, done.moved)
 

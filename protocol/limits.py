@@ -20,6 +20,7 @@ KEPT_SNAPSHOTS = 256  # that an agent keeps while the collector is away; the old
 SNAPSHOTS_A_MESSAGE = 64
 PENDING_SNAPSHOTS = 200_000  # that the collector keeps while it waits for the other half of a deal
 OPEN_TURNS = 32  # in which agents are looking around at one time
+SPARE_ROUNDS = 64  # that an agent who alone has turns may play before it reports
 JOURNAL_BYTES = 2**20  # of growth, after which a journal is rewritten from the current state
 
 BACKOFF = 8  # the longest wait before a repeat, in first waits

@@ -109,6 +109,8 @@ class Heartbeat(Message, frozen=True):
 class Claim(Message, frozen=True):
     ticket: Serial
     parties: tuple[Name, ...]
+    # The turn's spare rounds that the agent has begun.
+    ahead: Serial = 0
 
 
 class Vote(Message, frozen=True):
@@ -123,6 +125,7 @@ class Done(Message, frozen=True):
     moved: bool
     # The questions and answers that the turn took.
     messages: Annotated[int, Meta(ge=0, le=2**32)] = 0
+    ahead: Serial = 0
 
 
 class Leave(Message, frozen=True):
@@ -169,6 +172,8 @@ class Turn(Message, frozen=True):
     changed: tuple[str, ...] | None = None
     # Someone is watching the run at a slow pace.
     paced: bool = False
+    # Nobody else has a turn in so many further rounds, so the agent may play them without asking.
+    spare: Serial = 0
 
 
 class Granted(Message, frozen=True):

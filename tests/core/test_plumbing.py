@@ -11,13 +11,15 @@ from types import SimpleNamespace
 import pytest
 from msgspec.structs import replace
 
+import haggler
+from haggler.broker.turns import Turns
 from haggler.collector.store import Store
 from haggler.launch import mechanisms, sources
 from haggler.launch.simulator import Simulator
 from haggler.protocol import limits
 from haggler.protocol import transport as transports
 from haggler.protocol.guard import SharedSecret
-from haggler.protocol.messages import Alive, Heartbeat
+from haggler.protocol.messages import Alive, Done, Heartbeat
 from haggler.protocol.wire import Codec
 
 
@@ -87,3 +89,41 @@ def test_a_transport_closes_although_zeromq_never_finishes(monkeypatch):
     finally:
         released.set()
         context.term()
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "strategy", "rules"),
+    [
+        ("share", "projection", {"tolerance": 0, "max_rounds": 300}),
+        ("share", "projection", {}),
+        ("share", "probe", {}),
+        ("auction", "inclusive", {}),
+    ],
+)
+def test_spare_rounds_save_turns_and_change_no_result(monkeypatch, mechanism, strategy, rules):
+    def run(spare):
+        turns, begin = [], Turns.begin
+        with monkeypatch.context() as patch:
+            patch.setattr(limits, "SPARE_ROUNDS", spare)
+            patch.setattr(Turns, "begin", lambda *given: turns.append(begin(*given)))
+            r = haggler.run(mechanism=mechanism, strategy=strategy, agents=6, rules=rules, simulate=True)
+        history = [(point.round, point.welfare) for point in r._history]
+        return len(turns), (r.status, r.rounds, r.deals, r.messages, r.allocation, r.agents, history)
+
+    (fewer, result), (turns, expected) = run(64), run(0)
+    assert result == expected
+    assert fewer <= turns == expected[1]
+    assert fewer < 20 or not rules
+
+
+def test_an_agent_cannot_claim_more_rounds_than_it_was_lent():
+    class Boasting(Simulator):
+        def post(self, sender, recipient, message):
+            super().post(
+                sender, recipient, replace(message, ahead=10**9) if isinstance(message, Done) else message
+            )
+
+    scenario = sources.load(mechanism="share", agents=3, rules={"tolerance": 0, "max_rounds": 200}).scenario
+    economy, store = mechanisms.economy_of("share"), Store(None, writer=True)
+    assert Boasting(economy.plan(scenario), economy.slices(scenario), store).run()
+    assert (store.progress().state, store.progress().rounds) == ("limit", 200)
