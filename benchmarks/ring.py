@@ -44,6 +44,11 @@ def pairs_a_second(member: Member, warm_up: float = WARM_UP_SECONDS) -> float:
     return float(sum(counts[:])) / SECONDS
 
 
+def wait_for_listeners(start: float) -> None:
+    """A first request to a port that is not yet open is sometimes lost, and the ring repeats nothing."""
+    time.sleep(max(start - WARM_UP_SECONDS / 2 - time.monotonic(), 0))
+
+
 def bare() -> float:
     return pairs_a_second(_bare_member)
 
@@ -56,6 +61,7 @@ def _bare_member(place: int, ports: list[int], start: float, end: float) -> int:
     context = zmq.Context()
     server, client = context.socket(zmq.ROUTER), context.socket(zmq.DEALER)
     server.bind(f"tcp://127.0.0.1:{ports[place]}")
+    wait_for_listeners(start)
     client.connect(f"tcp://127.0.0.1:{ports[(place + 1) % SIZE]}")
     poller = zmq.Poller()
     poller.register(server, zmq.POLLIN)
@@ -80,6 +86,7 @@ def _haggler_member(place: int, ports: list[int], start: float, end: float) -> i
     """With what a real run has: named peers, a check of every field, and a keyed hash on every message."""
     transport = Transport(f"agent {place}", agent_codec(BODIES), SharedSecret(b"benchmark"))
     transport.listen(f"tcp://127.0.0.1:{ports[place]}")
+    wait_for_listeners(start)
     following = f"agent {(place + 1) % SIZE}"
     transport.learn({following: Peer("user", f"tcp://127.0.0.1:{ports[(place + 1) % SIZE]}")})
     transport.send(following, Ask(0, QuoteRequest((5.0,))))

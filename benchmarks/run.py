@@ -65,10 +65,13 @@ def compare(label: str, ours: list[float], theirs: list[float], unit: str, **tar
 
 def ring(passes: int) -> None:
     calls = [("ring.haggler",), ("ring.bare",), ("ring_peers.mango",), ("ring_peers.osbrain",)]
-    ours, bare, mango, osbrain = interleave(passes, *calls)
+    ceilings = [("ring_ceilings.zeromq",), ("ring_ceilings.tcp",)]
+    ours, bare, mango, osbrain, zeromq, tcp = interleave(passes, *calls, *ceilings)
     compare("ring: Haggler / bare loop", ours, bare, "pairs/s", least=0.85)
     compare("ring: Haggler / mango-agents", ours, mango, "pairs/s", least=2)
     compare("ring: Haggler / osBrain", ours, osbrain, "pairs/s", least=2)
+    compare("ring: an empty loop on ZeroMQ / osBrain", zeromq, osbrain, "pairs/s")
+    compare("ring: an empty loop on plain TCP / osBrain", tcp, osbrain, "pairs/s")
 
 
 def share(passes: int) -> None:
