@@ -20,9 +20,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 import msgspec
 
 from ..economy.outcome import Standing
-from ..economy.records import convert
 from ..economy.scenario import Role
-from ..economy.setting import Slice
+from ..economy.setting import Slice, private_of
 from ..protocol.messages import Body, Peer, Turn
 from .strategy import Strategy, instantiate
 
@@ -101,10 +100,7 @@ class Negotiator(ABC, Generic[P, H, S]):
     def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
         self.name = setting.name
         self.setting = setting
-        private: Any = setting.private
-        if not isinstance(private, self.private_type):
-            private = convert(private, self.private_type, "private")
-        self.private: P = private
+        self.private: P = private_of(setting, self.private_type)
         self.strategy: S = instantiate(strategy or self.strategy_type, self.name, self.random("strategy"))
         # The present neighbours (perhaps with this agent among them), and who has left the run.
         self.peers: Mapping[str, Peer] = {}

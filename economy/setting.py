@@ -1,14 +1,16 @@
 """What the parts of a run are told: each agent its slice, and the broker its plan."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import msgspec
 
-from .records import Count, NonNegative, Position, Positive, Record, Seed
+from .records import Count, NonNegative, Position, Positive, Record, Seed, convert
 from .scenario import Activation, Role
 
 # In `open_to`: any agent that joins after the start.
 NEWCOMER = "newcomer"
+
+T = TypeVar("T")
 
 
 class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
@@ -32,6 +34,12 @@ class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
     # The mechanism's own record: values, curves, paths and the rules that this agent applies.
     private: Any
     durable: bool = False
+
+
+def private_of(setting: Slice, kind: type[T]) -> T:
+    """A slice's private part, which is plain data if the slice came from a file."""
+    private = setting.private
+    return private if isinstance(private, kind) else convert(private, kind, "private")
 
 
 class Stage(Record, frozen=True, kw_only=True):

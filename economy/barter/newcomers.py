@@ -5,8 +5,7 @@ import itertools
 from msgspec.structs import replace
 
 from ..outcome import Ending
-from ..records import convert
-from ..setting import Slice
+from ..setting import Slice, private_of
 from .scenario import Barter, User, UserPrivate
 
 
@@ -21,11 +20,7 @@ def as_newcomer(scenario: Barter) -> Barter:
 def regroup(scenario: Barter, ending: Ending, joined: list[Slice]) -> Barter | None:
     """Those who are there at the end, with the goods that they hold then."""
     values = {user.name: user.values_by_name(scenario.goods) for user in scenario.users}
-    for setting in joined:
-        private = setting.private
-        values[setting.name] = (
-            private if isinstance(private, UserPrivate) else convert(private, UserPrivate)
-        ).values
+    values |= {setting.name: private_of(setting, UserPrivate).values for setting in joined}
     if not ending.users or ending.users.keys() - values.keys():
         return None
     users = tuple(

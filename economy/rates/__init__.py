@@ -11,7 +11,7 @@ from ..data import Data, Network, RoadNetwork
 from ..options import Options
 from ..outcome import Ending, Reference, Standing, Summary
 from ..records import convert
-from ..setting import Layout, Plan, Slice, Stage
+from ..setting import Layout, Plan, Slice, Stage, private_of
 from .assignment import Assignment
 from .checks import check
 from .prices import Bpr
@@ -159,9 +159,7 @@ class RatesEconomy(Economy[Rates]):
 
 
 def _user_of(setting: Slice) -> User:
-    own = (
-        setting.private if isinstance(setting.private, UserPrivate) else convert(setting.private, UserPrivate)
-    )
+    own = private_of(setting, UserPrivate)
     wish = {key: value for key, value in asdict(own).items() if key != "tolerance"}
     return User(name=setting.name, strategy=setting.strategy, **wish)
 

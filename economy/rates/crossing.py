@@ -1,4 +1,7 @@
-"""Finds how far a move pays. Written out because agents, which import no SciPy, use it too."""
+"""Finds how far a move pays. Written out because agents, which import no SciPy, use it too.
+
+Unlike `share.roots`, it starts from a guess with no bracket, and stops at a small enough value.
+"""
 
 import math
 from collections.abc import Callable

@@ -8,8 +8,7 @@ from msgspec.structs import replace
 
 from ..base import DEFAULT_TURNS, Economy
 from ..outcome import Ending, Reference, Standing
-from ..records import convert
-from ..setting import Layout, Plan, Slice, Stage
+from ..setting import Layout, Plan, Slice, Stage, private_of
 from .equilibrium import Game
 from .scenario import Market
 
@@ -50,8 +49,7 @@ class MarketEconomy(Economy[M]):
         users = list(scenario.users)
         for setting in joined:
             if setting.role == "user" and node in setting.contacts:
-                own: Any = setting.private
-                own = own if isinstance(own, self.user_private) else convert(own, self.user_private)
+                own: Any = private_of(setting, self.user_private)
                 users.append(replace(own.user, name=setting.name))
         return replace(scenario, users=tuple(user for user in users if user.name in ending.users))
 
