@@ -10,7 +10,6 @@ from ..base import Economy
 from ..data import Data, Network, RoadNetwork
 from ..options import Options
 from ..outcome import Ending, Reference, Standing, Summary
-from ..records import convert
 from ..setting import Layout, Plan, Slice, Stage, private_of
 from .assignment import Assignment
 from .checks import check
