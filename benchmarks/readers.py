@@ -56,6 +56,7 @@ TEXTS: dict[str, Callable[[int], str]] = {
     "TOML": lambda rows: tomli_w.dumps(scenario(rows)),
     "CSV, more rows": lambda rows: "name;a;b;c\n" + each("p{0};1.200,5 €;{1};1.300", rows),
     "CSV, more columns": lambda rows: ",".join(f"g{n}" for n in range(rows)) + ("\n" + "1," * rows) * 3,
+    "CSV, no header": lambda rows: ("1," * rows + "\n") * 3,
     "CSV, long form": lambda rows: "person,good,value\n" + each("p{0},a,{1}\np{0},b,1", rows),
     "Spliddit": lambda rows: f"{rows} 3\n" + each("{0} {1} 5", rows) + "1 1 1",
     "PrefLib": lambda rows: "# NUMBER ALTERNATIVES: 4\n" + "1: 3,{1,4},2\n" * rows,

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from ..options import Options
-from .entries import shown
+from .entries import listed, shown
 from .headings import MEAN, TOTAL
 from .names import keyword
 from .table import Table
@@ -42,15 +42,15 @@ def without_summaries(
     if not called or not others:
         return names, lines
     sums = [sum(line) for line in zip(*others, strict=True)]
-    skipped = set()
-    for at in called:
-        divisor = len(others) if keyword(names[at]) in MEAN else 1
-        if all(_agrees(stated, total / divisor) for stated, total in zip(lines[at], sums, strict=True)):
-            options.remark(f"Skipped the {what} {shown(names[at])}, which sums up the others.")
-            skipped.add(at)
-        else:
-            options.remark(f"Kept the {what} {shown(names[at])}, since it does not sum up the others.")
-    kept = [at for at in range(len(names)) if at not in skipped]
+    means = [total / len(others) for total in sums]
+    agrees = {
+        at: all(map(_agrees, lines[at], means if keyword(names[at]) in MEAN else sums)) for at in called
+    }
+    if skipped := [names[at] for at in called if agrees[at]]:
+        options.remark(f"Skipped each {what} that sums up the others: {listed(skipped)}.")
+    if odd := [names[at] for at in called if not agrees[at]]:
+        options.remark(f"Kept each {what} that does not sum up the others: {listed(odd)}.")
+    kept = [at for at in range(len(names)) if not agrees.get(at)]
     return [names[at] for at in kept], [lines[at] for at in kept]
 
 

@@ -52,6 +52,8 @@ class Table:
         self._columns = list(range(1, max(len(row.cells) for row in self.rows) + 1))
         if len(self.rows) * self.width > MOST_ENTRIES:
             raise self.error(TOO_MANY)
+        # The header's own cells, once there is one.
+        self.headings = [""] * self.width
         for row in self.rows:
             row.cells.extend([""] * (self.width - len(row.cells)))
         self._drop_empty_columns()
@@ -59,10 +61,6 @@ class Table:
     @property
     def width(self) -> int:
         return len(self._columns)
-
-    @property
-    def headings(self) -> list[str]:
-        return self.header.cells if self.header else [""] * self.width
 
     def column(self, at: int) -> list[str]:
         return [row.cells[at] for row in self.rows]
@@ -106,6 +104,7 @@ class Table:
     def take_header(self) -> None:
         """Make the first row the header. Copies of it further down come of joining files."""
         header = self.header = self.rows.pop(0)
+        self.headings = header.cells
         copies = [row for row in self.rows if row.cells == header.cells]
         # A header of nothing but numbers may well equal a row of values.
         if copies and not all(map(is_number, header.cells)):
@@ -121,8 +120,8 @@ class Table:
     def keep_columns(self, kept: list[int]) -> None:
         if len(kept) < self.width:
             self._columns = [self._columns[at] for at in kept]
-            for row in [*self.rows, self.header] if self.header else self.rows:
-                row.cells[:] = [row.cells[at] for at in kept]
+            for cells in [self.headings, *(row.cells for row in self.rows)]:
+                cells[:] = [cells[at] for at in kept]
 
     def _drop_empty_columns(self) -> None:
         self.keep_columns([at for at in range(self.width) if any(row.cells[at] for row in self.rows)])

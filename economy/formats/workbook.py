@@ -16,6 +16,7 @@ from .names import folded
 from .table import Row, Table
 
 ZIP_MARK = b"PK\x03\x04"
+_TOO_LARGE = f"unpacked, it is larger than the limit of {MOST_BYTES >> 20} MiB"
 
 
 def read_workbook(raw: bytes, name: str, sheet: str | int | None, option: str, options: Options) -> Table:
@@ -59,9 +60,18 @@ def _read(raw: bytes, name: str, sheet: str | None, option: str, options: Option
 def _inspect(raw: bytes, name: str) -> set[str]:
     """Hold the archive to the limits before openpyxl opens it, and note what that would not tell."""
     features = set()
+    last_row = 0
 
     def note(tag: str, attributes: dict[str, str], *_: int) -> None:
+        nonlocal last_row
         tag = tag.rpartition(":")[2]
+        if tag == "sheetData":
+            last_row = 0
+        elif tag == "row" and attributes.get("r", "").isdecimal():
+            # openpyxl would drop such a row without a word.
+            if (row := int(attributes["r"])) <= last_row:
+                raise InputError(f"the workbook is damaged: row {row} comes after row {last_row}", name)
+            last_row = row
         if tag == "f":
             features.add("formulas")
         elif tag in ("row", "col") and attributes.get("hidden") in ("1", "true"):
@@ -71,7 +81,7 @@ def _inspect(raw: bytes, name: str) -> set[str]:
         parts = archive.infolist()
         # zipfile never unpacks more than the size that a part states.
         if sum(part.file_size for part in parts) > MOST_BYTES:
-            raise InputError(f"unpacked, it is larger than the limit of {MOST_BYTES >> 20} MiB", name)
+            raise InputError(_TOO_LARGE, name)
         if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
             raise InputError(
                 "this zip archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV", name
@@ -91,6 +101,7 @@ class _Cells:
     def __init__(self, name: str) -> None:
         self._name = name
         self._count = 0
+        self._characters = 0
 
     def rows(self, sheet: Any) -> list[Row]:
         rows = []
@@ -99,6 +110,10 @@ class _Cells:
             if self._count > MOST_ENTRIES:
                 raise InputError(TOO_MANY, self._name)
             if values.count(None) < len(values):
+                # A workbook stores a text once, however many cells show it.
+                self._characters += sum(len(value) for value in values if isinstance(value, str))
+                if self._characters > MOST_BYTES:
+                    raise InputError(_TOO_LARGE, self._name)
                 rows.append(Row(line, [_text(value) for value in values]))
         return rows
 

@@ -60,10 +60,15 @@ def test_xml_entities_are_refused(desk):
     assert "entities" in desk.refusal(ENTITIES)
 
 
-def zipped(content):
+def archived(parts):
     with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/workbook.xml", content)
+        for name, content in parts.items():
+            archive.writestr(name, content)
     return saved.getvalue()
+
+
+def zipped(content):
+    return archived({"xl/workbook.xml": content})
 
 
 def test_a_workbook_is_held_to_the_limits_before_it_is_opened(desk):
@@ -72,9 +77,29 @@ def test_a_workbook_is_held_to_the_limits_before_it_is_opened(desk):
     assert "deeper than" in desk.refusal(zipped(DEEP["xml"]))
 
 
-def test_cells_far_apart_count_with_the_gaps_between_them(desk):
+def test_a_text_counts_once_for_each_cell_that_shows_it(desk):
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    listing = f'<Override PartName="/xl/s.xml" ContentType="{kind}"/></Types>'
+    rows = "<row>" + '<c t="s"><v>0</v></c>' * 2300 + "</row>"
+    space = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
+    openpyxl.Workbook().save(empty := io.BytesIO())
+    with zipfile.ZipFile(empty) as source:
+        parts = {name: source.read(name).decode() for name in source.namelist()}
+    parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", listing)
+    parts["xl/s.xml"] = f"<sst {space}><si><t>{'x' * 30_000}</t></si></sst>"
+    parts["xl/worksheets/sheet1.xml"] = f"<worksheet {space}><sheetData>{rows}</sheetData></worksheet>"
+    assert "unpacked, it is larger" in desk.refusal(archived(parts))
+
+
+def test_rows_out_of_order_are_refused(desk):
+    rows = '<sheetData><row r="3"/><row r="2"/></sheetData>'
+    assert "row 2 comes after row 3" in desk.refusal(zipped(rows))
+
+
+def test_cells_far_apart_count_with_the_gaps_between_them(desk, monkeypatch):
+    monkeypatch.setattr("haggler.economy.formats.workbook.MOST_ENTRIES", 50_000)
     book = openpyxl.Workbook()
-    for row in range(1, 400):
+    for row in range(1, 5):
         book.active.cell(row, 16_000, 1)
     book.save(saved := io.BytesIO())
     assert "more than the limit" in desk.refusal(saved.getvalue())
