@@ -6,13 +6,16 @@ Every measurement runs in a new interpreter. Linux only, for PSS and scheduler s
 """
 
 import argparse
+import compileall
 import json
 import os
 import platform
+import re
 import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 USUAL_USERS = {"contracts": 15, "share": 15, "auction": 20, "rates": 15, "barter": 10}
@@ -85,8 +88,10 @@ def barter(passes: int) -> None:
 
 
 def start(passes: int) -> None:
-    ours, bare = interleave(passes, ("live.start_seconds",), ("bare.fork_server_seconds",))
-    compare("starting 100 agents: Haggler / fork server", ours, bare, "s", most=1.5)
+    calls = [("live.start_seconds",), ("bare.fork_server_seconds",), ("standard_fork_server.seconds",)]
+    ours, bare, standard = interleave(passes, *calls)
+    compare("starting 100 agents: Haggler / os.fork loop", ours, bare, "s", most=1.5)
+    compare("starting 100 agents: Haggler / multiprocessing", ours, standard, "s", most=1.5)
     memory, idle = measure(("live.idle_agents",))
     show("MiB (PSS) an agent", [memory], most=6)
     show("% of a core, an idle agent", [idle])
@@ -125,6 +130,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - ROWS.keys():
         parser.error(f"no such row: {', '.join(unknown)}")
+    # An installed package has its byte code, as the baselines' libraries do; a checkout may not.
+    compileall.compile_dir(Path(__file__).parents[1], quiet=1, rx=re.compile(r"/(\.venv|tests|build)/"))
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; median (range)")
     for name in arguments.rows or ROWS:
         ROWS[name](arguments.passes)

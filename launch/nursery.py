@@ -4,6 +4,7 @@ It reads orders from standard input and writes events to standard output, as JSO
 input closes, because the launcher has finished or died, it kills its children and exits.
 """
 
+import contextlib
 import gc
 import os
 import select
@@ -11,7 +12,10 @@ import signal
 
 import msgspec
 
-from . import plugins, rehearsal
+from ..agents.deal import ledger_type
+from ..economy.setting import Slice
+from ..protocol.wire import agent_codec
+from . import mechanisms, plugins
 from .child import Child
 from .orders import Event, Exited, Kill, Order, Preload, Start, Started
 
@@ -68,10 +72,10 @@ class Nursery:
         self._child.unwanted += order.descriptors
         if order.plugins is not None:
             plugins.load(order.plugins)
-        rehearsal.rehearse(order.kinds)
+        for blank in order.kinds:
+            _warm_up(blank)
         # The garbage collector would otherwise touch, and so copy, every shared page in every child.
         gc.freeze()
-        gc.enable()
 
     def _fork(self, order: Start) -> Event:
         try:
@@ -93,6 +97,17 @@ class Nursery:
 
     def _tell(self, event: Event) -> None:
         os.write(self._events, msgspec.json.encode(event) + b"\n")
+
+
+def _warm_up(blank: Slice) -> None:
+    """Have an agent's types analysed here, once, rather than in every child."""
+    conduct = mechanisms.conduct_of(blank.mechanism)
+    agent_codec(conduct.bodies)
+    # A plug-in may need the private part to choose its class.
+    with contextlib.suppress(Exception):
+        negotiator = conduct.negotiator(blank)
+        msgspec.msgpack.Decoder(negotiator.private_type)
+        ledger_type(negotiator)
 
 
 if __name__ == "__main__":
