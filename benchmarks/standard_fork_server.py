@@ -17,7 +17,7 @@ def seconds() -> float:
     """From the launch of the fork server to the last child's message."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__])
-    hub = zmq.Context.instance().socket(zmq.ROUTER)
+    hub: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
     port = hub.bind_to_random_port("tcp://127.0.0.1")
     children = [context.Process(target=_child, args=(place, port)) for place in range(AGENTS)]
     started = time.monotonic()
@@ -33,7 +33,7 @@ def seconds() -> float:
 
 
 def _child(place: int, port: int) -> None:
-    socket = zmq.Context.instance().socket(zmq.DEALER)
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
     socket.connect(f"tcp://127.0.0.1:{port}")
     socket.send(msgpack.packb({"hello": place}))
     socket.recv()

@@ -35,8 +35,11 @@ class Options:
         if line not in self.remarks:
             self.remarks.append(line)
 
+    def untaken(self) -> list[str]:
+        return [key for key in self._given if key not in self._known]
+
     def check_all_taken(self) -> None:
-        for key in self._given:
-            if key not in self._known:
-                cause = f"this source has no option {quoted(key)}{suggestion(key, self._known)}"
-                raise InputError(cause, "--with")
+        for key in self.untaken():
+            raise InputError(
+                f"this source has no option {quoted(key)}{suggestion(key, self._known)}", "--with"
+            )

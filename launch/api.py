@@ -68,8 +68,7 @@ def prepare(source: object, **settings: Unpack[RunOptions]) -> Session:
     for key in settings.keys() - RunOptions.__optional_keys__:
         raise TypeError(f"run() got an unexpected keyword argument {key!r}")
     given = settings.get("plugins", ())
-    files = [str(Path(file).resolve()) for file in given if isinstance(file, str | os.PathLike)]
-    plugins.load(files)
+    files = plugins.load(Path(file) for file in given if isinstance(file, str | os.PathLike))
     for plugin in (plugin for plugin in given if not isinstance(plugin, str | os.PathLike)):
         if not settings.get("simulate"):
             raise InputError("a live run needs each plug-in as a file, since its agents are other processes")

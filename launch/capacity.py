@@ -1,6 +1,7 @@
 """Refuses a live run that this machine cannot hold, before any process starts."""
 
 import resource
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,15 +12,15 @@ from ..protocol import limits
 
 # What one agent process needs, with its connections' buffers: half as much again as `make bench` measures.
 AGENT_BYTES = 8 * 2**20
-# Its own thread, ZeroMQ's two, and the one that watches the fork server.
-AGENT_THREADS = 4
+# Linux counts threads as processes: an agent's own, ZeroMQ's two, and one that waits for those to end.
+AGENT_TASKS = 4 if sys.platform == "linux" else 1
 _CGROUP = Path("/sys/fs/cgroup")
 
 
 def check(agents: int) -> None:
     for need, room, what in (
         (agents * AGENT_BYTES >> 20, _free_bytes() >> 20, "MiB of memory"),
-        (agents * AGENT_THREADS, _free_threads(), "processes and threads"),
+        (agents * AGENT_TASKS, _free_threads(), "processes and threads"),
         (agents + limits.RESERVED_DESCRIPTORS, _descriptors(), "descriptors in the broker (ulimit -n)"),
     ):
         if room is not None and need > room:

@@ -11,6 +11,8 @@ def scenario_schema() -> dict[str, Any]:
     names = mechanisms.names()
     kinds = [mechanisms.economy_of(name).scenario_type for name in names]
     references, definitions = msgspec.json.schema_components(kinds)
+    for reference in references:
+        definitions[reference["$ref"].rpartition("/")[2]]["properties"]["$schema"] = {"type": "string"}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "Haggler scenario",

@@ -1,7 +1,7 @@
 """Turns whatever the user names into a checked, complete scenario."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from ..economy import formats
 from ..economy.data import Data
-from ..economy.errors import InputError, suggestion
+from ..economy.errors import InputError, quoted, suggestion
 from ..economy.options import Options
 from ..economy.records import Seed, convert
 from ..economy.scenario import SCENARIO_VERSION, Scenario, check_names
@@ -58,7 +58,7 @@ def load(
             scenario = _adopt(content, mechanism, given)
         if wants_users and not given.knows("users"):
             raise InputError("--agents applies only where users are generated, and this source has its own")
-        given.check_all_taken()
+        _check_flags(given, rules or {}, type(scenario.rules).__struct_fields__)
         if not isinstance(content, dict):
             # What a generator or a data file gives must pass the checks that a scenario file does.
             scenario = _parse(to_plain(scenario), None)
@@ -93,6 +93,10 @@ def _read(source: object, options: Options) -> Data | dict[str, Any] | None:
 
 
 def _parse(plain: dict[str, Any], mechanism: str | None) -> Scenario:
+    if plain.keys() & {"grid", "seeds"} and "users" not in plain:
+        raise InputError("this is a study, not a scenario; run it with `haggler sweep`")
+    # Editors read this key.
+    plain = {key: value for key, value in plain.items() if key != "$schema"}
     name, version = plain.get("mechanism", mechanism), plain.get("version", SCENARIO_VERSION)
     if isinstance(version, int) and version > SCENARIO_VERSION:
         raise InputError(f"version {version} needs a newer Haggler", "version")
@@ -114,6 +118,17 @@ def _adopt(data: Data, mechanism: str | None, options: Options) -> Scenario:
         mechanism = next(able)
     scenario: Scenario = mechanisms.economy_of(mechanism).adopt(data, options)
     return scenario
+
+
+def _check_flags(options: Options, rules: Iterable[str], known_rules: Container[str]) -> None:
+    """--with and --set are easily taken for each other."""
+    for key in options.untaken():
+        if key in known_rules:
+            raise InputError(f"{quoted(key)} is a rule of the run, so give it with --set", "--with")
+    options.check_all_taken()
+    for key in (key.replace("-", "_") for key in rules):
+        if options.knows(key) and key not in known_rules:
+            raise InputError(f"{quoted(key)} shapes the problem, so give it with --with", "--set")
 
 
 def _override(

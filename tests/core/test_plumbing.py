@@ -14,13 +14,20 @@ from msgspec.structs import replace
 import haggler
 from haggler.broker.turns import Turns
 from haggler.collector.store import Store
-from haggler.launch import mechanisms, sources
+from haggler.launch import capacity, mechanisms, sources
 from haggler.launch.simulator import Simulator
 from haggler.protocol import limits
 from haggler.protocol import transport as transports
 from haggler.protocol.guard import SharedSecret
 from haggler.protocol.messages import Alive, Done, Heartbeat
 from haggler.protocol.wire import Codec
+
+
+def json_of(arguments, **settings):
+    command = [sys.executable, "-m", "haggler.launch.cli", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, **settings)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 def heartbeats_of_users(pace):
@@ -59,22 +66,10 @@ def test_the_broker_imports_no_graph_library_and_the_launcher_starts_without_zer
 def test_a_run_that_just_fits_the_descriptor_limit_converges():
     users = 60
     most = users + 1 + limits.RESERVED_DESCRIPTORS
-    done = subprocess.run(
-        [
-            sys.executable,
-            "-m",
-            "haggler.launch.cli",
-            "run",
-            "--mechanism=share",
-            f"--agents={users}",
-            "--json",
-        ],
-        capture_output=True,
-        text=True,
+    result = json_of(
+        ["run", "--mechanism=share", f"--agents={users}", "--json"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (most, most)),
     )
-    assert done.returncode == 0, done.stderr
-    result = json.loads(done.stdout)
     assert (result["status"], len(result["allocation"])) == ("converged", users)
 
 
@@ -127,3 +122,36 @@ def test_an_agent_cannot_claim_more_rounds_than_it_was_lent():
     economy, store = mechanisms.economy_of("share"), Store(None, writer=True)
     assert Boasting(economy.plan(scenario), economy.slices(scenario), store).run()
     assert (store.progress().state, store.progress().rounds) == ("limit", 200)
+
+
+@pytest.mark.parametrize(
+    ("room", "lacking"),
+    [("_free_bytes", "MiB of memory"), ("_free_threads", "processes"), ("_descriptors", "descriptors")],
+)
+def test_a_run_too_large_for_the_machine_is_refused_before_it_starts(monkeypatch, tmp_path, room, lacking):
+    monkeypatch.setattr(capacity, room, lambda: 25)
+    with pytest.raises(haggler.InputError, match=f"40 agents need .* {lacking}.*--simulate.*haggler compose"):
+        haggler.run(mechanism="share", agents=40, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+    assert haggler.run(mechanism="share", agents=40, simulate=True).status == "converged"
+
+
+ENDLESS_REFERENCE = """
+import sys, threading
+from haggler.economy.share import ShareEconomy
+from haggler.strategies import ShareUser
+
+class Unused(ShareUser):
+    name = "unused"
+
+if sys.argv[0].endswith("referee.py"):
+    ShareEconomy.references = lambda *_: threading.Event().wait()
+"""
+
+
+def test_a_reference_that_never_comes_does_not_hold_up_the_result(tmp_path):
+    (tmp_path / "endless.py").write_text(ENDLESS_REFERENCE)
+    command = ["run", "--mechanism=share", "--agents=2", "--set=reference_seconds=1", "--json"]
+    result = json_of([*command, "--plugin", tmp_path / "endless.py"])
+    assert (result["status"], result["reference"], result["gap"]) == ("converged", None, None)
+    assert "No reference was found in time" in result["details"]["remarks"][0]

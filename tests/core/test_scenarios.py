@@ -105,3 +105,16 @@ def test_every_bundled_example_runs_by_name(name):
     result = simulate(name)
     assert result.status in ("converged", "limit")
     assert sum(agent["paid"] for agent in result.agents.values()) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "advice"),
+    [
+        (None, {"mechanism": "contracts", "options": {"penalty": 1}}, "give it with --set"),
+        (None, {"mechanism": "barter", "rules": {"contacts": "ring"}}, "give it with --with"),
+        ({"mechanism": "share", "seeds": 3, "grid": {"agents": [2, 3]}}, {}, "haggler sweep"),
+    ],
+)
+def test_a_setting_in_the_wrong_place_is_pointed_to_the_right_one(source, settings, advice):
+    with pytest.raises(haggler.InputError, match=advice):
+        sources.load(source, **settings)

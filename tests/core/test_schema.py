@@ -17,3 +17,10 @@ def test_the_schema_takes_a_generated_scenario_and_refuses_an_unknown_key(mechan
     scenario["users"][0]["colour"] = "red"
     with pytest.raises(jsonschema.ValidationError, match="colour"):
         jsonschema.validate(scenario, scenario_schema())
+
+
+def test_a_scenario_may_name_its_schema():
+    scenario = sources.load("trap").scenario
+    named = {"$schema": "./scenario.schema.json", **sources.to_plain(scenario)}
+    jsonschema.validate(named, scenario_schema())
+    assert sources.load(named).scenario == scenario
