@@ -1,11 +1,13 @@
-"""Fuzzes one file reader with atheris: any input must give sound data or an InputError.
+"""Fuzzes one file reader, or all, with atheris: any input must give sound data or an InputError.
 
 python fuzz/readers.py TARGET -max_total_time=60
 """
 
+import io
 import math
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import atheris
@@ -19,6 +21,27 @@ with atheris.instrument_imports(include=["haggler"]):
 NET = "<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 2\n~ c\n1 2 3 4 5 0.1 4 0 0;\n2 3 1 1 1 0 0 0 1 ;\n"
 TRIPS = "<TOTAL OD FLOW> 3.5\n<END OF METADATA>\nOrigin 1\n1 : 1; 2 : 2.5;\n"
 GML = 'graph [ directed 1 node [ id 0 label "a" x 1 y 2.5 ] node [ id 1 ] edge [ source 0 target 1 cap 3 ] ]'
+# A workbook's parts. Changed bytes of a zip archive only fail its checksums, so the parts are fuzzed.
+SCHEMAS = "http://schemas.openxmlformats.org"
+KIND = "application/vnd.openxmlformats-officedocument.spreadsheetml"
+PARTS = {
+    "xl/sheet.xml": f'<worksheet xmlns="{SCHEMAS}/spreadsheetml/2006/main">@</worksheet>',
+    "xl/strings.xml": f'<sst xmlns="{SCHEMAS}/spreadsheetml/2006/main">@</sst>',
+    "xl/workbook.xml": f'<workbook xmlns="{SCHEMAS}/spreadsheetml/2006/main" '
+    f'xmlns:r="{SCHEMAS}/officeDocument/2006/relationships"><sheets>@</sheets></workbook>',
+    "xl/_rels/workbook.xml.rels": f'<Relationships xmlns="{SCHEMAS}/package/2006/relationships">'
+    f'<Relationship Id="a" Target="sheet.xml" Type="{SCHEMAS}/officeDocument/2006/relationships/worksheet"/>'
+    "</Relationships>",
+    "[Content_Types].xml": f'<Types xmlns="{SCHEMAS}/package/2006/content-types">'
+    f'<Override PartName="/xl/workbook.xml" ContentType="{KIND}.sheet.main+xml"/>'
+    f'<Override PartName="/xl/strings.xml" ContentType="{KIND}.sharedStrings+xml"/></Types>',
+}
+SHEET = (
+    '<sheetData><row r="1"><c t="s"><v>0</v></c><c t="s"><v>1</v></c><c t="str"><v>b</v></c></row>'
+    '<row r="3" hidden="1"><c t="inlineStr"><is><t>Ann</t></is></c><c r="B3"><v>1.5e1</v></c>'
+    '<c t="n"><f>1+1</f><v>2</v></c></row></sheetData>'
+    '@<si><t>name</t></si><si><t>a</t></si>@<sheet name="A" sheetId="1" r:id="a"/>'
+)
 SEEDS = {
     "table": [
         'Title\n\nname;a;"b";Total\n;(€);(€);\nAnn;1.200,5 €;;3\nBob;2;3%;5\nSum;1;2;3\n\nNote',
@@ -28,7 +51,9 @@ SEEDS = {
         "# c\n0 1 {'weight': 2}\n1 2 {}",
         "a,b\nb,c",
         "1 2 3\n2 3 4",
+        "Wishes, May\nname a\nAnn 1,5\nBob 2,-\nMean 1,8\n* note",
     ],
+    "xlsx": [SHEET],
     "spliddit": ["2 3\n\n1\t2 3\n4 5 6\n\n1 2 1"],
     "preflib": [
         "# DATA TYPE: cat\n# NUMBER ALTERNATIVES: 3\n# NUMBER CATEGORIES: 2\n"
@@ -58,12 +83,13 @@ SEEDS = {
     ],
     "net": [NET],
     "trips": [TRIPS],
-    "demands": ["from,to,traffic\na,1,2.5\nTotal,,2.5", ",a,1\na,,2\n1,3,", "a 1\n1 a"],
+    "demands": ["from,to,traffic\na,1,2.5\nTotal,,2.5", ",a,1,Sum\na,,2\n1,3,\nTotal,3", "a 1\n1 a"],
 }
 # Pieces that the regular expressions look for, and that coverage alone would not lead to.
 WORDS = (
     "name person item value Total Average id email source target capacity traffic label Origin "
-    "1,200 1.200 1e400 -0 nan € % # { } [ ] ( ) ; : ~ ``` sep= <!DOCTYPE &#0; &#xD800; \ufeff \u200b ² ٣"
+    "1,200 1.200 1e400 -0 nan € % # { } [ ] ( ) ; : ~ ``` sep= <!DOCTYPE &#0; &#xD800; \ufeff \u200b ² ٣ "
+    '<c/> <row/> <f>A1</f> <c><v>7</v></c> <v/> "b" "e" "d" "XFD9" "hidden"'
 )
 
 
@@ -83,25 +109,40 @@ def check(found: object) -> None:
         assert found.roads and found.trips and all(road.capacity > 0 for road in found.roads)
 
 
+def workbook(raw: bytes) -> bytes:
+    """An archive whose sheet, strings and list of sheets are the pieces of `raw` between its @ signs."""
+    pieces = iter(raw.split(b"@", 2))
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        for name, frame in PARTS.items():
+            archive.writestr(name, frame.encode().replace(b"@", next(pieces, b"")))
+    return saved.getvalue()
+
+
+def read(target: str, raw: bytes, folder: Path) -> object:
+    second = folder / "a_trips"
+    if target in ("net", "trips", "demands"):
+        second.write_bytes(TRIPS.encode() if target == "net" else raw)
+        raw = {"net": raw, "trips": NET.encode(), "demands": GML.encode()}[target]
+    options = Options({"demands": second} if target == "demands" else {})
+    return read_bytes(workbook(raw) if target == "xlsx" else raw, folder / "a_net", options)
+
+
 def main() -> None:
-    if len(sys.argv) < 2 or sys.argv[1] not in SEEDS:
-        sys.exit(f"name a target: {', '.join(SEEDS)}")
-    target = sys.argv[1]
+    if len(sys.argv) < 2 or sys.argv[1] not in (*SEEDS, "all"):
+        sys.exit(f"name a target: {', '.join(SEEDS)}, or all")
+    targets = list(SEEDS) if sys.argv[1] == "all" else [sys.argv[1]]
     folder = Path(tempfile.mkdtemp(prefix="haggler-fuzz-"))
     (folder / "corpus").mkdir()
-    for number, seed in enumerate(SEEDS[target]):
-        (folder / "corpus" / str(number)).write_text(seed, encoding="utf-8")
-    second = folder / "a_trips"
-    second.write_text(TRIPS)
+    # An input's first byte chooses its target.
+    for choice, target in enumerate(targets):
+        for number, seed in enumerate(SEEDS[target]):
+            (folder / "corpus" / f"{target}{number}").write_bytes(bytes([choice]) + seed.encode())
+    if "xlsx" in targets:
+        check(read("xlsx", SHEET.encode(), folder))
 
     def attempt(raw: bytes) -> None:
-        if target in ("trips", "demands"):
-            second.write_bytes(raw)
-            raw = (NET if target == "trips" else GML).encode()
         try:
-            found = read_bytes(
-                raw, folder / "a_net", Options({"demands": second} if target == "demands" else {})
-            )
+            found = read(targets[sum(raw[:1]) % len(targets)], raw[1:], folder)
         except InputError as error:
             assert error.place
         else:
