@@ -58,9 +58,12 @@ def detect_delimiter(text: Text, options: Options) -> str:
     torn = [at for at, vote in enumerate(votes) if vote.keys() == {",", " "}]
     with_numbers = sum(any(split.digits for split in vote.values()) for vote in votes)
     if best in ", " and 2 * len(torn) > with_numbers:
-        return _comma_or_space(votes, torn[0], text, options)
+        return _comma_or_space(lines, votes, torn, text, options)
     if best == "," and lines[1:] and "," not in lines[0] and all(map(is_number, lines[1:])):
         options.remark(f"{text.name}: commas part the cells (if they are in numbers: --with delimiter=tab).")
+    for name in ("tab", "semicolon", "bar") if best == "," else ():
+        if lines[1:] and all(_NAMED[name] in line for line in lines[1:]):
+            options.remark(f"{text.name}: commas part the cells (else: --with delimiter={name}).")
     return best
 
 
@@ -110,8 +113,11 @@ def _is_lined_up(lines: list[str]) -> bool:
     return len({row.count("\t") for row in rows}) > 1 and len({len(row.split()) for row in rows}) == 1
 
 
-def _comma_or_space(votes: list[_Vote], first: int, text: Text, options: Options) -> str:
+def _comma_or_space(
+    lines: list[str], votes: list[_Vote], torn: list[int], text: Text, options: Options
+) -> str:
     """`Flat 1,50` can be cut in two ways. The header, and any row that has only one way, choose."""
+    first = torn[0]
     comma, space = (
         sum(
             vote.keys() == {mark} and vote[mark].width == votes[first][mark].width
@@ -119,6 +125,9 @@ def _comma_or_space(votes: list[_Vote], first: int, text: Text, options: Options
         )
         for mark in ", "
     )
+    names = [tuple(word for word in lines[at].split() if not is_number(word)) for at in torn]
+    # Cut at their spaces, two rows would have one name.
+    comma += comma == space and all(names) and len(set(names)) < len(names)
     if comma == space:
         raise text.error(
             "its commas may part the cells (--with delimiter=comma) "

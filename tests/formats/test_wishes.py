@@ -93,6 +93,7 @@ def test_a_table_as_really_saved_equals_its_clean_twin(desk, content, remark):
         ("name,101,102\nAnn,1,2", ["Ann"], ["101", "102"], [[1, 2]]),
         ("name,101\nAnn,1\nname,101\nBob,2", ["Ann", "Bob"], ["101"], [[1], [2]]),
         ("name,a\nFlat 1,50\nFlat 2,25", ["Flat 1", "Flat 2"], ["a"], [[50], [25]]),
+        ("Flat 1,50\nFlat 2,25", ["Flat 1", "Flat 2"], ["good 1"], [[50], [25]]),
         ("name a\nAnn 1,50\nBob 2,25", ["Ann", "Bob"], ["a"], [[1.5], [2.25]]),
         ("\toak desk\nFlat 3\t2.5", ["Flat 3"], ["oak desk"], [[2.5]]),
         ("\tname\ta\tb\n\tFlat 3\t\t5\n\tCy\t1\t2", ["Flat 3", "Cy"], ["a", "b"], [[0, 5], [1, 2]]),
@@ -155,13 +156,20 @@ def test_a_bad_table_is_refused_with_its_place_and_cause(desk, content, expected
         ("Ann,1,x\nBob,2,3", "header", "true", [[2, 3]]),
         ("1,2,3\n2,3,1\n3,1,2", "table", "wishes", [[1, 2, 3], [2, 3, 1], [3, 1, 2]]),
         ("Ann 1,50\nBob 2,25", "delimiter", "space", [[1.5], [2.25]]),
-        ("Flat 1,50\nFlat 2,25", "delimiter", "comma", [[50], [25]]),
+        ("Flat 1,50\nHouse 2,25", "delimiter", "comma", [[50], [25]]),
         ("name:a:b\nAnn:1:2", "delimiter", ":", [[1, 2]]),
     ],
 )
 def test_an_ambiguous_table_names_the_option_that_settles_it(desk, content, option, value, values):
     assert f"--with {option}=" in desk.refusal(content)
     assert desk.read(content, **{option: value}).values == values
+
+
+def test_another_delimiter_on_every_row_is_pointed_out(desk):
+    content = "Wishes, May\n;Lot 7, 8\nAgent 2;3664"
+    desk.read(content)
+    assert any("--with delimiter=semicolon" in remark for remark in desk.remarks)
+    assert desk.read(content, delimiter="semicolon").values == [[3664]]
 
 
 def test_one_clear_number_settles_the_decimal_mark_of_the_others(desk):
