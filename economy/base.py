@@ -55,6 +55,10 @@ class Economy(ABC, Generic[S]):
         """The broker's part of a complete scenario; see `base_plan`."""
         return self.base_plan(scenario)
 
+    def dense_connections(self, scenario: S) -> int:
+        """The connections of a live run in which an agent talks to more than a few dozen others; else 0."""
+        return 0
+
     def references(self, scenario: S, seconds: float) -> Iterator[Reference]:
         """Ever better references. The last one yielded within `seconds` counts."""
         return iter(())

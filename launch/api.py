@@ -12,7 +12,7 @@ from typing import TypedDict, Unpack
 
 from ..economy.errors import InputError
 from ..economy.records import NonNegative, convert
-from . import capacity, plugins, sources
+from . import capacity, mechanisms, plugins, sources
 from .folder import RunFolder
 from .result import Result
 from .session import Session
@@ -87,7 +87,8 @@ def prepare(source: object, **settings: Unpack[RunOptions]) -> Session:
         options=settings.get("options"),
     )
     if live:
-        capacity.check(sum(1 for _ in loaded.scenario.parties()))
+        connections = mechanisms.economy_of(loaded.scenario.mechanism).dense_connections(loaded.scenario)
+        capacity.check(sum(1 for _ in loaded.scenario.parties()), connections)
     out = settings.get("out")
     return Session(
         loaded.scenario,

@@ -10,16 +10,18 @@ import psutil
 from ..economy.errors import InputError
 from ..protocol import limits
 
-# What one agent process needs, with its connections' buffers: half as much again as `make bench` measures.
+# With a few dozen connections and the kernel's share, an agent takes about half of this.
 AGENT_BYTES = 8 * 2**20
+# The buffers at both ends of a connection.
+CONNECTION_BYTES = 70 * 2**10
 # Linux counts threads as processes: an agent's own, ZeroMQ's two, and one that waits for those to end.
 AGENT_TASKS = 4 if sys.platform == "linux" else 1
 _CGROUP = Path("/sys/fs/cgroup")
 
 
-def check(agents: int) -> None:
+def check(agents: int, connections: int = 0) -> None:
     for need, room, what in (
-        (agents * AGENT_BYTES >> 20, _free_bytes() >> 20, "MiB of memory"),
+        ((agents * AGENT_BYTES + connections * CONNECTION_BYTES) >> 20, _free_bytes() >> 20, "MiB of memory"),
         (agents * AGENT_TASKS, _free_threads(), "processes and threads"),
         (agents + limits.RESERVED_DESCRIPTORS, _descriptors(), "descriptors in the broker (ulimit -n)"),
     ):

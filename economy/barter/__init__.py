@@ -81,6 +81,12 @@ class BarterEconomy(Economy[Barter]):
         longer = 1 + len(scenario.goods) // (USUAL_BUNDLE * len(scenario.users))
         return replace(plan, max_rounds=scenario.rules.max_rounds or min(plan.max_rounds * longer, 2**31))
 
+    def dense_connections(self, scenario: Barter) -> int:
+        users = len(scenario.users)
+        pairs = users * (users - 1) // 2 if isinstance(scenario.contacts, str) else len(scenario.contacts)
+        # Only those who hold a good go to others, and a good passes through about two hands.
+        return min(pairs, 2 * len(scenario.goods) * users)
+
     def references(self, scenario: Barter, seconds: float) -> Iterator[Reference]:
         from .optimum import references
 

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 import haggler
 from haggler.broker.turns import Turns
 from haggler.collector.store import Store
-from haggler.launch import capacity, mechanisms, sources
+from haggler.launch import api, capacity, mechanisms, sources
 from haggler.launch.simulator import Simulator
 from haggler.protocol import limits
 from haggler.protocol import transport as transports
@@ -134,6 +134,14 @@ def test_a_run_too_large_for_the_machine_is_refused_before_it_starts(monkeypatch
         haggler.run(mechanism="share", agents=40, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
     assert haggler.run(mechanism="share", agents=40, simulate=True).status == "converged"
+
+
+def test_the_connections_of_a_complete_graph_count_as_memory(monkeypatch):
+    monkeypatch.setattr(capacity, "_free_bytes", lambda: 4000 * 2**20)
+    monkeypatch.setattr(capacity, "_free_threads", lambda: None)
+    with pytest.raises(haggler.InputError, match="300 agents need about 5,465 MiB"):
+        api.prepare(None, mechanism="barter", agents=300)
+    assert api.prepare(None, mechanism="barter", agents=300, options={"contacts": "ring"}).mode == "live"
 
 
 ENDLESS_REFERENCE = """
