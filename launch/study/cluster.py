@@ -42,6 +42,8 @@ _LOCAL_SETTINGS = {
     # A solver may hold the interpreter for minutes, and the nanny notices a real death.
     "distributed.scheduler.worker-ttl": None,
 }
+# Whichever part of Dask first meets a lost scheduler logs a traceback, and the sweep says it in one line.
+_NOISY_LOGS = ("distributed", "distributed.client", "tornado", "tornado.application")
 _GO_ON = "the same command goes on from here"
 
 
@@ -58,10 +60,9 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
     # Dask has no type annotations to speak of.
     library: Any = distributed
     with ExitStack() as stack:
-        # The client logs a lost scheduler as tracebacks, and the sweep says it in one line.
-        log = logging.getLogger("distributed.client")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        for log in map(logging.getLogger, _NOISY_LOGS):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         target = scheduler
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
@@ -121,7 +122,10 @@ def carry_out(
             except InputError as error:
                 yield run, failure(error)
                 continue
-            future = client.submit(perform, trial, pure=False)
+            try:
+                future = client.submit(perform, trial, pure=False)
+            except Exception as error:
+                raise _broken(error) from None
             flying[future] = run
             future.add_done_callback(landed.put)
         for future in _drain(landed):
@@ -134,8 +138,12 @@ def carry_out(
                 else:
                     suspects.append(run)
             except Exception as error:
-                raise RunError(f"the Dask cluster failed ({error}); {_GO_ON}") from None
+                raise _broken(error) from None
             future.release()
+
+
+def _broken(error: Exception) -> RunError:
+    return RunError(f"the Dask cluster failed ({' '.join(str(error).split())}); {_GO_ON}")
 
 
 def _drain(landed: "queue.SimpleQueue[Any]") -> Iterator[Any]:

@@ -1,17 +1,22 @@
 """`haggler sweep` on real Dask processes."""
 
 import json
+import logging
 import os
 import signal
 import sys
+import threading
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
+import distributed
 import psutil
 import pytest
 
 from haggler import InputError, RunError
 from haggler.launch.cli import app
-from haggler.launch.study.cluster import check_address
+from haggler.launch.study.cluster import carry_out, check_address, connect
 
 TRAP = Path(__file__).resolve().parents[2] / "examples" / "trap.toml"
 PLUGIN = """
@@ -145,3 +150,18 @@ def test_without_the_extra_it_says_how_to_install_it(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(RunError, match=r"need distributed; .* pip install '\.\[study\]'"):
         app(["sweep", "study.toml", "--out", str(tmp_path)], standalone_mode=False)
+
+
+def test_a_scheduler_lost_while_a_run_is_handed_over_is_one_line_and_no_log(monkeypatch):
+    def submit(*_, **__):
+        raise distributed.client.ClosedClientError("Client is closed.\nIt can send nothing.")
+
+    client = SimpleNamespace(status="running", nthreads=dict, run=lambda *_, **__: {}, submit=submit)
+    monkeypatch.setattr(distributed, "Client", lambda *_, **__: nullcontext(client))
+    logs = [logging.getLogger(f"distributed.{part}") for part in ("batched", "client", "core", "comm.tcp")]
+    with connect("tcp://127.0.0.1:1", 1) as connected:
+        assert not any(log.isEnabledFor(logging.ERROR) for log in logs)
+        runs = [SimpleNamespace(trial=lambda plugins: None)]
+        with pytest.raises(RunError, match=r"closed\. It can send nothing.*goes on from here"):
+            next(carry_out(connected, runs, (), threading.Event(), lambda threads: None))
+    assert all(log.isEnabledFor(logging.ERROR) for log in logs)
