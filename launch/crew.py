@@ -36,8 +36,8 @@ class Crew:
         self.began = False
         # When the broker ended in good order.
         self.over_at: float | None = None
-        # The agents that the broker has dropped, and those that it should.
-        self.departed: set[str] = set()
+        # The agents that the broker has dropped, with when each must be gone; and those that it should drop.
+        self.departed: dict[str, float] = {}
         self.drops: dict[str, Drop] = {}
         self._folder = folder
         self._nursery = nursery

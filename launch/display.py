@@ -12,6 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from ..collector.store import Store
+from ..economy.errors import counted
 from ..economy.outcome import Cell, Reference, Table
 from .result import Result
 
@@ -47,10 +48,6 @@ def number(value: Cell) -> str:
 def cell_text(cell: Cell) -> str:
     text = number(cell)
     return text if len(text) <= _WIDEST_CELL else text[:_WIDEST_CELL] + "…"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class ProgressLine:

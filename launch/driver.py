@@ -29,12 +29,12 @@ def drive(
             machine.handle(now, "", Quit())
         elif received := transport.receive(min(effects.wake_at - now, longest)):
             machine.handle(clock(), received[0], received[1])
-        if effects.records:
-            if journal is not None and journal.full:
+        if effects.records and journal is not None:
+            if journal.full:
                 journal.rewrite(machine.checkpoint(), effects.durable)
-            elif journal is not None:
+            else:
                 journal.append(effects.records, effects.durable)
-            effects.records.clear()
+        effects.records.clear()
         while effects.directory:
             transport.learn(effects.directory.pop(0))
         for recipient, message in effects.sends:

@@ -2,6 +2,8 @@
 
 import sys
 
+from . import exits
+
 
 def main() -> None:
     try:
@@ -9,4 +11,4 @@ def main() -> None:
 
         cli.main()
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(exits.INTERRUPTED)

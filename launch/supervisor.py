@@ -43,8 +43,6 @@ class Supervisor:
         self._plugin_files = list(plugin_files)
         self._timing = timing.for_crowd(len(slices))
         self._pulse = Pulse(folder.journal(BROKER), plan.silence_seconds)
-        # When each agent that the broker has dropped must be gone.
-        self._deadlines: dict[str, float] = {}
 
     def run(self, store: Store, lock: int, stop: threading.Event, on_poll: Callable[[], None]) -> None:
         """Returns when no process is left. Raises RunError."""
@@ -136,13 +134,12 @@ class Supervisor:
         crew = self._crew
         over = crew.over_at is not None
         if not over and (progress is None or progress.stamp.departures <= len(crew.departed)):
-            due = [name for name, deadline in self._deadlines.items() if now > deadline]
+            due = [name for name, deadline in crew.departed.items() if now > deadline]
         else:
             roster = store.roster()
             members, departed = (roster.members, roster.departed) if roster else ({}, {})
             for name in departed:
-                self._deadlines.setdefault(name, now + self._timing.linger)
-                crew.departed.add(name)
+                crew.departed.setdefault(name, now + self._timing.linger)
                 crew.drops.pop(name, None)
             due = [s.name for s in self._slices if over and (s.name in departed or s.name not in members)]
         for name in due:

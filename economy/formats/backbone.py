@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..data import Demand, Edge, Network
-from ..errors import InputError, suggestion
+from ..errors import InputError, counted, suggestion
 from ..options import Options
 from ..records import Position
-from .entries import Entry, counted, listed, shown
+from .entries import Entry, listed, shown
 from .limits import LONGEST_NODE_NAME
 from .names import Names, folded, tidy
 

@@ -10,12 +10,12 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from ..data import Network
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..options import Options
 from ..records import Record
 from .backbone import Backbone
 from .delimited import read_delimited
-from .entries import counted, placed
+from .entries import placed
 from .limits import MOST_USERS
 from .text import decode, load
 from .traffic import add_listed_demands, add_table_demands

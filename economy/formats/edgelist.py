@@ -2,11 +2,12 @@
 
 import re
 
+from ..errors import counted
 from ..options import Options
 from . import headings
 from .backbone import Backbone
 from .cells import check_no_overflow
-from .entries import Entry, counted, listed
+from .entries import Entry, listed
 from .graphs import capacity_name
 from .margins import skip_notes, skip_total
 from .names import Spellings, keyword

@@ -48,7 +48,3 @@ def shown(text: str) -> str:
 def listed(names: Sequence[str]) -> str:
     """The first few names, for a message."""
     return ", ".join(map(shown, names[:3])) + (", …" if names[3:] else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, counted, suggestion
 from ..options import Options
 from ..records import Record
 from .backbone import Backbone
-from .entries import Entry, counted, shown
+from .entries import Entry, shown
 from .names import keyword
 from .numbers import Numbers
 

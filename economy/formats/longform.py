@@ -1,10 +1,11 @@
 """Tables of values in long form: a row for each person and good."""
 
 from ..data import Valuations
+from ..errors import counted
 from ..options import Options
 from . import headings
 from .cells import Cells, check_no_overflow
-from .entries import counted, listed, shown
+from .entries import listed, shown
 from .limits import MOST_ENTRIES, TOO_MANY
 from .margins import skip_notes, skip_total
 from .names import Spellings

@@ -4,9 +4,9 @@ from numbers import Real
 from typing import Any
 
 from ..data import Valuations
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..records import LARGEST
-from .entries import counted, shown
+from .entries import shown
 from .limits import MOST_ENTRIES, TOO_MANY
 from .names import numbered
 

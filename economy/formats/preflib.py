@@ -3,10 +3,10 @@
 import re
 
 from ..data import Valuations
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..options import Options
 from ..records import Record
-from .entries import Entry, counted, placed, shown
+from .entries import Entry, placed, shown
 from .limits import MOST_ENTRIES, TOO_MANY
 from .names import Names, keyword, numbered, tidy
 from .numbers import Numbers

@@ -3,8 +3,8 @@
 import re
 
 from ..data import Valuations
+from ..errors import counted
 from ..options import Options
-from .entries import counted
 from .limits import MOST_ENTRIES, TOO_MANY
 from .names import Names, numbered
 from .numbers import Numbers

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..options import Options
-from .entries import Entry, counted, shown
+from .entries import Entry, shown
 from .limits import MOST_ENTRIES, TOO_MANY
 from .numbers import Doubt, Numbers, is_number
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..data import Demand, Road, RoadNetwork
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..options import Options
 from ..records import Position, Record
-from .entries import Entry, counted
+from .entries import Entry
 from .names import Names, keyword
 from .numbers import Numbers
 from .text import Text, decode, load, neighbours, words

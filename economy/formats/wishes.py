@@ -3,12 +3,12 @@
 from typing import Literal
 
 from ..data import Valuations
-from ..errors import InputError, suggestion
+from ..errors import InputError, counted, suggestion
 from ..options import Options
 from ..records import Record
 from . import headings
 from .cells import Cells, check_no_overflow
-from .entries import Entry, counted, listed, shown
+from .entries import Entry, listed, shown
 from .layout import is_corner
 from .margins import skip_notes, without_summaries
 from .names import Names, folded, keyword, numbered, tidy

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ...economy.errors import counted
 from .. import mechanisms, plugins
-from ..display import counted
 from . import live, simulated
 from .marathon import busiest, run_marathon
 from .trial import Report, Trial
