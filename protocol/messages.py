@@ -31,11 +31,14 @@ def _snake_case(name: str) -> str:
 
 
 class Message(msgspec.Struct, frozen=True, tag_field="type", tag=_snake_case, omit_defaults=True, gc=False):
-    """A msgpack map whose `type` is the class's name in snake case."""
+    """A msgpack map with a `type`. Haggler's own messages pin theirs, so that a class can be renamed."""
 
 
 class Body(Message, frozen=True):
-    """Base of a mechanism's own questions, answers and terms."""
+    """The base of a mechanism's own questions, answers and terms. Their fields are checked on arrival.
+
+    On the wire, a body's `type` is its class's name in snake case, unless the class gives `tag="..."`.
+    """
 
 
 B = TypeVar("B")
@@ -62,19 +65,19 @@ class Peer(msgspec.Struct, frozen=True, gc=False):
 # Between agents
 
 
-class Ask(Message, Generic[B], frozen=True):
+class Ask(Message, Generic[B], frozen=True, tag="ask"):
     id: Serial
     body: B
 
 
-class Answer(Message, Generic[B], frozen=True):
+class Answer(Message, Generic[B], frozen=True, tag="answer"):
     id: Serial
     body: B | None = None
     # The messages that it took to ask others first.
     messages: Annotated[int, Meta(ge=0, le=2**20)] = 0
 
 
-class Prepare(Message, Generic[B], frozen=True):
+class Prepare(Message, Generic[B], frozen=True, tag="prepare"):
     deal: Serial
     terms: B
 
@@ -82,7 +85,7 @@ class Prepare(Message, Generic[B], frozen=True):
 # From an agent to the broker
 
 
-class Hello(Message, frozen=True):
+class Hello(Message, frozen=True, tag="hello"):
     # Counts this agent's starts.
     life: Serial
     role: Role
@@ -97,7 +100,7 @@ class Hello(Message, frozen=True):
     pid: Serial | None = None
 
 
-class Heartbeat(Message, frozen=True):
+class Heartbeat(Message, frozen=True, tag="heartbeat"):
     # The last `Neighbours` seen.
     edition: Serial
     # Messages that the agent has thrown away, by cause.
@@ -106,21 +109,21 @@ class Heartbeat(Message, frozen=True):
     waiting_for: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
 
 
-class Claim(Message, frozen=True):
+class Claim(Message, frozen=True, tag="claim"):
     ticket: Serial
     parties: tuple[Name, ...]
     # The turn's spare rounds that the agent has begun.
     ahead: Serial = 0
 
 
-class Vote(Message, frozen=True):
+class Vote(Message, frozen=True, tag="vote"):
     deal: Serial
     yes: bool
     # The others without whose yes this one does not count.
     needs: tuple[Name, ...] = ()
 
 
-class Done(Message, frozen=True):
+class Done(Message, frozen=True, tag="done"):
     ticket: Serial
     moved: bool
     # The questions and answers that the turn took.
@@ -128,22 +131,22 @@ class Done(Message, frozen=True):
     ahead: Serial = 0
 
 
-class Leave(Message, frozen=True):
+class Leave(Message, frozen=True, tag="leave"):
     reason: Text
 
 
-class Bye(Message, frozen=True):
+class Bye(Message, frozen=True, tag="bye"):
     """Confirms a `Finish`."""
 
 
 # From the broker to an agent
 
 
-class Alive(Message, frozen=True):
+class Alive(Message, frozen=True, tag="alive"):
     """Answers a `Hello` or a `Heartbeat`."""
 
 
-class Neighbours(Message, frozen=True):
+class Neighbours(Message, frozen=True, tag="neighbours"):
     edition: Serial
     life: Serial
     # May list the agent itself.
@@ -157,7 +160,7 @@ class Neighbours(Message, frozen=True):
     since: Serial = 0
 
 
-class Turn(Message, frozen=True):
+class Turn(Message, frozen=True, tag="turn"):
     ticket: Serial
     stage: str
     round: Serial
@@ -176,24 +179,24 @@ class Turn(Message, frozen=True):
     spare: Serial = 0
 
 
-class Granted(Message, frozen=True):
+class Granted(Message, frozen=True, tag="granted"):
     ticket: Serial
     deal: Serial
     # The claimed parties that changed since the turn began.
     changed: tuple[str, ...] = ()
 
 
-class Outcome(Message, frozen=True):
+class Outcome(Message, frozen=True, tag="outcome"):
     deal: Serial
     # None if the deal is off.
     stamp: Stamp | None = None
 
 
-class Closing(Message, frozen=True):
+class Closing(Message, frozen=True, tag="closing"):
     """The negotiation is over: send the collector what it lacks."""
 
 
-class Finish(Message, frozen=True):
+class Finish(Message, frozen=True, tag="finish"):
     status: Status | Literal["dropped", "refused"]
     reason: str = ""
 
@@ -215,11 +218,11 @@ class Snapshot(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     extra: dict[str, Any] = {}
 
 
-class Snapshots(Message, frozen=True):
+class Snapshots(Message, frozen=True, tag="snapshots"):
     snapshots: Annotated[tuple[Snapshot, ...], Meta(min_length=1, max_length=256)]
 
 
-class Stored(Message, frozen=True):
+class Stored(Message, frozen=True, tag="stored"):
     version: Serial
 
 
@@ -231,7 +234,7 @@ class Departure(msgspec.Struct, frozen=True):
     last_deal: Serial = 0
 
 
-class Roster(Message, frozen=True):
+class Roster(Message, frozen=True, tag="roster"):
     edition: Serial
     mechanism: str
     strategy: str
@@ -243,7 +246,7 @@ class Roster(Message, frozen=True):
     departed: dict[str, Departure] = {}
 
 
-class Progress(Message, frozen=True):
+class Progress(Message, frozen=True, tag="progress"):
     # Rises with every report, so that a late one can be told from a new one.
     serial: Serial
     edition: Serial
@@ -262,7 +265,7 @@ class Progress(Message, frozen=True):
     began: Finite | None = None
 
 
-class Noted(Message, frozen=True):
+class Noted(Message, frozen=True, tag="noted"):
     edition: Serial
     serial: Serial
     # The store holds the final state of every agent.
@@ -274,11 +277,11 @@ class Noted(Message, frozen=True):
 # From the launcher to the broker
 
 
-class Stop(Message, frozen=True):
+class Stop(Message, frozen=True, tag="stop"):
     status: Status = "interrupted"
 
 
-class Drop(Message, frozen=True):
+class Drop(Message, frozen=True, tag="drop"):
     name: str
     reason: str
 

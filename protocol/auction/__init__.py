@@ -8,13 +8,13 @@ from ..messages import Body
 from ..share import LARGEST_BID, Allotment, Bid, Call, Probe
 
 
-class Offer(Body, frozen=True):
+class Offer(Body, frozen=True, tag="offer"):
     """Answers an `Allotment`: what the user would pay to have it kept; negative if it must be paid."""
 
     amount: Annotated[float, Meta(ge=-LARGEST_BID, le=LARGEST_BID)]
 
 
-class Verdict(Body, frozen=True):
+class Verdict(Body, frozen=True, tag="verdict"):
     """Terms for a user: learn from this round, and if it is kept, take it in place of the last kept one."""
 
     allotment: Allotment

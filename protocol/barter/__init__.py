@@ -12,7 +12,7 @@ from ..messages import Body, Name
 Value = Annotated[float, Meta(ge=0, le=1e100)]
 
 
-class Meet(Body, frozen=True):
+class Meet(Body, frozen=True, tag="meet"):
     """What do you hold, and what are these goods worth to you?"""
 
     # Such as "social nash". Users who judged deals differently could undo each other's for ever.
@@ -20,7 +20,7 @@ class Meet(Body, frozen=True):
     goods: tuple[Name, ...]
 
 
-class Showing(Body, frozen=True):
+class Showing(Body, frozen=True, tag="showing"):
     """The answerer's goods, its values for them, and its values for the goods that it was asked about."""
 
     goods: tuple[Name, ...]
@@ -28,7 +28,7 @@ class Showing(Body, frozen=True):
     appraisal: tuple[Value, ...]
 
 
-class Exchange(Body, frozen=True):
+class Exchange(Body, frozen=True, tag="exchange"):
     """Terms: hand these goods to the proposer, and receive those from it."""
 
     gives: tuple[Name, ...]

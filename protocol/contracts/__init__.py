@@ -7,38 +7,38 @@ from msgspec import Meta
 from ..messages import Body, Finite, Name, NonNegative
 
 
-class QuoteRequest(Body, frozen=True):
+class QuoteRequest(Body, frozen=True, tag="quote_request"):
     """User to node: what would each of these changes in your load cost?"""
 
     changes: Annotated[tuple[Finite, ...], Meta(max_length=4096)]
 
 
-class EstimateRequest(Body, frozen=True):
+class EstimateRequest(Body, frozen=True, tag="estimate_request"):
     """`myopic` user to node: what does my traffic add to your cost, given your other contracts?"""
 
     traffic: NonNegative
 
 
-class Quote(Body, frozen=True):
+class Quote(Body, frozen=True, tag="quote"):
     """One price for each change: negative for a refund, None where the capacity forbids it."""
 
     prices: tuple[Finite | None, ...]
 
 
-class Reroute(Body, frozen=True):
+class Reroute(Body, frozen=True, tag="reroute"):
     """Terms for a node: carry this much for each of these users (0: no longer), for this payment."""
 
     traffic: dict[Name, NonNegative]
     payment: Finite
 
 
-class JointRequest(Body, frozen=True):
+class JointRequest(Body, frozen=True, tag="joint_request"):
     """User to user: what could you do, if I settle with these nodes for both of us?"""
 
     shared: tuple[Name, ...]
 
 
-class Alternative(Body, frozen=True):
+class Alternative(Body, frozen=True, tag="alternative"):
     # The number of one of the user's paths; None for giving up.
     path: int | None
     # The shared nodes on that path, and what the user would pay each other node.
@@ -48,14 +48,14 @@ class Alternative(Body, frozen=True):
     gain: Finite
 
 
-class Alternatives(Body, frozen=True):
+class Alternatives(Body, frozen=True, tag="alternatives"):
     traffic: NonNegative
     # The shared nodes that carry it now.
     shared: tuple[Name, ...]
     alternatives: tuple[Alternative, ...]
 
 
-class Accompany(Body, frozen=True):
+class Accompany(Body, frozen=True, tag="accompany"):
     """Terms for a user: take this alternative, and pay the proposer `transfer`."""
 
     alternative: Alternative
@@ -64,7 +64,7 @@ class Accompany(Body, frozen=True):
     settled: tuple[Name, ...]
 
 
-class Revise(Body, frozen=True):
+class Revise(Body, frozen=True, tag="revise"):
     """`myopic` terms for a node: break our contract or not, lodge an offer or not, send traffic or not."""
 
     traffic: NonNegative
@@ -74,7 +74,7 @@ class Revise(Body, frozen=True):
     offer: NonNegative | None = None
 
 
-class Verdict(Body, frozen=True):
+class Verdict(Body, frozen=True, tag="verdict"):
     """`myopic` terms for a user: the node accepts its offer, or else breaks its contract, of this price."""
 
     accepted: bool

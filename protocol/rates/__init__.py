@@ -6,31 +6,31 @@ from ..messages import Body, Name, NonNegative
 Exits = dict[str, tuple[tuple[Name, str], ...]]
 
 
-class PriceRequest(Body, frozen=True):
+class PriceRequest(Body, frozen=True, tag="price_request"):
     """User to link: what would your price be if I sent this rate? Without one: what is it now?"""
 
     rate: NonNegative | None = None
 
 
-class PriceQuote(Body, frozen=True):
+class PriceQuote(Body, frozen=True, tag="price_quote"):
     price: NonNegative
     slope: NonNegative
     # How much more load raises the slope by less than a quarter; None if the slope never changes.
     reach: NonNegative | None = None
 
 
-class Carry(Body, frozen=True):
+class Carry(Body, frozen=True, tag="carry"):
     """Terms for a link: carry this rate for me from now on. My whole bill becomes rate · price."""
 
     rate: NonNegative
     price: NonNegative
 
 
-class ListingRequest(Body, frozen=True):
+class ListingRequest(Body, frozen=True, tag="listing_request"):
     """The board's keeper to a link: where do you lead, and at what price?"""
 
 
-class Listing(Body, frozen=True):
+class Listing(Body, frozen=True, tag="listing"):
     quote: PriceQuote
     source: str | None = None
     target: str | None = None
@@ -38,13 +38,13 @@ class Listing(Body, frozen=True):
     entry: bool = False
 
 
-class BoardRequest(Body, frozen=True):
+class BoardRequest(Body, frozen=True, tag="board_request"):
     """User to the board's keeper: what have the links published, and how far is this junction?"""
 
     target: str
 
 
-class Board(Body, frozen=True):
+class Board(Body, frozen=True, tag="board"):
     exits: Exits
     # The exits of terminals, which only a path that starts there may take.
     entries: Exits

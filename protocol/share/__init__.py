@@ -13,17 +13,17 @@ Money = Annotated[float, Meta(ge=0, le=1e200)]
 Size = Annotated[float, Meta(gt=0, le=1e200)]
 
 
-class Enquiry(Body, frozen=True):
+class Enquiry(Body, frozen=True, tag="enquiry"):
     """Node to user, once: in which rounds do you take part?"""
 
 
-class Stay(Body, frozen=True):
+class Stay(Body, frozen=True, tag="stay"):
     # The first round with the user, and the first without it.
     arrives: Serial = 1
     leaves: Serial | None = None
 
 
-class Call(Body, frozen=True):
+class Call(Body, frozen=True, tag="call"):
     """Node to user: what do you bid?"""
 
     capacity: Size
@@ -32,26 +32,26 @@ class Call(Body, frozen=True):
     minimum_bid: Size
 
 
-class Probe(Call, frozen=True):
+class Probe(Call, frozen=True, tag="probe"):
     """What would you bid if all bids, yours included, added up to this?"""
 
     total: Size
 
 
-class Feedback(Call, frozen=True):
+class Feedback(Call, frozen=True, tag="feedback"):
     """This was your last bid (0: none yet) and the total. What do you bid next?"""
 
     bid: Money
     total: Money
 
 
-class Bid(Body, frozen=True):
+class Bid(Body, frozen=True, tag="bid"):
     amount: Annotated[float, Meta(ge=0, le=LARGEST_BID)]
     # After feedback: the user had what it wants at that total, to within its tolerance.
     steady: bool = False
 
 
-class Allotment(Body, frozen=True):
+class Allotment(Body, frozen=True, tag="allotment"):
     """Terms for a user: pay `bid` and hold `amount`, in place of whatever was agreed before."""
 
     bid: Money

@@ -1,6 +1,9 @@
 """docs/protocol.md lists every field that can cross the wire, with its default."""
 
+import ast
+import inspect
 import re
+from importlib import import_module
 
 import msgspec
 from overhearing import DOCS
@@ -46,3 +49,12 @@ def test_every_body_is_listed_under_the_first_mechanism_that_sends_it():
         section = BODIES.partition(f"### [{mechanism}]")[2].partition("\n#")[0]
         assert listed(section) == declared(bodies - seen), mechanism
         seen |= bodies
+
+
+def test_no_built_in_message_takes_its_wire_type_from_its_class_name():
+    modules = [messages, *(import_module(f"haggler.protocol.{name}") for name in mechanisms.BUILT_IN)]
+    for module in modules:
+        for node in ast.parse(inspect.getsource(module)).body:
+            kind = getattr(module, node.name) if isinstance(node, ast.ClassDef) else object
+            if issubclass(kind, messages.Message) and kind not in (messages.Message, messages.Body):
+                assert "tag" in [keyword.arg for keyword in node.keywords], node.name
