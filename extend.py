@@ -7,8 +7,8 @@ from .economy.options import Options
 from .economy.outcome import Ending, Reference, Standing, Summary, Table
 from .economy.records import NonNegative, Record
 from .economy.scenario import Party, Rules, Scenario
-from .economy.setting import Plan, Slice, Stage
-from .launch.mechanisms import Mechanism
+from .economy.slices import Plan, Slice, Stage
+from .launch.catalogue.mechanisms import Mechanism
 from .protocol.messages import Body, Turn
 
 __all__ = [

@@ -21,7 +21,7 @@ import msgspec
 
 from ..economy.outcome import Standing
 from ..economy.scenario import Role
-from ..economy.setting import Slice, private_of
+from ..economy.slices import Slice, private_of
 from ..protocol.messages import Body, Peer, Turn
 from .strategy import Strategy, instantiate
 

@@ -12,8 +12,9 @@ import numpy as np
 import psutil
 
 import haggler
-from haggler.launch import api, sources
-from haggler.launch.folder import Processes, RunFolder, read_json
+from haggler.launch import api
+from haggler.launch.catalogue import sources
+from haggler.launch.storage.folder import Processes, RunFolder, read_json
 
 from . import barter_baseline
 from .bare import AGENTS, BIDDERS, ROUNDS

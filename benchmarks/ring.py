@@ -8,8 +8,8 @@ from collections.abc import Callable
 import msgpack
 import zmq
 
+from haggler.protocol.authentication import SharedSecret
 from haggler.protocol.contracts import BODIES, Quote, QuoteRequest
-from haggler.protocol.guard import SharedSecret
 from haggler.protocol.messages import Answer, Ask, Peer
 from haggler.protocol.transport import Transport
 from haggler.protocol.wire import agent_codec

@@ -6,8 +6,8 @@ from collections import Counter
 
 import haggler
 from haggler.collector.store import Store
-from haggler.launch import mechanisms, sources
-from haggler.launch.simulator import Simulator
+from haggler.launch.catalogue import mechanisms, sources
+from haggler.launch.drivers.simulator import Simulator
 from haggler.protocol.messages import BROKER, COLLECTOR, Message, Snapshots
 
 _LEAST_SECONDS = 1.0

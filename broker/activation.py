@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable
 
-from ..economy.setting import Plan
+from ..economy.slices import Plan
 from ..protocol import limits
 from ..protocol.machine import Effects
 from ..protocol.messages import MEND, Status, Turn

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Iterable
 
-from ..economy.setting import Plan
+from ..economy.slices import Plan
 from ..protocol import limits
 from ..protocol.machine import Effects
 from ..protocol.messages import MEND, Status

@@ -14,7 +14,7 @@ from typing import Literal
 
 import msgspec
 
-from ..economy.setting import Plan
+from ..economy.slices import Plan
 from ..protocol import limits
 from ..protocol.machine import Effects, Quit, Retry, Tick
 from ..protocol.messages import (
@@ -39,9 +39,9 @@ from ..protocol.messages import (
 )
 from .activation import Activation
 from .asynchronous import Asynchronous
-from .attendance import Attendance
-from .bulletin import Bulletin
 from .lockstep import LockStep
+from .membership import Membership
+from .progress_reports import ProgressReports
 from .register import BrokerRecord, Register
 from .stalls import Stalls
 from .turns import Turns
@@ -72,10 +72,10 @@ class Broker:
         self.phase: Phase = "gathering"
         self._plan = plan
         self._timing = timing
-        self._attendance = Attendance(plan, register, collector, keys or {}, effects, timing.retry)
-        self._turns = Turns(register, self._attendance.editions, effects, timing.retry)
-        self._bulletin = Bulletin(plan, register, self._attendance, effects, timing)
-        self._stalls = Stalls(register, self._attendance, self._turns, effects, plan.silence_seconds)
+        self._membership = Membership(plan, register, collector, keys or {}, effects, timing.retry)
+        self._turns = Turns(register, self._membership.editions, effects, timing.retry)
+        self._reports = ProgressReports(plan, register, self._membership, effects, timing)
+        self._stalls = Stalls(register, self._membership, self._turns, effects, plan.silence_seconds)
         self._activation: Activation | None = None
         self._status: Status = "interrupted"
         self._retry = Retry(effects, timing.retry)
@@ -86,14 +86,14 @@ class Broker:
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         self._keep_time(now)
         if self.register.present(sender):
-            self._attendance.heard(now, sender)
+            self._membership.heard(now, sender)
             self._from_agent(now, sender, message)
         elif isinstance(message, Tick):
             self._tick(now)
         elif isinstance(message, Quit):
             self._close(now, "interrupted")
         elif sender == COLLECTOR and isinstance(message, Noted):
-            if self._bulletin.noted(message) and self.phase == "closing":
+            if self._reports.noted(message) and self.phase == "closing":
                 self._stalls.unreported = list(filter(self.register.present, message.lacking))
                 if message.complete:
                     self._finish(now)
@@ -124,7 +124,7 @@ class Broker:
             if self.phase == "negotiating":
                 self.register.tally.seconds += passed
             if passed > 4 * self._timing.report:
-                self._attendance.excuse(passed)
+                self._membership.excuse(passed)
         self._last_handled = now
 
     def _from_agent(self, now: float, name: str, message: Message) -> None:
@@ -139,7 +139,7 @@ class Broker:
         elif self.phase == "finishing":
             self.effects.sends.append((name, Finish(self._status)))
         elif isinstance(message, Heartbeat):
-            self._attendance.heartbeat(name, message)
+            self._membership.heartbeat(name, message)
         elif isinstance(message, Hello):
             self._hello(now, name, message)
         elif isinstance(message, Leave):
@@ -154,21 +154,21 @@ class Broker:
             self.effects.sends.append((name, Finish("dropped", self.register.departed[name].reason)))
 
     def _hello(self, now: float, name: str, hello: Hello) -> None:
-        attendance, member = self._attendance, self.register.members.get(name)
+        membership, member = self._membership, self.register.members.get(name)
         if refusal := self._refusal(name, hello):
             self.effects.sends.append((name, Finish("refused", refusal)))
         elif member is not None and hello.life <= member.hello.life:
             self.effects.sends.append((name, Alive()))
         elif self.register.disagrees(name, hello.version, hello.promised):
             self._drop(now, name, "its journal and the broker's disagree on the deals that it made")
-        elif attendance.restless(now, name):
+        elif membership.restless(now, name):
             self._drop(now, name, "it kept starting again")
         else:
-            attendance.enrol(now, name, hello)
-            self._bulletin.roster_changed()
+            membership.enrol(now, name, hello)
+            self._reports.roster_changed()
             self.effects.sends.append((name, Alive()))
             if self.phase != "gathering":
-                attendance.inform(now, [name, *attendance.graph.of(name)])
+                membership.inform(now, [name, *membership.graph.of(name)])
             if self._activation is not None:
                 self._activation.arrived(name)
 
@@ -183,49 +183,49 @@ class Broker:
         return None
 
     def _drop(self, now: float, name: str, reason: str) -> None:
-        register, attendance = self.register, self._attendance
+        register, membership = self.register, self._membership
         if self.phase == "finishing":
             return
-        if not register.present(name) and name not in attendance.awaited:
+        if not register.present(name) and name not in membership.awaited:
             if name not in register.departed:
                 self.effects.sends.append((name, Finish("refused", reason)))
             return
-        neighbours = list(attendance.graph.of(name)) if register.present(name) else []
+        neighbours = list(membership.graph.of(name)) if register.present(name) else []
         if self._activation is not None:
             self._activation.departing(name)
         register.depart(name, reason)
-        attendance.forget(name)
+        membership.forget(name)
         self._stalls.forgive()
-        self._bulletin.roster_changed()
+        self._reports.roster_changed()
         self.effects.notes.append(f"{name} is out of the run: {reason}")
         self.effects.sends.append((name, Finish("dropped", reason)))
         if self.phase != "gathering":
-            attendance.inform(now, neighbours)
+            membership.inform(now, neighbours)
         if self.phase == "closing" and self._status == "converged":
             self.phase, self._deadline = "briefing", math.inf
-            self._bulletin.announce(now, "negotiating")
+            self._reports.announce(now, "negotiating")
         elif self.phase == "closing":
-            self._bulletin.announce(now, self._status)
+            self._reports.announce(now, self._status)
 
     def _proceed(self, now: float) -> None:
-        attendance, tally = self._attendance, self.register.tally
-        if self.phase == "gathering" and not attendance.awaited:
+        membership, tally = self._membership, self.register.tally
+        if self.phase == "gathering" and not membership.awaited:
             self.phase = "briefing"
             if tally.opening is None:
                 tally.opening = tally.stamp.number
                 self.register.save_tally()
-            attendance.inform(now, self.register.members)
-        if self.phase == "briefing" and not attendance.uninformed:
+            membership.inform(now, self.register.members)
+        if self.phase == "briefing" and not membership.uninformed:
             self.phase = "negotiating"
             rule = Asynchronous if self._plan.activation == "async" else LockStep
-            self._activation = rule(self._plan, attendance.graph, self._turns, tally, self.effects)
+            self._activation = rule(self._plan, membership.graph, self._turns, tally, self.effects)
             if self.register.departed:
                 self._activation.mend(filter(self.register.present, self.register.members))
-            self._bulletin.announce(now, "negotiating")
+            self._reports.announce(now, "negotiating")
         if self._activation is not None:
             status = "limit" if tally.seconds >= self._plan.max_seconds else self._activation.advance(now)
             if status:
-                self._close(now, status if attendance.heard_at else "failed")
+                self._close(now, status if membership.heard_at else "failed")
         if self.phase == "finishing" and (not self._unconfirmed or now >= self._deadline):
             self.effects.sends.append((COLLECTOR, Finish(self._status)))
             self.effects.ending = (0, self._status)
@@ -238,13 +238,13 @@ class Broker:
         began = self.register.tally.opening is not None
         if began and self.phase == "gathering":
             # Agents that have started again report their state only once they know their neighbours.
-            self._attendance.inform(now, self.register.members)
+            self._membership.inform(now, self.register.members)
         self.phase, self._status, self._activation = "closing", status, None
         self._turns.cancel_all()
-        self._bulletin.announce(now, status)
+        self._reports.announce(now, status)
         patience = 2 * limits.SILENCES_A_STALL * self._plan.silence_seconds
         self._deadline = now + (self._timing.linger if status == "interrupted" else patience)
-        self.effects.sends += [(name, Closing()) for name in self._attendance.heard_at]
+        self.effects.sends += [(name, Closing()) for name in self._membership.heard_at]
         if not began:
             self._finish(now)
 
@@ -263,10 +263,10 @@ class Broker:
                 self.effects.sends += [(name, Finish(self._status)) for name in self._unconfirmed]
             return
         self._turns.tick()
-        self._attendance.tick(now)
-        self._bulletin.tick(now)
+        self._membership.tick(now)
+        self._reports.tick(now)
         seconds = self._plan.silence_seconds
-        for name in self._attendance.silent(now, seconds):
+        for name in self._membership.silent(now, seconds):
             cause = (
                 f"it was silent for {seconds:g} seconds"
                 if self.register.present(name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..economy.setting import NEWCOMER
+from ..economy.slices import NEWCOMER
 from ..protocol.messages import Hello, Peer
 
 # What an agent is (its role, and perhaps a newcomer) and what it is open to.

@@ -7,7 +7,7 @@ drawn from the seed.
 from collections import deque
 from random import Random
 
-from ..economy.setting import Plan
+from ..economy.slices import Plan
 from ..protocol import limits
 from ..protocol.machine import Effects
 from ..protocol.messages import MEND, Status

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 
 from ..protocol import limits
 from ..protocol.machine import Effects
-from .attendance import Attendance
+from .membership import Membership
 from .register import Register
 from .turns import Turns
 
@@ -18,12 +18,12 @@ _LOOKS = limits.SILENCES_A_STALL * limits.HEARTBEATS_A_SILENCE
 
 class Stalls:
     def __init__(
-        self, register: Register, attendance: Attendance, turns: Turns, effects: Effects, silence: float
+        self, register: Register, membership: Membership, turns: Turns, effects: Effects, silence: float
     ) -> None:
         # Those whose final state the collector has lacked since the last look.
         self.unreported: Collection[str] = ()
         self._register = register
-        self._attendance = attendance
+        self._membership = membership
         self._turns = turns
         self._effects = effects
         self._interval = silence / limits.HEARTBEATS_A_SILENCE
@@ -47,7 +47,7 @@ class Stalls:
         self._effects.wake_by(self._due)
         if not due:
             return []
-        uninformed = self._attendance.uninformed
+        uninformed = self._membership.uninformed
         uninformed |= _aged(uninformed, uninformed)
         found = [(name, "it did not confirm its neighbours") for name in _overdue(uninformed)]
         if self.unreported:
@@ -84,7 +84,7 @@ class Stalls:
         suspect = max(ends, key=lambda name: len(accusers.get(name, ())))
         if suspect == owner:
             return owner, "it did not finish its turn"
-        neighbours = self._attendance.graph.of
+        neighbours = self._membership.graph.of
         if len(accusers[suspect]) == 1 and len(neighbours(suspect)) > 1:
             # One word against another's, and others could have complained but have not.
             accuser = accusers[suspect][0]
@@ -94,10 +94,10 @@ class Stalls:
         return suspect, f"it did not answer {accusers[suspect][0]}"
 
     def _waits(self) -> dict[str, list[str]]:
-        present, neighbours = self._register.present, self._attendance.graph.of
+        present, neighbours = self._register.present, self._membership.graph.of
         waits = {
             name: [other for other in dict.fromkeys(awaited) if other != name and other in neighbours(name)]
-            for name, awaited in self._attendance.waiting_for.items()
+            for name, awaited in self._membership.waiting_for.items()
         }
         for turn in self._turns.open.values():
             deal = turn.deal

@@ -10,7 +10,7 @@ from .errors import InputError
 from .options import Options
 from .outcome import Ending, Reference, Standing, Summary
 from .scenario import Activation, Party, Role, Scenario
-from .setting import Layout, Plan, Slice
+from .slices import Layout, Plan, Slice
 
 S = TypeVar("S", bound=Scenario)
 

@@ -1,4 +1,8 @@
-"""The two errors that users see, and the wording that they share."""
+"""The two errors that users see, and the wording that they share.
+
+An error or a remark names a setting in backticks, by its name in Python: `seed`, `rules.max_rounds`,
+`options.delimiter=tab`. Only the command line turns those into flags.
+"""
 
 import json
 from collections.abc import Iterable
@@ -24,6 +28,11 @@ class RunError(RuntimeError):
 def quoted(name: str) -> str:
     """A name in quotes, with control characters made visible."""
     return json.dumps(name, ensure_ascii=False)
+
+
+def setting(group: str, key: str) -> str:
+    """A key of `rules` or `options`, as a message names it."""
+    return f"`{group}.{key}`" if key else f"`{group}`"
 
 
 def counted(count: int, noun: str) -> str:

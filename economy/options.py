@@ -1,9 +1,9 @@
-"""The `--with KEY=VALUE` options that steer how a source becomes a scenario."""
+"""The options that steer how a source becomes a scenario."""
 
 from collections.abc import Mapping
 from typing import TypeVar
 
-from .errors import InputError, quoted, suggestion
+from .errors import InputError, quoted, setting, suggestion
 from .records import Record, convert
 
 R = TypeVar("R", bound=Record)
@@ -26,7 +26,7 @@ class Options:
         try:
             return convert(mine, kind, from_text=True)
         except InputError as error:
-            raise InputError(error.cause, f"--with {error.place}".rstrip()) from None
+            raise InputError(error.cause, setting("options", error.place)) from None
 
     def knows(self, key: str) -> bool:
         return key in self._known
@@ -41,5 +41,5 @@ class Options:
     def check_all_taken(self) -> None:
         for key in self.untaken():
             raise InputError(
-                f"this source has no option {quoted(key)}{suggestion(key, self._known)}", "--with"
+                f"this source has no option {quoted(key)}{suggestion(key, self._known)}", "`options`"
             )

@@ -14,12 +14,12 @@ with atheris.instrument_imports(include=["haggler.protocol", "haggler.broker", "
     from haggler.broker.broker import Broker
     from haggler.collector.collector import Collector
     from haggler.collector.store import Store
-    from haggler.economy.setting import Plan
-    from haggler.launch import mechanisms
+    from haggler.economy.slices import Plan
+    from haggler.launch.catalogue import mechanisms
     from haggler.protocol import messages
     from haggler.protocol.limits import Timing
     from haggler.protocol.machine import Tick
-    from haggler.protocol.screens import Admission, BrokerScreen, CollectorScreen
+    from haggler.protocol.validation import Admission, BrokerValidator, CollectorValidator
     from haggler.protocol.wire import Codec, WireError, agent_codec
 
 import msgspec
@@ -98,9 +98,9 @@ class Servers:
     def __init__(self, activation):
         plan = Plan(mechanism="contracts", strategy="buyback", roster=NAMES[:2], activation=activation)
         broker = Broker(plan, [], messages.Peer("collector", ""), timing=Timing())
-        self.broker = BrokerScreen(broker, dict.fromkeys(NAMES, Admission("127.0.0.1")), {})
+        self.broker = BrokerValidator(broker, dict.fromkeys(NAMES, Admission("127.0.0.1")), {})
         self.store = Store(None, writer=True)
-        self.collector = CollectorScreen(Collector(self.store, Timing()))
+        self.collector = CollectorValidator(Collector(self.store, Timing()))
         self.now = 0.0
         for name in NAMES[:2]:
             self.tell(self.broker, name, messages.Hello(1, "user", WORDS[7], "contracts", open_to=("user",)))

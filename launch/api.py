@@ -12,10 +12,11 @@ from typing import TypedDict, Unpack
 
 from ..economy.errors import InputError
 from ..economy.records import NonNegative, convert
-from . import capacity, mechanisms, plugins, sources
-from .folder import RunFolder
+from .catalogue import mechanisms, plugins, sources
+from .local import capacity
 from .result import Result
-from .session import Session
+from .run.start import Session
+from .storage.folder import RunFolder
 
 
 class RunOptions(TypedDict, total=False):

@@ -2,7 +2,7 @@
 
 import sys
 
-from . import exits
+from .drivers import exits
 
 
 def main() -> None:

@@ -42,7 +42,7 @@ class Result:
         return {key: getattr(self, key) for key in keys}
 
     def _repr_html_(self) -> str:
-        from .notebook import result_html
+        from .output.notebook import result_html
 
         return result_html(self)
 

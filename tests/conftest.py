@@ -20,6 +20,13 @@ settings.load_profile("seeded")
 providers._get_local_constants = lambda: providers._local_constants
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# The files there that no reader takes, and what the refusal says.
+REFUSED = {"abilene-20040301.tgz": "unpack it first", "00037-00000003.csv": '"yes" is not a number'}
+
+
+@pytest.fixture
+def refused():
+    return REFUSED
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import math
 from hypothesis import strategies as st
 
 import haggler
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 
 def simulate(source=None, **settings):

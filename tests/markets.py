@@ -4,7 +4,7 @@ import math
 
 from scipy.optimize import brentq
 
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 
 def demand(name, max_price, exponent=1, **more):

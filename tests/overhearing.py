@@ -6,8 +6,8 @@ from pathlib import Path
 import msgspec
 
 from haggler.collector.store import Store
-from haggler.launch import mechanisms, sources
-from haggler.launch.simulator import Simulator
+from haggler.launch.catalogue import mechanisms, sources
+from haggler.launch.drivers.simulator import Simulator
 from haggler.protocol.messages import Answer, Ask, Prepare
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"

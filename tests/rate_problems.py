@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import haggler
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 
 def link(name, slope=1, base=0, ends=None):

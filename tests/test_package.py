@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 pytestmark = [pytest.mark.package, pytest.mark.timeout(900)]
 

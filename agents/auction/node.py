@@ -5,8 +5,8 @@ import math
 from msgspec.structs import replace
 
 from ...economy.auction.scenario import INCLUSIVE, NodePrivate
-from ...economy.setting import Slice
 from ...economy.share.scenario import Resource
+from ...economy.slices import Slice
 from ...protocol.auction import Offer, Verdict
 from ...protocol.messages import Turn
 from ...protocol.share import LARGEST_BID, Allotment, Bid, Call, Probe
@@ -22,8 +22,8 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
     private_type = NodePrivate
     strategy_type = AuctionNode
 
-    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
-        super().__init__(setting, strategy)
+    def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
+        super().__init__(slice, strategy)
         # The users, their sealed bids for the coming auction, and the search behind its forecast.
         self._users: list[str] = []
         self._bids: dict[str, float] = {}
@@ -64,11 +64,11 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
 
     def _hold(self, bids: dict[str, float]) -> Moves[bool]:
         """Hold one auction. False if its forecast came true and it is no better than the kept one."""
-        book = self.holdings
+        own = self.holdings
         came_true = self._search is not None and self._search.take(bids)
-        allotments = self.allot(bids, book.capacity)
-        news = any(allotment.bid for allotment in allotments.values()) and allotments != book.allotments
-        if news and not self.inclusive and not book.kept:
+        allotments = self.allot(bids, own.capacity)
+        news = any(allotment.bid for allotment in allotments.values()) and allotments != own.allotments
+        if news and not self.inclusive and not own.kept:
             # The paper's footnote 1: the first auction stands as it is.
             yield from self._keep(allotments, {})
         elif news and (payments := (yield from self._compensate(allotments))) is not None:
@@ -76,7 +76,7 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
         elif self._search is None:
             # Users learn from a failed round too, and only a deal makes that last.
             terms = {name: Verdict(allotment) for name, allotment in allotments.items()}
-            yield from self.deal(replace(book, auctions=self._number), terms)
+            yield from self.deal(replace(own, auctions=self._number), terms)
         else:
             return not came_true
         return True
@@ -99,5 +99,5 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
     def _keep(self, allotments: dict[str, Allotment], payments: dict[str, float]) -> Moves[bool]:
         terms = {name: Verdict(allotment, True, payments.get(name)) for name, allotment in allotments.items()}
         paid = {name: allotment.bid - payments.get(name, 0.0) for name, allotment in allotments.items()}
-        book = self.booked(self.holdings.round, allotments, paid)
-        return (yield from self.deal(replace(book, auctions=self._number), terms))
+        own = self.holdings_after(self.holdings.round, allotments, paid)
+        return (yield from self.deal(replace(own, auctions=self._number), terms))

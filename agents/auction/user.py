@@ -7,19 +7,19 @@ from ...protocol.auction import Offer, Verdict
 from ...protocol.messages import Body
 from ...protocol.share import LARGEST_BID, Allotment, Call, Probe
 from ..negotiator import Consent
-from ..share.bidder import Bidder, Lot
+from ..share.bidder import Bidder, BidderHoldings
 from ..strategy import checked
 from .beliefs import Normal
 from .strategy import AuctionUser
 
 
-class LearnersLot(Lot, frozen=True, kw_only=True):
+class LearnerHoldings(BidderHoldings, frozen=True, kw_only=True):
     belief: Normal
 
 
-class Learner(Bidder[UserPrivate, LearnersLot, AuctionUser]):
+class Learner(Bidder[UserPrivate, LearnerHoldings, AuctionUser]):
     private_type = UserPrivate
-    holdings_type = LearnersLot
+    holdings_type = LearnerHoldings
     strategy_type = AuctionUser
 
     # Its last offer and what that was for: the node may collect no more.
@@ -29,9 +29,9 @@ class Learner(Bidder[UserPrivate, LearnersLot, AuctionUser]):
     def buyer(self) -> User:
         return self.private.user
 
-    def endowment(self) -> LearnersLot:
+    def endowment(self) -> LearnerHoldings:
         prior = self.buyer.belief
-        return LearnersLot(belief=Normal(prior.mean, prior.deviation, self.private.noise**2))
+        return LearnerHoldings(belief=Normal(prior.mean, prior.deviation, self.private.noise**2))
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Call):
@@ -44,16 +44,16 @@ class Learner(Bidder[UserPrivate, LearnersLot, AuctionUser]):
             return Offer(offer)
         return None
 
-    def consider(self, proposer: str, terms: Body) -> Consent[LearnersLot] | None:
+    def consider(self, proposer: str, terms: Body) -> Consent[LearnerHoldings] | None:
         if not isinstance(terms, Verdict) or self.offered is None:
             return None
-        allotment, payment, lot = terms.allotment, terms.side_payment, self.holdings
+        allotment, payment, own = terms.allotment, terms.side_payment, self.holdings
         if allotment.bid not in (0.0, self.offered):
             return None
         if not terms.kept:
-            lot = self.checked_lot(proposer, allotment)
-        elif payment is None and not lot.node:
-            lot = self.taking(proposer, allotment)
+            own = self.checked_holdings(proposer, allotment)
+        elif payment is None and not own.node:
+            own = self.taking(proposer, allotment)
         elif (
             payment is not None
             and self._pledge
@@ -61,21 +61,21 @@ class Learner(Bidder[UserPrivate, LearnersLot, AuctionUser]):
             and -payment <= self._pledge[1]
         ):
             # Added up in this order, not even rounding lowers an honest user's utility.
-            utility = lot.utility + (self._gain(allotment) + payment)
-            lot = replace(self.taking(proposer, allotment), paid=allotment.bid - payment, utility=utility)
+            utility = own.utility + (self._gain(allotment) + payment)
+            own = replace(self.taking(proposer, allotment), paid=allotment.bid - payment, utility=utility)
         else:
             return None
-        return Consent(replace(lot, belief=lot.belief.after(max(allotment.total - self.offered, 0.0))))
+        return Consent(replace(own, belief=own.belief.after(max(allotment.total - self.offered, 0.0))))
 
     def _best_bid(self, call: Call) -> tuple[float, float]:
         """With what it expects the others to bid."""
-        appetite, belief = self.appetite(call.capacity), self.holdings.belief
+        preference, belief = self.preference(call.capacity), self.holdings.belief
         if call.users == 1:
             return self.lone_bid(call), 0.0
         if isinstance(call, Probe):
-            bid = call.total * appetite.demand(call.total)
+            bid = call.total * preference.demand(call.total)
             return bid, call.total - bid
-        return appetite.best_bid(belief.outcomes()), belief.mean
+        return preference.best_bid(belief.outcomes()), belief.mean
 
     def _gain(self, allotment: Allotment) -> float:
         return self.worth_of(allotment) - allotment.bid - self.holdings.utility

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from ...economy.setting import Slice
+from ...economy.slices import Slice
 from ...protocol.barter import BODIES
 from ..negotiator import Conduct, Negotiator
 from .bilateral import BilateralTrader
 from .rotation import RotationTrader
 
 
-def _negotiator(setting: Slice) -> type[Negotiator[Any, Any, Any]]:
-    return RotationTrader if setting.follows == "rotation" else BilateralTrader
+def _negotiator(slice: Slice) -> type[Negotiator[Any, Any, Any]]:
+    return RotationTrader if slice.follows == "rotation" else BilateralTrader
 
 
 CONDUCT = Conduct(BODIES, _negotiator)

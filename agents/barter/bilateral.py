@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...economy.barter.division import Floats, Indices
+from ...economy.barter.arrays import Floats, Indices
 from ...protocol.barter import Exchange, Showing
 from ...protocol.messages import Turn
 from ..negotiator import Moves, claim

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...economy.barter.division import Floats, Indices, utilities_of
+from ...economy.barter.arrays import Floats, Indices, utilities_of
 from .criterion import Criterion
 
 # A good, its giver and its taker.

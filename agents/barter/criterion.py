@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...economy.barter.division import Floats, Mask
+from ...economy.barter.arrays import Floats, Mask
 from ...economy.barter.scenario import Acceptance, Objective
 
 # Stands for the logarithm of zero. One more user served outweighs any change in the others' logarithms.

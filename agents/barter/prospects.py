@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...economy.barter.division import Floats
+from ...economy.barter.arrays import Floats
 from ...protocol.barter import Showing
 from .criterion import Criterion
 

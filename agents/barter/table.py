@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...economy.barter.division import Floats, Indices, utilities_of
+from ...economy.barter.arrays import Floats, Indices, utilities_of
 from .chains import Step, chains
 from .criterion import Criterion
 

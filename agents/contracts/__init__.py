@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...economy.setting import Slice
+from ...economy.slices import Slice
 from ...protocol.contracts import BODIES
 from ..negotiator import Conduct, Negotiator
 from .buyback import BuybackUser
@@ -10,10 +10,10 @@ from .myopic import MyopicUser
 from .node import TransitNode
 
 
-def _negotiator(setting: Slice) -> type[Negotiator[Any, Any, Any]]:
-    if setting.role == "node":
+def _negotiator(slice: Slice) -> type[Negotiator[Any, Any, Any]]:
+    if slice.role == "node":
         return TransitNode
-    return MyopicUser if setting.follows == "myopic" else BuybackUser
+    return MyopicUser if slice.follows == "myopic" else BuybackUser
 
 
 CONDUCT = Conduct(BODIES, _negotiator)

@@ -7,8 +7,7 @@ import math
 from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
 
-from ...economy.contracts import MOVE
-from ...economy.contracts.scenario import Path
+from ...economy.contracts.scenario import MOVE, Path
 from ...protocol.contracts import (
     Accompany,
     Alternative,
@@ -21,7 +20,7 @@ from ...protocol.contracts import (
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
 from .joint import JointMove, Prices, best_joint_move, changes_to_price
-from .user import Ticket, TransitUser
+from .user import TransitUser, UserHoldings
 
 
 class BuybackUser(TransitUser):
@@ -61,14 +60,14 @@ class BuybackUser(TransitUser):
     def answer(self, asker: str, question: Body) -> Moves[Body | None]:
         if not isinstance(question, JointRequest):
             return None
-        ticket = self.holdings
+        holdings = self.holdings
         prices = yield from self._quotes(name for name in self.candidates if name not in question.shared)
-        shared = tuple(name for name in ticket.route if name in question.shared)
+        shared = tuple(name for name in holdings.route if name in question.shared)
         return Alternatives(
-            self.private.traffic, shared, self._alternatives(ticket.route, prices, question.shared)
+            self.private.traffic, shared, self._alternatives(holdings.route, prices, question.shared)
         )
 
-    def consider(self, proposer: str, terms: Body) -> Consent[Ticket] | None:
+    def consider(self, proposer: str, terms: Body) -> Consent[UserHoldings] | None:
         if not isinstance(terms, Accompany):
             return None
         payments, route, path = terms.alternative.payments, self.holdings.route, self._path(terms.alternative)
@@ -180,7 +179,7 @@ class BuybackUser(TransitUser):
             for name, pay in payments.items()
         }
 
-    def _moved(self, path: Path, prices: Mapping[str, float], cost: float) -> Ticket:
-        ticket = self.holdings
-        kept = {name: ticket.prices[name] if name in ticket.route else prices[name] for name in path}
-        return Ticket(path, ticket.paid + cost, kept)
+    def _moved(self, path: Path, prices: Mapping[str, float], cost: float) -> UserHoldings:
+        holdings = self.holdings
+        kept = {name: holdings.prices[name] if name in holdings.route else prices[name] for name in path}
+        return UserHoldings(path, holdings.paid + cost, kept)

@@ -5,69 +5,66 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from ...economy.contracts import MOVE, RELEASE
-from ...economy.contracts.scenario import Path
+from ...economy.contracts.scenario import MOVE, RELEASE, Path
 from ...protocol.contracts import EstimateRequest, Quote, Revise, Verdict
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
-from .user import Ticket, TransitUser
+from .user import TransitUser, UserHoldings
 
 
 class MyopicUser(TransitUser):
     def turn(self, turn: Turn) -> Moves[bool]:
-        ticket = self.holdings
+        own = self.holdings
         if turn.stage == MOVE:
-            return (yield from self._offer(ticket))
-        route = self._cheapest_active(ticket.prices)
+            return (yield from self._offer(own))
+        route = self._cheapest_active(own.prices)
         if turn.stage == RELEASE:
-            return route != ticket.route and (yield from self._revise(ticket, (), [], {}))
+            return route != own.route and (yield from self._revise(own, (), [], {}))
         # At a penalty of 1 or more, breaking a contract saves nothing.
-        spare = [name for name in ticket.prices if name not in route] if self.private.penalty < 1 else []
-        if route == ticket.route and not spare and ticket.prices == ticket.last_round:
+        spare = [name for name in own.prices if name not in route] if self.private.penalty < 1 else []
+        if route == own.route and not spare and own.prices == own.last_round:
             return False
-        failed = yield from self._revise(ticket, route, spare, {}, closes_round=True)
-        return failed or self.holdings.prices != ticket.last_round
+        failed = yield from self._revise(own, route, spare, {}, closes_round=True)
+        return failed or self.holdings.prices != own.last_round
 
     def mend(self) -> Moves[bool]:
         """Forget contracts with nodes that have gone, and stop traffic that went through one."""
-        ticket = self.holdings
-        if all(name in self.peers for name in (*ticket.prices, *ticket.route)):
+        own = self.holdings
+        if all(name in self.peers for name in (*own.prices, *own.route)):
             return False
-        route = ticket.route if all(name in self.peers for name in ticket.route) else ()
-        prices = {name: price for name, price in ticket.prices.items() if name in self.peers}
-        return (yield from self._revise(replace(ticket, prices=prices), route, [], {}))
+        route = own.route if all(name in self.peers for name in own.route) else ()
+        prices = {name: price for name, price in own.prices.items() if name in self.peers}
+        return (yield from self._revise(replace(own, prices=prices), route, [], {}))
 
-    def consider(self, proposer: str, terms: Body) -> Consent[Ticket] | None:
-        ticket = self.holdings
+    def consider(self, proposer: str, terms: Body) -> Consent[UserHoldings] | None:
+        own = self.holdings
         if not isinstance(terms, Verdict):
             return None
-        prices = dict(ticket.prices)
-        if terms.accepted and proposer not in prices and ticket.offers.get(proposer) == terms.price:
-            return Consent(
-                replace(ticket, prices=prices | {proposer: terms.price}, paid=ticket.paid + terms.price)
-            )
+        prices = dict(own.prices)
+        if terms.accepted and proposer not in prices and own.offers.get(proposer) == terms.price:
+            return Consent(replace(own, prices=prices | {proposer: terms.price}, paid=own.paid + terms.price))
         if not terms.accepted and prices.pop(proposer, None) == terms.price:
             return Consent(
-                replace(ticket, prices=prices, paid=ticket.paid - terms.price * (1 + self.private.penalty))
+                replace(own, prices=prices, paid=own.paid - terms.price * (1 + self.private.penalty))
             )
         return None
 
-    def _offer(self, ticket: Ticket) -> Moves[bool]:
+    def _offer(self, own: UserHoldings) -> Moves[bool]:
         """Break the contracts that could be had for less, and offer for every path that looks cheaper."""
         request, penalty = EstimateRequest(self.private.traffic), self.private.penalty
         quotes = yield from ask(dict.fromkeys(self.candidates, request), Quote)
         marginal = {name: q.prices[0] for name, q in quotes.items() if q.prices and q.prices[0] is not None}
         margin = 1 - self.private.tolerance
         dear = [
-            n for n, price in ticket.prices.items() if marginal.get(n, math.inf) < price * (margin - penalty)
+            n for n, price in own.prices.items() if marginal.get(n, math.inf) < price * (margin - penalty)
         ]
-        held = {name: price for name, price in ticket.prices.items() if name not in dear}
+        held = {name: price for name, price in own.prices.items() if name not in dear}
         limit = self._outlay(self._cheapest_active(held), held, {}) * margin
         wanted = [path for path in self.private.paths if self._outlay(path, held, marginal) < limit]
         offers = {name: max(marginal[name], 0.0) for path in wanted for name in path if name not in held}
         if not dear and not offers:
             return False
-        return (yield from self._revise(ticket, ticket.route, dear, offers))
+        return (yield from self._revise(own, own.route, dear, offers))
 
     def _outlay(self, path: Path, held: Mapping[str, float], marginal: Mapping[str, float]) -> float:
         """What a path would cost, with what is lost on contracts off it. Going unrouted costs the value."""
@@ -84,19 +81,19 @@ class MyopicUser(TransitUser):
 
     def _revise(
         self,
-        ticket: Ticket,
+        own: UserHoldings,
         route: Path,
         broken: list[str],
         offers: dict[str, float],
         closes_round: bool = False,
     ) -> Moves[bool]:
         """Break contracts, lodge offers and send the traffic on `route`, in one deal. True if it failed."""
-        switched = [name for name in (*ticket.route, *route) if (name in route) != (name in ticket.route)]
+        switched = [name for name in (*own.route, *route) if (name in route) != (name in own.route)]
         terms = {
             name: Revise(
                 self.private.traffic,
                 name in route,
-                ticket.prices[name] if name in broken else None,
+                own.prices[name] if name in broken else None,
                 offers.get(name),
             )
             for name in (*broken, *offers, *switched)
@@ -104,10 +101,8 @@ class MyopicUser(TransitUser):
         }
         if self.name in (yield from claim(terms)):
             return True
-        prices = {name: price for name, price in ticket.prices.items() if name not in broken}
-        refund = math.fsum(ticket.prices[name] for name in broken if name in terms) * (
-            1 - self.private.penalty
-        )
-        last_round = prices if closes_round else ticket.last_round
-        after = Ticket(route, ticket.paid - refund, prices, ticket.offers | offers, last_round)
+        prices = {name: price for name, price in own.prices.items() if name not in broken}
+        refund = math.fsum(own.prices[name] for name in broken if name in terms) * (1 - self.private.penalty)
+        last_round = prices if closes_round else own.last_round
+        after = UserHoldings(route, own.paid - refund, prices, own.offers | offers, last_round)
         return not (yield from propose(after, terms))

@@ -21,7 +21,7 @@ class Contract(msgspec.Struct, frozen=True, array_like=True, gc=False):
     price: float | None = None
 
 
-class Book(msgspec.Struct, frozen=True):
+class NodeHoldings(msgspec.Struct, frozen=True):
     contracts: dict[str, Contract] = {}
     offers: dict[str, Contract] = {}
     # The traffic that really comes, by user: a `myopic` user may hold a contract on an unfinished path.
@@ -30,23 +30,27 @@ class Book(msgspec.Struct, frozen=True):
     approximate: bool = False
 
 
-class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
+class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     private_type = NodePrivate
-    holdings_type = Book
+    holdings_type = NodeHoldings
     strategy_type = ContractsNode
-    _load_cache: tuple[Book | None, float] = (None, 0.0)
-    _content_with: Book | None = None
+    _load_cache: tuple[NodeHoldings | None, float] = (None, 0.0)
+    _content_with: NodeHoldings | None = None
 
-    def endowment(self) -> Book:
-        return Book()
+    def endowment(self) -> NodeHoldings:
+        return NodeHoldings()
 
     def standing(self) -> Standing:
-        book = self.holdings
-        load = math.fsum(book.flowing.values())
+        own = self.holdings
+        load = math.fsum(own.flowing.values())
         cost = self.private.cost.at(load)
-        extra = {"approximate": True} if book.approximate else {}
+        extra = {"approximate": True} if own.approximate else {}
         return Standing(
-            utility=book.received - cost, paid=0.0 - book.received, worth=-cost, load=load, extra=extra
+            utility=own.received - cost,
+            paid=0.0 - own.received,
+            worth=-cost,
+            load=load,
+            extra=extra,
         )
 
     def answer(self, asker: str, question: Body) -> Body | None:
@@ -57,7 +61,7 @@ class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
             return Quote((self._estimate(asker, question.traffic),))
         return None
 
-    def consider(self, proposer: str, terms: Body) -> Consent[Book] | None:
+    def consider(self, proposer: str, terms: Body) -> Consent[NodeHoldings] | None:
         if isinstance(terms, Reroute):
             return self._reroute(terms)
         if isinstance(terms, Revise):
@@ -66,59 +70,64 @@ class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
 
     def turn(self, turn: Turn) -> Moves[bool]:
         """Stage 2 of `myopic`. Users report at stage 3 whether anything has changed."""
-        book = self.holdings
+        own = self.holdings
         evicts = self.private.evictions
-        breakable = {user: c for user, c in book.contracts.items() if evicts and c.price is not None}
-        if book is self._content_with or not (breakable or book.offers):
+        breakable = {user: c for user, c in own.contracts.items() if evicts and c.price is not None}
+        if own is self._content_with or not (breakable or own.offers):
             return False
         penalty = self.private.penalty
         items = [
             (contract.traffic, (contract.price or 0.0) * (1 + penalty)) for contract in breakable.values()
         ]
-        items += [(offer.traffic, offer.price or 0.0) for offer in book.offers.values()]
-        fixed = math.fsum(c.traffic for user, c in book.contracts.items() if user not in breakable)
+        items += [(offer.traffic, offer.price or 0.0) for offer in own.offers.values()]
+        fixed = math.fsum(c.traffic for user, c in own.contracts.items() if user not in breakable)
         selection = best_selection(self.private.cost, self.private.capacity, fixed, items)
-        users = [*breakable, *book.offers]
+        users = [*breakable, *own.offers]
         chosen = {users[index] for index in selection.chosen}
         verdicts = {
             user: Verdict(False, c.price or 0.0) for user, c in breakable.items() if user not in chosen
         }
-        verdicts |= {user: Verdict(True, o.price or 0.0) for user, o in book.offers.items() if user in chosen}
-        if not verdicts and not book.offers:
-            self._content_with = book
+        verdicts |= {user: Verdict(True, o.price or 0.0) for user, o in own.offers.items() if user in chosen}
+        if not verdicts and not own.offers:
+            self._content_with = own
             return False
         if self.name in (yield from claim(verdicts)):
             return True
-        contracts = {user: contract for user, contract in book.contracts.items() if user not in verdicts}
-        contracts |= {user: offer for user, offer in book.offers.items() if user in chosen}
+        contracts = {user: contract for user, contract in own.contracts.items() if user not in verdicts}
+        contracts |= {user: offer for user, offer in own.offers.items() if user in chosen}
         income = math.fsum(v.price if v.accepted else -v.price * (1 + penalty) for v in verdicts.values())
-        after = Book(
-            contracts, {}, book.flowing, book.received + income, book.approximate or not selection.exact
+        after = NodeHoldings(
+            contracts,
+            {},
+            own.flowing,
+            own.received + income,
+            own.approximate or not selection.exact,
         )
         return not (yield from propose(after, verdicts))
 
     def mend(self) -> Moves[bool]:
         """Stop carrying the traffic of users who have gone; what they paid stays paid."""
-        book = self.holdings
-        if not any(
-            user in book.contracts or user in book.offers or user in book.flowing for user in self.gone
-        ):
+        own = self.holdings
+        if not any(user in own.contracts or user in own.offers or user in own.flowing for user in self.gone):
             return False
         yield from claim(())
-        book, gone = self.holdings, set(self.gone)
+        own, gone = self.holdings, set(self.gone)
         after = replace(
-            book,
-            contracts={user: contract for user, contract in book.contracts.items() if user not in gone},
-            offers={user: offer for user, offer in book.offers.items() if user not in gone},
-            flowing={user: traffic for user, traffic in book.flowing.items() if user not in gone},
+            own,
+            contracts={user: contract for user, contract in own.contracts.items() if user not in gone},
+            offers={user: offer for user, offer in own.offers.items() if user not in gone},
+            flowing={user: traffic for user, traffic in own.flowing.items() if user not in gone},
         )
         return not (yield from propose(after, {}))
 
     def _load(self) -> float:
         """The traffic that the node has agreed to carry."""
-        book = self.holdings
-        if self._load_cache[0] is not book:
-            self._load_cache = (book, math.fsum([contract.traffic for contract in book.contracts.values()]))
+        own = self.holdings
+        if self._load_cache[0] is not own:
+            self._load_cache = (
+                own,
+                math.fsum([contract.traffic for contract in own.contracts.values()]),
+            )
         return self._load_cache[1]
 
     def _price(self, load: float, change: float) -> float | None:
@@ -150,9 +159,9 @@ class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
             price *= self.random(user).uniform(1 - level, 1 + level)
         return price
 
-    def _reroute(self, terms: Reroute) -> Consent[Book] | None:
-        book = self.holdings
-        contracts, flowing, change = dict(book.contracts), dict(book.flowing), 0.0
+    def _reroute(self, terms: Reroute) -> Consent[NodeHoldings] | None:
+        own = self.holdings
+        contracts, flowing, change = dict(own.contracts), dict(own.flowing), 0.0
         for user, traffic in terms.traffic.items():
             change += traffic - (contracts.pop(user).traffic if user in contracts else 0.0)
             flowing.pop(user, None)
@@ -161,13 +170,13 @@ class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
         price = self._price(self._load(), change)
         if price is None or terms.payment < price - 1e-9 * abs(price):
             return None
-        after = replace(book, contracts=contracts, flowing=flowing, received=book.received + terms.payment)
+        after = replace(own, contracts=contracts, flowing=flowing, received=own.received + terms.payment)
         return Consent(after, needs=tuple(terms.traffic))
 
-    def _revise(self, user: str, terms: Revise) -> Consent[Book] | None:
-        book = self.holdings
-        contracts, offers, flowing = dict(book.contracts), dict(book.offers), dict(book.flowing)
-        received = book.received
+    def _revise(self, user: str, terms: Revise) -> Consent[NodeHoldings] | None:
+        own = self.holdings
+        contracts, offers, flowing = dict(own.contracts), dict(own.offers), dict(own.flowing)
+        received = own.received
         if terms.breaks is not None:
             if user not in contracts or contracts.pop(user).price != terms.breaks:
                 return None
@@ -182,4 +191,4 @@ class TransitNode(Negotiator[NodePrivate, Book, ContractsNode]):
             flowing[user] = contracts[user].traffic
         elif user not in flowing:
             return None
-        return Consent(Book(contracts, offers, flowing, received, book.approximate))
+        return Consent(NodeHoldings(contracts, offers, flowing, received, own.approximate))

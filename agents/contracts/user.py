@@ -11,7 +11,7 @@ from ..strategy import checked
 from .strategy import ContractsUser
 
 
-class Ticket(msgspec.Struct, frozen=True):
+class UserHoldings(msgspec.Struct, frozen=True):
     # Where the traffic flows; empty if nowhere.
     route: Path = ()
     paid: float = 0.0
@@ -22,25 +22,25 @@ class Ticket(msgspec.Struct, frozen=True):
     last_round: dict[str, float] = {}
 
 
-class TransitUser(Negotiator[UserPrivate, Ticket, ContractsUser]):
+class TransitUser(Negotiator[UserPrivate, UserHoldings, ContractsUser]):
     private_type = UserPrivate
-    holdings_type = Ticket
+    holdings_type = UserHoldings
     strategy_type = ContractsUser
 
-    def endowment(self) -> Ticket:
-        return Ticket()
+    def endowment(self) -> UserHoldings:
+        return UserHoldings()
 
     def standing(self) -> Standing:
-        ticket = self.holdings
-        worth = self.private.value if ticket.route else 0.0
+        own = self.holdings
+        worth = self.private.value if own.route else 0.0
         return Standing(
-            utility=worth - ticket.paid,
-            paid=ticket.paid,
+            utility=worth - own.paid,
+            paid=own.paid,
             worth=worth,
-            allocation=list(ticket.route) or None,
-            load=self.private.traffic if ticket.route else 0.0,
-            uses=ticket.route,
-            extra={"prices": ticket.prices},
+            allocation=list(own.route) or None,
+            load=self.private.traffic if own.route else 0.0,
+            uses=own.route,
+            extra={"prices": own.prices},
         )
 
     @cached_property

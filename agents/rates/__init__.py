@@ -5,4 +5,4 @@ from ..negotiator import Conduct
 from .link import PricedLink
 from .user import Sender
 
-CONDUCT = Conduct(BODIES, lambda setting: PricedLink if setting.role == "node" else Sender)
+CONDUCT = Conduct(BODIES, lambda slice: PricedLink if slice.role == "node" else Sender)

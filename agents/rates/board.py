@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ...economy.rates.streets import chart
+from ...economy.rates.shortest_paths import chart
 from ...protocol.messages import Peer
 from ...protocol.rates import Board, Listing
 
@@ -26,8 +26,8 @@ class Notices:
 
     def __init__(self, listings: Mapping[str, Listing]) -> None:
         self.listings = listings
-        self._streets = chart((name, k.source, k.target, k.entry) for name, k in listings.items())
-        self._backwards = self._streets.backwards()
+        self._link_map = chart((name, k.source, k.target, k.entry) for name, k in listings.items())
+        self._backwards = self._link_map.backwards()
         self._prices = {name: link.quote.price for name, link in listings.items()}
         self._slopes = {name: link.quote.slope for name, link in listings.items()}
         self._boards: dict[str, Board] = {}
@@ -37,7 +37,7 @@ class Notices:
         board = self._boards.get(target)
         if board is None:
             remaining = self._backwards.tree(self._prices, target).distances
-            board = Board(self._streets.exits, self._streets.entries, self._prices, self._slopes, remaining)
+            board = Board(self._link_map.exits, self._link_map.entries, self._prices, self._slopes, remaining)
             if target in self._backwards.exits:
                 self._boards[target] = board
         return board

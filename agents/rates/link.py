@@ -5,7 +5,7 @@ import msgspec
 from ...economy.outcome import Standing
 from ...economy.rates.scenario import LinkPrivate
 from ...economy.records import LARGEST
-from ...economy.setting import Slice
+from ...economy.slices import Slice
 from ...protocol.messages import Body, Turn
 from ...protocol.rates import BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
 from ..negotiator import Consent, Moves, Negotiator, ask, claim, propose
@@ -14,7 +14,7 @@ from .board import Keeper, Notices
 from .strategy import RatesNode
 
 
-class Carriage(msgspec.Struct, frozen=True):
+class LinkHoldings(msgspec.Struct, frozen=True):
     # By user. The bill of one that has gone stays paid.
     rates: dict[str, float] = {}
     bills: dict[str, float] = {}
@@ -25,21 +25,21 @@ class Carriage(msgspec.Struct, frozen=True):
     price: float | None = None
 
 
-class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
+class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
     private_type = LinkPrivate
-    holdings_type = Carriage
+    holdings_type = LinkHoldings
     strategy_type = RatesNode
 
-    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
-        super().__init__(setting, strategy)
+    def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
+        super().__init__(slice, strategy)
         self._curve = self.private.price.tolled() if self.private.tolls else self.private.price
         self._honest = type(self.strategy).price is RatesNode.price
         self._keeper = Keeper()
         self._notices: Notices | None = None
         self._edition = 0
 
-    def endowment(self) -> Carriage:
-        return Carriage()
+    def endowment(self) -> LinkHoldings:
+        return LinkHoldings()
 
     def standing(self) -> Standing:
         held, own = self.holdings, self.private
@@ -61,7 +61,7 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
             return self._notices.board(question.target)
         return None
 
-    def consider(self, proposer: str, terms: Body) -> Consent[Carriage] | None:
+    def consider(self, proposer: str, terms: Body) -> Consent[LinkHoldings] | None:
         held = self.holdings
         if not isinstance(terms, Carry) or terms.rate > LARGEST or terms.rate * terms.price > LARGEST**2.5:
             return None
@@ -98,9 +98,9 @@ class PricedLink(Negotiator[LinkPrivate, Carriage, RatesNode]):
         yield from propose(self._carriage(rates, held.bills), {})
         return True
 
-    def _carriage(self, rates: dict[str, float], bills: dict[str, float]) -> Carriage:
+    def _carriage(self, rates: dict[str, float], bills: dict[str, float]) -> LinkHoldings:
         load = sum(rates.values(), 0.0)
-        return Carriage(rates, bills, load, sum(bills.values(), 0.0), self._price(load))
+        return LinkHoldings(rates, bills, load, sum(bills.values(), 0.0), self._price(load))
 
     def _load_with(self, user: str, rate: float | None) -> float:
         held = self.holdings

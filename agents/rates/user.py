@@ -8,16 +8,16 @@ import msgspec
 
 from ...economy.outcome import Standing
 from ...economy.rates.scenario import ANTICIPATING, Path, Routes, UserPrivate, flows_of
-from ...economy.rates.streets import Streets
-from ...economy.setting import Slice
+from ...economy.rates.shortest_paths import LinkMap
+from ...economy.slices import Slice
 from ...protocol.messages import Turn
 from ...protocol.rates import Board, BoardRequest, Carry, PriceQuote, PriceRequest
 from ..negotiator import Moves, Negotiator, ask, claim, propose
 from ..strategy import Strategy, checked
 from .board import Keeper
+from .over_relaxation import OverRelaxation
 from .response import Outlook
 from .strategy import RatesUser
-from .stride import Stride
 
 Quotes = dict[str, PriceQuote]
 
@@ -27,28 +27,28 @@ _TRIALS = 100
 _NOW = PriceRequest()
 
 
-class Sending(msgspec.Struct, frozen=True):
+class SenderHoldings(msgspec.Struct, frozen=True):
     routes: tuple[tuple[Path, float], ...] = ()
     # What it has paid each link. The bill of one that has gone stays paid.
     bills: dict[str, float] = {}
 
 
-class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
+class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
     private_type = UserPrivate
-    holdings_type = Sending
+    holdings_type = SenderHoldings
     strategy_type = RatesUser
 
-    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
-        super().__init__(setting, strategy)
+    def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
+        super().__init__(slice, strategy)
         self._keeper = Keeper()
-        self._stride = Stride()
+        self._stride = OverRelaxation()
         self._tolerance = max(self.private.tolerance, _ROUNDING / 10)
         utility = self.private.utility
         honest = type(self.strategy).value is RatesUser.value
         self._value = None if utility is None else utility.derivative if honest else self._declared_value
 
-    def endowment(self) -> Sending:
-        return Sending()
+    def endowment(self) -> SenderHoldings:
+        return SenderHoldings()
 
     def standing(self) -> Standing:
         routes, utility = dict(self.holdings.routes), self.private.utility
@@ -123,7 +123,7 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
                 for link, flow in flows_of(routes).items()
                 if link in prices
             }
-        cheapest = Streets(board.exits, board.entries).cheapest(marginals, source, target, board.distances)
+        cheapest = LinkMap(board.exits, board.entries).cheapest(marginals, source, target, board.distances)
         paths = [*routes, cheapest] if cheapest else []
         links = (link for path in paths for link in path if link in prices)
         return paths, {link: PriceQuote(prices[link], board.slopes.get(link, 0.0)) for link in links}
@@ -206,7 +206,9 @@ class Sender(Negotiator[UserPrivate, Sending, RatesUser]):
     def _close(self, routes: Routes, terms: Mapping[str, Carry]) -> Moves[bool]:
         bills = self.holdings.bills | {link: carry.rate * carry.price for link, carry in terms.items()}
         bills = {link: bill for link, bill in bills.items() if link not in terms or terms[link].rate}
-        yield from propose(Sending(tuple(item for item in routes.items() if item[1] > 0), bills), terms)
+        yield from propose(
+            SenderHoldings(tuple(item for item in routes.items() if item[1] > 0), bills), terms
+        )
         return True
 
     def _outlook(self, routes: Routes, quotes: Quotes) -> Outlook:

@@ -4,8 +4,8 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 
-from ...economy.setting import Slice
 from ...economy.share.scenario import Node, NodePrivate
+from ...economy.slices import Slice
 from ...protocol.messages import Peer, Turn
 from ...protocol.share import Allotment, Bid, Enquiry, Feedback, Probe, Stay
 from ..negotiator import Moves, ask
@@ -22,8 +22,8 @@ class Host(Seller[NodePrivate, ShareNode]):
     private_type = NodePrivate
     strategy_type = ShareNode
 
-    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
-        super().__init__(setting, strategy)
+    def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
+        super().__init__(slice, strategy)
         self._stays: dict[str, Stay] = {}
         # The market as it has been since one round, until another or a change of neighbours.
         self.present: list[str] = []
@@ -95,8 +95,10 @@ class Host(Seller[NodePrivate, ShareNode]):
     def _settle(self, round_: int, allotments: dict[str, Allotment]) -> Moves[bool]:
         nothing = Allotment(0.0, 0.0, self.capacity, 0.0)
         terms = {name: nothing for name in self.holdings.allotments if name in self.peers} | allotments
-        book = self.booked(round_, allotments, {name: allotment.bid for name, allotment in terms.items()})
-        return (yield from self.deal(book, terms))
+        own = self.holdings_after(
+            round_, allotments, {name: allotment.bid for name, allotment in terms.items()}
+        )
+        return (yield from self.deal(own, terms))
 
 
 class ProbingHost(Host):

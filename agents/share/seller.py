@@ -20,7 +20,7 @@ P = TypeVar("P")
 S = TypeVar("S", bound=ShareNode)
 
 
-class Book(msgspec.Struct, frozen=True):
+class SellerHoldings(msgspec.Struct, frozen=True):
     capacity: float
     # The round of the schedule at which the allocation in force was made.
     round: int = 1
@@ -32,24 +32,24 @@ class Book(msgspec.Struct, frozen=True):
     received: dict[str, float] = {}
 
 
-class Seller(Negotiator[P, Book, S]):
-    holdings_type = Book
+class Seller(Negotiator[P, SellerHoldings, S]):
+    holdings_type = SellerHoldings
 
     @property
     @abstractmethod
     def resource(self) -> Resource: ...
 
-    def endowment(self) -> Book:
-        return Book(self.resource.capacity_in(1))
+    def endowment(self) -> SellerHoldings:
+        return SellerHoldings(self.resource.capacity_in(1))
 
     def standing(self) -> Standing:
-        book = self.holdings
-        revenue = math.fsum(book.received.values())
+        own = self.holdings
+        revenue = math.fsum(own.received.values())
         return Standing(
             utility=revenue,
             paid=0.0 - revenue,
-            load=math.fsum(allotment.amount for allotment in book.allotments.values()),
-            extra={"capacity": book.capacity, "round": book.round, "kept": book.kept},
+            load=math.fsum(allotment.amount for allotment in own.allotments.values()),
+            extra={"capacity": own.capacity, "round": own.round, "kept": own.kept},
         )
 
     def mend(self) -> Moves[bool]:
@@ -75,13 +75,22 @@ class Seller(Negotiator[P, Book, S]):
             allotments[name] = Allotment(bid, announced, capacity, min(amount, LARGEST_BID))
         return allotments
 
-    def booked(self, round_: int, allotments: dict[str, Allotment], payments: Mapping[str, float]) -> Book:
+    def holdings_after(
+        self, round_: int, allotments: dict[str, Allotment], payments: Mapping[str, float]
+    ) -> SellerHoldings:
         """The books with a new allocation, whose payments replace those users' earlier ones."""
-        book = self.holdings
+        own = self.holdings
         capacity = self.resource.capacity_in(round_)
-        return Book(capacity, round_, book.kept + 1, book.auctions, allotments, {**book.received, **payments})
+        return SellerHoldings(
+            capacity,
+            round_,
+            own.kept + 1,
+            own.auctions,
+            allotments,
+            {**own.received, **payments},
+        )
 
-    def deal(self, book: Book, terms: Mapping[str, Body]) -> Moves[bool]:
+    def deal(self, own: SellerHoldings, terms: Mapping[str, Body]) -> Moves[bool]:
         """Only the node's own turns change its books, so they may be drawn up before the claim."""
         yield from claim(terms)
-        return (yield from propose(book, terms))
+        return (yield from propose(own, terms))

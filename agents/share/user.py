@@ -6,24 +6,24 @@ from ...protocol.messages import Body
 from ...protocol.share import Allotment, Bid, Enquiry, Feedback, Probe, Stay
 from ..negotiator import Consent
 from ..strategy import checked
-from .bidder import Bidder, Lot
+from .bidder import Bidder, BidderHoldings
 from .strategy import ShareUser
 
 # Condition 5 is strict, and convergence is slowest next to its bound.
 _SAFETY = 0.9
 
 
-class Sharer(Bidder[UserPrivate, Lot, ShareUser]):
+class Sharer(Bidder[UserPrivate, BidderHoldings, ShareUser]):
     private_type = UserPrivate
-    holdings_type = Lot
+    holdings_type = BidderHoldings
     strategy_type = ShareUser
 
     @property
     def buyer(self) -> User:
         return self.private.user
 
-    def endowment(self) -> Lot:
-        return Lot()
+    def endowment(self) -> BidderHoldings:
+        return BidderHoldings()
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Enquiry):
@@ -36,7 +36,7 @@ class Sharer(Bidder[UserPrivate, Lot, ShareUser]):
             return self._project(question)
         return self.offer(question.total * self._demand(question.capacity, question.total))
 
-    def consider(self, proposer: str, terms: Body) -> Consent[Lot] | None:
+    def consider(self, proposer: str, terms: Body) -> Consent[BidderHoldings] | None:
         if isinstance(terms, Allotment) and terms.bid in (0.0, self.offered):
             return Consent(self.taking(proposer, terms))
         return None
@@ -53,19 +53,19 @@ class Sharer(Bidder[UserPrivate, Lot, ShareUser]):
         relaxation = own.relaxation
         if isinstance(relaxation, str):
             # Every curve is most sensitive at the lowest total that the node accepts.
-            sensitivity = self.appetite(capacity).sensitivity(feedback.minimum_bid)
+            sensitivity = self.preference(capacity).sensitivity(feedback.minimum_bid)
             relaxation = _SAFETY * 2 / max(sensitivity, _SAFETY * 2)
         projected = fraction * self._price(capacity, fraction)
         return self.offer(max(relaxation * projected + (1 - relaxation) * bid, own.floor * total), steady)
 
     def _price(self, capacity: float, fraction: float) -> float:
-        price = self.appetite(capacity).price(fraction)
+        price = self.preference(capacity).price(fraction)
         if type(self.strategy) is ShareUser:
             return price
         return checked(self.strategy.price(price, fraction), "price", lowest=0)
 
     def _demand(self, capacity: float, total: float) -> float:
         if type(self.strategy) is ShareUser:
-            return self.appetite(capacity).demand(total)
+            return self.preference(capacity).demand(total)
         # Short of 1, so that a strategy may divide by what the others get.
         return crossing(lambda fraction: self._price(capacity, fraction) - total, 0.0, 1 - 1e-15)

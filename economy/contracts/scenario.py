@@ -12,6 +12,8 @@ Path = tuple[str, ...]
 PathCount = Annotated[int, Meta(ge=1, le=100)]
 Uncertainty = Literal["contracts", "traffic", "costs"]
 
+# The stages of a round.
+MOVE, CHOOSE, RELEASE, SETTLE = "move", "choose", "release", "settle"
 # Loads are sums of floats, so a capacity is met to this relative error.
 CAPACITY_SLACK = 1e-12
 

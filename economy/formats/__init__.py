@@ -7,28 +7,28 @@ from ..data import Data
 from ..errors import InputError
 from ..options import Options
 from ..records import Record
-from .backbone import Backbone
-from .delimited import read_delimited
-from .demands import with_demands
-from .edgelist import read_edge_list
-from .gml import read_gml
-from .graphml import read_graphml
 from .kinds import kind_of
-from .layout import find_layout
-from .longform import read_long
-from .markup import read_xml
-from .matrix import read_matrix
-from .nodelink import is_node_link, read_networkx, read_node_link, read_topohub
-from .preflib import read_preflib
-from .scenarios import read_json, read_toml
-from .sndlib import read_sndlib
-from .sndlib_xml import read_sndlib_xml
-from .spliddit import read_spliddit
-from .table import Table
-from .text import Text, decode, load
-from .tntp import not_the_net_file, read_tntp
-from .wishes import read_wide
-from .workbook import ZIP_MARK, read_workbook
+from .networks.backbone import Backbone
+from .networks.demands import with_demands
+from .networks.edgelist import read_edge_list
+from .networks.gml import read_gml
+from .networks.graphml import read_graphml
+from .networks.nodelink import is_node_link, read_networkx, read_node_link, read_topohub
+from .networks.sndlib import read_sndlib
+from .networks.sndlib_xml import read_sndlib_xml
+from .networks.tntp import not_the_net_file, read_tntp
+from .tables.delimited import read_delimited
+from .tables.layout import find_layout
+from .tables.longform import read_long
+from .tables.matrix import read_matrix
+from .tables.preflib import read_preflib
+from .tables.spliddit import read_spliddit
+from .tables.table import Table
+from .tables.wishes import read_wide
+from .tables.workbook import ZIP_MARK, read_workbook
+from .text.decoding import Text, decode, load
+from .text.markup import read_xml
+from .text.scenarios import read_json, read_toml
 
 __all__ = ["from_object", "read", "read_bytes"]
 

@@ -3,8 +3,8 @@
 import re
 from typing import Literal
 
-from .spliddit import is_spliddit
-from .text import Text
+from .tables.spliddit import is_spliddit
+from .text.decoding import Text
 
 Kind = Literal[
     "json", "toml", "yaml", "sndlib", "xml", "gml", "preflib", "spliddit", "table",

@@ -7,7 +7,7 @@ from msgspec import Meta
 from ..curves import Rising
 from ..records import LARGEST, Count, NonNegative, Positive, Record
 from ..scenario import Party, Rules, Scenario
-from .appetite import Appetite, PowerDemand, appetite_of
+from .preference import PowerDemand, Preference, preference_of
 
 Relaxation = Annotated[float, Meta(gt=0, le=1)]
 Sizeable = Annotated[float, Meta(ge=1 / LARGEST, le=LARGEST)]
@@ -32,10 +32,10 @@ class Buyer(Party, frozen=True, kw_only=True):
     demand: PowerDemand | None = None
     utility: Rising | None = None
 
-    def appetite(self, capacity: float) -> Appetite:
+    def preference(self, capacity: float) -> Preference:
         curve = self.demand or self.utility
         assert curve is not None
-        return appetite_of(curve, capacity)
+        return preference_of(curve, capacity)
 
     def present_in(self, round_: int) -> bool:
         return True

@@ -7,9 +7,10 @@ import typer
 
 from ... import __version__
 from ...economy.errors import InputError, RunError
-from .. import exits
+from ..drivers import exits
 from . import catalogue, deploy, folder, parts, run, soak, study
 from . import options as o
+from .flags import as_flags
 
 app = typer.Typer(
     help="Independent agents negotiate who gets what: routes, shares of a link, indivisible goods.",
@@ -43,8 +44,8 @@ def main() -> None:
     try:
         app(prog_name="haggler")
     except (InputError, OSError, RunError) as error:
-        from ..display import log
-        from ..parts import describe
+        from ..drivers.serve import describe
+        from ..output.terminal import log
 
-        log(f"error: {describe(error) if isinstance(error, OSError) else error}")
+        log(f"error: {describe(error) if isinstance(error, OSError) else as_flags(str(error))}")
         sys.exit(exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILURE)

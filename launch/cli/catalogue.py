@@ -13,8 +13,8 @@ def examples() -> None:
     from rich.console import Console
 
     from ...economy.outcome import Cell, Table
-    from .. import sources
-    from ..display import show_table
+    from ..catalogue import sources
+    from ..output.terminal import show_table
 
     rows: list[list[Cell]] = []
     for name, path in sources.examples().items():
@@ -30,8 +30,8 @@ def examples() -> None:
 @app.command(epilog=o.example("haggler schema > scenario.schema.json"))
 def schema(plugin_files: o.Plugins = None) -> None:
     """Print the JSON Schema of scenarios, for your editor."""
-    from .. import plugins
-    from ..schema import scenario_schema
+    from ..catalogue import plugins
+    from ..catalogue.schema import scenario_schema
     from .showing import print_json
 
     plugins.load(plugin_files)

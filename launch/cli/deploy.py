@@ -71,7 +71,7 @@ def compose(
     from ...economy.scenario import check_known
     from ..deploy.compose import STACK_FILE, write_deployment
     from ..deploy.services import deployment_of
-    from ..display import log
+    from ..output.terminal import log
 
     o.check_seconds(pace, "--pace")
     loaded = problem.load()
@@ -100,8 +100,8 @@ def provision(
     pace: o.Pace = 0.0,
 ) -> None:
     """The set-up service of the shipped docker-compose.yml: give each container its key and slice."""
+    from ..catalogue.sources import load
     from ..deploy import compose
-    from ..sources import load
 
     compose.provision(load(source).scenario, pace, out)
     print("every party has its key and its slice")

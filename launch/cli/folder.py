@@ -21,10 +21,10 @@ def resume(
 ) -> None:
     """Go on with a run that was stopped or killed. Give it the plug-ins that it had."""
     from ...economy.records import NonNegative, convert
-    from .. import plugins
-    from ..display import log, verdict
-    from ..folder import RunFolder
-    from ..session import Session, finished_result
+    from ..catalogue import plugins
+    from ..output.terminal import log, verdict
+    from ..run.start import Session, finished_result
+    from ..storage.folder import RunFolder
     from .showing import print_json, run_and_show
 
     folder = RunFolder(directory)
@@ -51,10 +51,10 @@ def report(
     plugin_files: o.Plugins = None,
 ) -> None:
     """Write a run as one HTML file that replays it."""
-    from .. import plugins
-    from ..display import log
-    from ..folder import RunFolder
-    from ..report import write_report
+    from ..catalogue import plugins
+    from ..output.terminal import log
+    from ..run.report import write_report
+    from ..storage.folder import RunFolder
 
     plugins.load(plugin_files)
     output = output or directory / "report.html"
@@ -68,9 +68,9 @@ def ps(directory: o.Folder, as_json: o.Json = False) -> None:
     from rich.console import Console
 
     from ...economy.outcome import Table
-    from ..display import show_table
-    from ..folder import Processes, RunFolder, read_json
-    from ..lock import going_on
+    from ..output.terminal import show_table
+    from ..storage.folder import Processes, RunFolder, read_json
+    from ..storage.lock import going_on
     from .showing import print_json
 
     folder = RunFolder(directory)

@@ -13,13 +13,13 @@ import typer
 from ...economy.errors import InputError, quoted
 
 if TYPE_CHECKING:
-    from ..sources import Loaded
+    from ..catalogue.sources import Loaded
 
 MECHANISMS = "contracts, share, auction, rates or barter."
 
 
 def complete_mechanism(incomplete: str) -> list[str]:
-    from ..mechanisms import BUILT_IN
+    from ..catalogue.mechanisms import BUILT_IN
 
     return [name for name in BUILT_IN if name.startswith(incomplete)]
 
@@ -93,7 +93,7 @@ class Problem:
         }
 
     def load(self) -> "Loaded":
-        from .. import plugins, sources
+        from ..catalogue import plugins, sources
 
         plugins.load(self.plugins)
         return sources.load(self.source, **self.settings())

@@ -59,7 +59,7 @@ def agent(
     plugins: o.Plugins = None,
 ) -> None:
     """Run one user or node. Ctrl-C makes it leave the negotiation."""
-    from ..joining import join_run, read_slice
+    from ..deploy.joining import join_run, read_slice
 
     if join is not None:
         if any((key, broker_key, broker, bind, advertise, state)):
@@ -71,9 +71,9 @@ def agent(
 
     own = keys.read_secret(key, "agent", "user", "node")
     theirs = keys.server_key(keys.read_public([broker_key]), "broker", str(broker_key))
-    setting = read_slice(file, name or own.name, plugins or ())
+    slice = read_slice(file, name or own.name, plugins or ())
     folder = state or STATE / keys.file_stem(own)
-    raise typer.Exit(party.run_agent(setting, own, theirs, broker, bind, advertise, folder))
+    raise typer.Exit(party.run_agent(slice, own, theirs, broker, bind, advertise, folder))
 
 
 @app.command(epilog=o.example("haggler broker --mechanism barter --key keys/broker.key --admit keys"))
@@ -163,9 +163,9 @@ def collector(
 
     It logs each deal, and shows the result.
     """
+    from ..catalogue.plugins import load
     from ..deploy import keys
     from ..deploy.collecting import Collection
-    from ..plugins import load
     from .showing import show
 
     own, admitted = keys.read_secret(key, "collector"), keys.read_public(admit)

@@ -67,8 +67,8 @@ def convert(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .json or .toml file.")],
 ) -> None:
     """Write any input out as a complete scenario."""
-    from ..display import log
-    from ..export import write_scenario
+    from ..output.export import write_scenario
+    from ..output.terminal import log
 
     loaded = problem.load()
     for remark in loaded.remarks:

@@ -13,11 +13,12 @@ from rich.console import Console
 
 from ...collector.store import Store
 from ...economy.outcome import Reference
-from .. import exits, plugins
 from ..api import execute, stop_on_signals
-from ..display import ProgressLine, log, say, show_result
+from ..catalogue import plugins
+from ..drivers import exits
+from ..output.terminal import ProgressLine, log, say, show_result
 from ..result import Result
-from ..session import Session
+from ..run.start import Session
 
 
 def run_and_show(session: Session, as_json: bool) -> None:

@@ -45,8 +45,9 @@ def soak(
 
     from rich.console import Console
 
-    from .. import exits, plugins
-    from ..display import say
+    from ..catalogue import plugins
+    from ..drivers import exits
+    from ..output.terminal import say
     from ..soak.campaign import Campaign
     from .showing import print_json
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...economy.errors import InputError, RunError
-from .. import exits
+from ..drivers import exits
 from . import options as o
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def _output() -> "Console":
 
 
 def _finish(work: "Sweep", found: "Iterable[Findings]", files: str) -> None:
-    from ..display import say
+    from ..output.terminal import say
     from ..study.progress import show_troubles
 
     done = planned = failed = 0

@@ -11,13 +11,14 @@ from dataclasses import replace
 import typer
 from rich.console import Console
 
-from ...collector.server import PageServer
-from ...economy.setting import Plan
-from .. import exits, mechanisms
+from ...collector.page.server import PageServer
+from ...economy.slices import Plan
 from ..api import stop_on_signals
-from ..display import say
-from ..folder import RunFolder
-from ..session import Session
+from ..catalogue import mechanisms
+from ..drivers import exits
+from ..output.terminal import say
+from ..run.start import Session
+from ..storage.folder import RunFolder
 from .showing import carry_out, show
 
 # Between two turns of one agent.

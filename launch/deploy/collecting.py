@@ -12,30 +12,31 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from ...collector.server import PageServer
+from ...collector.page.server import PageServer
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...economy.outcome import Reference
 from ...economy.scenario import Scenario
-from ...economy.setting import Plan
+from ...economy.slices import Plan
 from ...protocol.address import split
-from ...protocol.curve import Curve
+from ...protocol.encryption import CurveAuthenticator
 from ...protocol.machine import Machine
 from ...protocol.messages import COLLECTOR
-from ...protocol.screens import CollectorScreen
 from ...protocol.transport import require_descriptors
-from .. import exits, mechanisms
-from ..conclusion import conclude, read_closing
-from ..display import log
-from ..export import write_result, write_scenario
-from ..folder import RunFolder, RunInfo, read_json, write_json
-from ..job import Job
-from ..referee import Referee
+from ...protocol.validation import CollectorValidator
+from ..catalogue import mechanisms
+from ..catalogue.sources import to_plain
+from ..drivers import exits
+from ..drivers.job import Job
+from ..output.export import write_result, write_scenario
+from ..output.terminal import log
 from ..result import Result
-from ..sources import to_plain
+from ..run.final_state import conclude, read_final_state
+from ..run.reference import Referee
+from ..storage.folder import RunFolder, RunInfo, read_json, write_json
 from .addresses import COLLECTOR_PORT, LOOPBACK, PAGE_PORT, PAGE_URL_VARIABLE, address_of, bind_address
+from .deal_log import DealLog
 from .keys import Key, server_key
-from .narrator import Narrator
 from .party import is_over, run_part
 from .state import State
 
@@ -137,9 +138,9 @@ class Collection:
         log(f"watch the negotiation at {url}")
         return server, url
 
-    def _wrap(self, collector: Machine, guard: Curve) -> Machine:
+    def _wrap(self, collector: Machine, authenticator: CurveAuthenticator) -> Machine:
         self._rejected = collector.effects.rejected
-        return Narrator(CollectorScreen(collector), self._store, self._pass_on_reference)
+        return DealLog(CollectorValidator(collector), self._store, self._pass_on_reference)
 
     def _pass_on_reference(self) -> None:
         reference = self._referee.poll() if self._referee else None
@@ -162,9 +163,9 @@ class Collection:
             )
         plan = replace(plan, strategy=roster.strategy, seed=roster.seed)
         write_json(self._folder.plan, plan)
-        slices = {setting.name: setting for setting in economy.slices(scenario)} if scenario else {}
+        slices = {slice.name: slice for slice in economy.slices(scenario)} if scenario else {}
         # Journals stay with their owners, so a departed agent stands as it last reported.
-        end = read_closing(self._store, plan, slices, lambda negotiator: None, hurried)
+        end = read_final_state(self._store, plan, slices, lambda negotiator: None, hurried)
         end.progress = replace(end.progress, rejected=dict(self._rejected + Counter(end.progress.rejected)))
         if scenario is not None and (end.ending().departed or end.members.keys() != slices.keys()):
             known = end.members.keys() <= slices.keys()

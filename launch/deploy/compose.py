@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...economy.errors import InputError
 from ...economy.scenario import Scenario
-from ..folder import write_file
+from ..storage.folder import write_file
 from .addresses import PAGE_PORT, PAGE_URL_VARIABLE
 from .keys import Key, read_secret
 from .services import DATA, PAGE_HOST, SETUP, Deployment, Service, deployment_of
@@ -212,6 +212,6 @@ def _text(lines: Iterable[str]) -> str:
 
 
 if __name__ == "__main__":
-    from ..sources import load
+    from ..catalogue.sources import load
 
     print(shipped_file(load(SHIPPED_EXAMPLE).scenario), end="")

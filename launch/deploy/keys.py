@@ -13,7 +13,7 @@ from ...economy.errors import InputError, quoted
 from ...economy.scenario import check_names
 from ...protocol.address import HOST
 from ...protocol.messages import BROKER, COLLECTOR
-from ..folder import slug, write_file
+from ..storage.folder import slug, write_file
 
 # "agent" is a user or a node.
 KeyRole = Literal["broker", "collector", "agent", "user", "node"]

@@ -8,27 +8,27 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from ...economy.errors import InputError, quoted
-from ...economy.setting import Plan, Slice
+from ...economy.slices import Plan, Slice
 from ...protocol.address import is_loopback, split
-from ...protocol.curve import Curve
+from ...protocol.encryption import CurveAuthenticator
 from ...protocol.machine import Machine
 from ...protocol.messages import BROKER, COLLECTOR
-from ...protocol.screens import Admission, BrokerScreen
-from .. import exits
-from ..display import log
-from ..driver import drive
-from ..job import Job
-from ..parts import start
+from ...protocol.validation import Admission, BrokerValidator
+from ..drivers import exits
+from ..drivers.job import Job
+from ..drivers.live import drive
+from ..drivers.serve import start
+from ..output.terminal import log
 from .addresses import BROKER_PORT, COLLECTOR_PORT, advertised_address, bind_address, server_address
+from .connection_log import ConnectionLog
 from .keys import Key, server_key
-from .lookout import Lookout
 from .state import AFRESH, State
 
 _GOODBYE_SECONDS = 0.5
 
 
 def run_agent(
-    setting: Slice,
+    slice: Slice,
     key: Key,
     broker_key: Key,
     broker: str | None,
@@ -37,9 +37,9 @@ def run_agent(
     folder: Path,
 ) -> int:
     """Take part until the run ends. Returns the exit status."""
-    if key.name != setting.name:
+    if key.name != slice.name:
         raise InputError(
-            f"this key is for {quoted(key.name)}, but the file is for {quoted(setting.name)}", "--key"
+            f"this key is for {quoted(key.name)}, but the file is for {quoted(slice.name)}", "--key"
         )
     listen = bind_address(bind, 0)
     job = Job(
@@ -51,10 +51,10 @@ def run_agent(
         keys={BROKER: broker_key.public},
     )
     state = State(folder)
-    path = state.keep("slice.json", setting, begun=state.journal.exists())
+    path = state.keep("slice.json", slice, begun=state.journal.exists())
     if is_over(state):
         return 0
-    log(f"{setting.role} {quoted(setting.name)} calls the broker at {job.broker}")
+    log(f"{slice.role} {quoted(slice.name)} calls the broker at {job.broker}")
     _pause_on_sigterm()
     status, reason, joined = run_part(replace(job, setting=str(path), state=str(state.journal)), key)
     if joined and status != 1:
@@ -97,7 +97,7 @@ def run_broker(
     _, reason, _ = run_part(
         replace(job, setting=str(path), state=str(state.journal)),
         key,
-        lambda broker, guard: BrokerScreen(broker, parties, guard.callers),
+        lambda broker, authenticator: BrokerValidator(broker, parties, authenticator.callers),
     )
     state.end(reason)
     log(f"done: {reason}")
@@ -107,7 +107,7 @@ def run_broker(
 def run_part(
     job: Job,
     key: Key,
-    wrap: Callable[[Machine, Curve], Machine] = lambda machine, guard: machine,
+    wrap: Callable[[Machine, CurveAuthenticator], Machine] = lambda machine, authenticator: machine,
     signals: list[int] | None = None,
 ) -> tuple[int, str, bool]:
     """Drive a part under CURVE: its exit status, why, and whether it is an agent that got into the run.
@@ -122,10 +122,10 @@ def run_part(
         received.append(number)
 
     signal.signal(signal.SIGINT, interrupt)
-    guard = Curve(key.sender, key.secret)
-    machine, transport, journal = start(job, guard)
-    guard.rejected = machine.effects.rejected
-    with closing(Lookout(wrap(machine, guard), guard, {BROKER: job.broker})) as lookout:
+    authenticator = CurveAuthenticator(key.sender, key.secret)
+    machine, transport, journal = start(job, authenticator)
+    authenticator.rejected = machine.effects.rejected
+    with closing(ConnectionLog(wrap(machine, authenticator), authenticator, {BROKER: job.broker})) as lookout:
         status, reason = drive(lookout, transport, journal, lambda: bool(received))
     transport.close(_GOODBYE_SECONDS)
     return status, reason, lookout.joined

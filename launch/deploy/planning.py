@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from ...economy.errors import InputError
 from ...economy.scenario import Scenario
-from ...economy.setting import Plan
-from .. import mechanisms
-from ..folder import read_json
+from ...economy.slices import Plan
+from ..catalogue import mechanisms
+from ..storage.folder import read_json
 from .keys import Key
 
 

@@ -10,9 +10,9 @@ import msgspec
 from msgspec.structs import replace
 
 from ...economy.scenario import Scenario
-from .. import mechanisms, plugins
-from ..folder import slug
-from ..sources import to_plain
+from ..catalogue import mechanisms, plugins
+from ..catalogue.sources import to_plain
+from ..storage.folder import slug
 from .addresses import AGENT_PORT, BROKER_PORT, COLLECTOR_PORT
 from .keys import Key, KeyRole, new_key
 
@@ -65,9 +65,9 @@ def deployment_of(
     """`kept_key` gives the key that a service already has; the others get new ones."""
     economy = mechanisms.economy_of(scenario.mechanism)
     slices = economy.slices(scenario)
-    hosts = host_names(setting.name for setting in slices)
+    hosts = host_names(slice.name for slice in slices)
     owners: dict[str, tuple[KeyRole, str]] = {"broker": ("broker", ""), "collector": ("collector", "")}
-    owners |= {hosts[setting.name]: (setting.role, setting.name) for setting in slices}
+    owners |= {hosts[slice.name]: (slice.role, slice.name) for slice in slices}
     keys = {host: kept_key(host) or new_key(role, name, host) for host, (role, name) in owners.items()}
     sources = {f"plugin_{index}.py": path.read_bytes() for index, path in enumerate(plugin_files, 1)}
     plan = replace(economy.plan(scenario), pace=pace, gathering_seconds=GATHERING_SECONDS)
@@ -78,7 +78,7 @@ def deployment_of(
         "scenario.json": _json(to_plain(scenario)),
         **sources,
         **{f"{host}.key": key.line(with_secret=True) for host, key in keys.items()},
-        **{f"{hosts[setting.name]}.slice.json": _json(setting) for setting in slices},
+        **{f"{hosts[slice.name]}.slice.json": _json(slice) for slice in slices},
     }
 
     def service(host: str, agent: str | None, words: str, code: Iterable[str] = sources) -> Service:

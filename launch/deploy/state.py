@@ -7,8 +7,8 @@ from typing import Literal
 import msgspec
 
 from ...economy.errors import InputError
-from ..folder import read_json, write_file, write_json
-from ..lock import try_lock
+from ..storage.folder import read_json, write_file, write_json
+from ..storage.lock import try_lock
 
 AFRESH = "To start afresh, give every part a new folder (under Compose: `docker compose down --volumes`)."
 
@@ -31,9 +31,9 @@ class State:
         if not try_lock(os.open(path, os.O_RDONLY)):
             raise InputError("another process is using this folder", str(path))
 
-    def keep(self, name: str, setting: object, *, begun: bool) -> Path:
+    def keep(self, name: str, slice: object, *, begun: bool) -> Path:
         """Save what the part was started with. Once it has `begun`, that can no longer change."""
-        path, content = self.path / name, msgspec.json.encode(setting, order="deterministic")
+        path, content = self.path / name, msgspec.json.encode(slice, order="deterministic")
         if path.exists() and path.read_bytes() != content and begun:
             raise InputError(
                 f"this folder belongs to a run with another {path.stem}. {AFRESH}", str(self.path)

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...economy.errors import counted
-from .. import mechanisms, plugins
+from ..catalogue import mechanisms, plugins
 from . import live, simulated
-from .marathon import busiest, run_marathon
+from .leak_run import busiest, run_for_leaks
 from .trial import Report, Trial
 
 # After so many, more failures are likely to be the same one.
@@ -60,7 +60,7 @@ class Campaign:
             over, long_run = asyncio.Event(), None
             if minutes:
                 chosen = busiest(Trial(mechanism, seed, minutes) for mechanism in self._among)
-                long_run = runner.get_loop().create_task(run_marathon(*chosen, self._plugin_files, over))
+                long_run = runner.get_loop().create_task(run_for_leaks(*chosen, self._plugin_files, over))
             for trial in trials:
                 yield runner.run(live.run_trial(trial, self._plugin_files))
             over.set()

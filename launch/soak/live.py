@@ -15,14 +15,14 @@ from random import Random
 from ...broker.register import Register, Tally
 from ...collector.store import Store
 from ...protocol.messages import BROKER
-from .. import plugins
-from ..crew import CRASHES
-from ..export import write_scenario
-from ..simulator import Simulator
-from .books import Books
-from .inquest import check_folder
+from ..catalogue import plugins
+from ..drivers.simulator import Simulator
+from ..local.process_table import CRASHES
+from ..output.export import write_scenario
+from .folder_checks import check_folder
 from .processes import LiveRun, send
 from .trial import Report, Trial, Violation
+from .true_state import TrueState
 
 SILENCE_SECONDS = 12.0
 # The pace is set so that a run without faults would take about so long.
@@ -33,12 +33,12 @@ _TORN_BYTES = 16
 
 
 @contextmanager
-def watched(report: Report, books: Books) -> Iterator[tuple[LiveRun, Path]]:
+def watched(report: Report, state: TrueState) -> Iterator[tuple[LiveRun, Path]]:
     """A run and its scenario file. What goes wrong goes in the report, and the folder is then kept."""
     scratch = Path(tempfile.mkdtemp(prefix="haggler-soak-"))
     run = LiveRun(scratch)
     try:
-        write_scenario(scratch / "scenario.json", books.scenario)
+        write_scenario(scratch / "scenario.json", state.scenario)
         yield run, scratch / "scenario.json"
     except Exception as error:
         cause = str(error) if isinstance(error, Violation) else traceback.format_exc()
@@ -56,10 +56,10 @@ async def expect_exit(run: LiveRun, wanted: int) -> None:
 
 async def run_trial(trial: Trial, plugin_files: Sequence[str] = ()) -> Report:
     report, dice = Report(trial), trial.random("signals")
-    books = Books(trial.scenario("async", SILENCE_SECONDS))
+    state = TrueState(trial.scenario("async", SILENCE_SECONDS))
     flags = plugins.flags(plugin_files)
-    pace = _RUN_SECONDS / max(rehearse(books).round, 1)
-    with watched(report, books) as (run, scenario):
+    pace = _RUN_SECONDS / max(rehearse(state).round, 1)
+    with watched(report, state) as (run, scenario):
         run.start("run", scenario, "--out", run.folder.path, "--pace", pace, *flags)
         await run.negotiating()
         doomed, hits = None, Counter[str]()
@@ -88,8 +88,8 @@ async def run_trial(trial: Trial, plugin_files: Sequence[str] = ()) -> Report:
                 run.start("resume", run.folder.path, *flags)
                 await run.negotiating()
         await expect_exit(run, 0)
-        report.counts["deals"] += check_folder(run.folder, books, "converged", doomed)
-        report.counts["dropped"] += len(books.gone)
+        report.counts["deals"] += check_folder(run.folder, state, "converged", doomed)
+        report.counts["dropped"] += len(state.gone)
     return report
 
 
@@ -103,9 +103,9 @@ async def _kill_launcher(run: LiveRun, dice: Random, everything: bool) -> None:
         os.truncate(journal, max(journal.stat().st_size - dice.randrange(_TORN_BYTES), 0))
 
 
-def rehearse(books: Books) -> Tally:
+def rehearse(state: TrueState) -> Tally:
     """How a run goes without faults."""
     with closing(Store(None, writer=True)) as store:
-        rehearsal = Simulator(books.plan, books.slices.values(), store)
+        rehearsal = Simulator(state.plan, state.slices.values(), store)
         rehearsal.run()
     return Register(rehearsal.journals[BROKER], []).tally

@@ -16,7 +16,7 @@ import psutil
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...protocol.messages import Progress
-from ..folder import Processes, RunFolder, read_json
+from ..storage.folder import Processes, RunFolder, read_json
 from .trial import Violation
 
 T = TypeVar("T")

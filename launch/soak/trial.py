@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from ...economy.errors import InputError
 from ...economy.scenario import Activation, Scenario
-from .. import mechanisms
+from ..catalogue import mechanisms
 
 
 class Violation(Exception):

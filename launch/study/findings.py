@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ...economy.outcome import Cell, Table
-from ..export import write_csv
+from ..output.export import write_csv
 from .definition import Draw, Study
 from .intervals import estimate
 from .roster import Run

@@ -8,7 +8,7 @@ from typing import Literal
 import msgspec
 
 from ...economy.errors import InputError
-from ..lock import try_lock
+from ..storage.lock import try_lock
 from .trial import Outcome
 
 

@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ...economy.outcome import Cell, Table
-from ..display import say, show_table
+from ..output.terminal import say, show_table
 from .findings import Findings
 from .intervals import Estimate, estimate
 

@@ -9,10 +9,10 @@ from rich.console import Console
 
 from ...economy.errors import InputError, quoted, suggestion
 from ...economy.outcome import Cell, Table
-from ..display import say, show_table
-from ..export import write_csv
-from ..folder import write_file
-from ..mechanisms import BUILT_IN
+from ..catalogue.mechanisms import BUILT_IN
+from ..output.export import write_csv
+from ..output.terminal import say, show_table
+from ..storage.folder import write_file
 from . import charts
 from .definition import STUDY_VERSION, parse
 from .experiment import Experiment, Panel

@@ -1,7 +1,6 @@
 """Checks every point of a study, and lists its runs, each under a key for all that decides its outcome."""
 
 import hashlib
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import chdir
 from dataclasses import dataclass
@@ -13,13 +12,9 @@ import msgspec
 from ... import __version__
 from ...economy.errors import InputError
 from ...economy.outcome import Cell
-from .. import plugins, sources
+from ..catalogue import plugins, sources
 from .definition import Point, Study
 from .trial import Plugin, Trial
-
-# From the flags of `haggler run`, which errors name, to a study's keys.
-_KEYS = {"--set ": "rules.", "--set": "rules", "--with ": "options.", "--with": "options", "--": ""}
-_FLAG = re.compile("|".join(_KEYS))
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,11 +46,7 @@ def enlist(study: Study, files: tuple[Plugin, ...]) -> tuple[list[Run], list[str
         try:
             samples = [_load(study, values, 0) for values in point.extremes()]
         except InputError as error:
-            place = (
-                _FLAG.sub(lambda flag: _KEYS[flag[0]], error.place)
-                if error.place[:2] == "--"
-                else error.place
-            )
+            place = error.place.replace("`", "")
             where = f" (at {study.describe(point)})" if study.axes else ""
             raise InputError(error.cause + where, place).within(study.name) from None
         remarks |= dict.fromkeys(samples[0].remarks)

@@ -9,7 +9,7 @@ from pathlib import Path
 from dask.system import CPU_COUNT
 from rich.console import Console
 
-from ..display import SHOWN_ROWS, say
+from ..output.terminal import SHOWN_ROWS, say
 from . import cluster
 from .definition import Study
 from .findings import Findings

@@ -19,9 +19,10 @@ from ...collector.store import Store
 from ...economy.errors import InputError
 from ...economy.outcome import Cell, Reference
 from ...economy.scenario import Scenario
-from .. import api, mechanisms
-from ..referee import Referee
+from .. import api
+from ..catalogue import mechanisms
 from ..result import Result
+from ..run.reference import Referee
 from .definition import History
 
 Row = dict[str, Cell]

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from haggler.agents.auction.beliefs import Normal
 from haggler.agents.auction.compensation import side_payments
 from haggler.economy.curves import Linear, Log, Power
-from haggler.economy.share.appetite import appetite_of
+from haggler.economy.share.preference import preference_of
 
 
 def test_offers_of_3_1_and_minus_2_give_the_corrected_equation_8():
@@ -34,7 +34,7 @@ def test_observations_one_at_a_time_give_equations_6_and_7():
 
 def test_a_certain_belief_gives_the_best_response():
     # √(9 · 1) − 1
-    assert appetite_of(Linear(slope=9), 1).best_bid(Normal(1.0, 0.0, 1.0).outcomes()) == pytest.approx(2)
+    assert preference_of(Linear(slope=9), 1).best_bid(Normal(1.0, 0.0, 1.0).outcomes()) == pytest.approx(2)
 
 
 @pytest.mark.parametrize("curve", [Log(scale=1, rate=5), Linear(slope=4), Power(scale=2, exponent=0.5)])
@@ -51,5 +51,5 @@ def test_the_bid_maximises_the_expected_utility_of_equation_4(curve, mean, devia
     best = minimize_scalar(
         lambda bid: -expected(bid), bounds=(0, 4), method="bounded", options={"xatol": 1e-9}
     )
-    bid = appetite_of(curve, 1).best_bid(Normal(mean, deviation, 1.0).outcomes())
+    bid = preference_of(curve, 1).best_bid(Normal(mean, deviation, 1.0).outcomes())
     assert expected(bid) == pytest.approx(-best.fun, rel=1e-4)

@@ -7,7 +7,7 @@ from markets import demand, generated, linear, market, nash, value
 from overhearing import Overheard, printed_transcript
 
 import haggler
-from haggler.launch import mechanisms, sources
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.protocol.auction import Verdict
 from haggler.protocol.share import Allotment, Call
 from haggler.strategies import AuctionNode, AuctionUser

@@ -3,8 +3,9 @@ import json
 import pytest
 from barter_problems import remarks, simulate
 
-from haggler.launch import session, simulator
-from haggler.launch.joining import read_slice
+from haggler.launch.deploy.joining import read_slice
+from haggler.launch.drivers import simulator
+from haggler.launch.run import start
 from haggler.protocol.machine import Quit
 
 HOUSE = {
@@ -38,7 +39,7 @@ def meanwhile(monkeypatch, tmp_path):
                         self.at(self.now, lambda: self.deliver(leaves, "", Quit()))
                 super().post(sender, recipient, message)
 
-        happened, read_closing = [], session.read_closing
+        happened, read_final_state = [], start.read_final_state
         if joins:
             (tmp_path / "newcomer.json").write_text(json.dumps(joins))
             newcomer = read_slice(tmp_path / "newcomer.json", None, [])
@@ -46,9 +47,9 @@ def meanwhile(monkeypatch, tmp_path):
             # A live launcher finds the newcomer's slice in the run's folder.
             def with_newcomer(store, plan, slices, *rest):
                 slices[newcomer.name] = newcomer
-                return read_closing(store, plan, slices, *rest)
+                return read_final_state(store, plan, slices, *rest)
 
-            monkeypatch.setattr(session, "read_closing", with_newcomer)
+            monkeypatch.setattr(start, "read_final_state", with_newcomer)
         monkeypatch.setattr(simulator, "Simulator", Eventful)
         return simulate(source, reference=True, **settings)
 

@@ -6,8 +6,8 @@ from barter_problems import OBJECTIVES, SPLIDDIT, best_rank, problem, tables
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from haggler.economy.barter import ECONOMY, heuristics
-from haggler.launch import sources
+from haggler.economy.barter.central import ECONOMY, heuristics
+from haggler.launch.catalogue import sources
 
 
 def references(source, **settings):

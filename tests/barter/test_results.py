@@ -6,9 +6,9 @@ from barter_problems import OBJECTIVES, STRATEGIES, problem, remarks, simulate
 from overhearing import Overheard, printed_transcript
 
 from haggler import InputError
-from haggler.economy.barter import ECONOMY
+from haggler.economy.barter.central import ECONOMY
 from haggler.economy.outcome import Ending, Standing
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 PAIR = {
     "mechanism": "barter",

@@ -4,9 +4,9 @@ import pytest
 from barter_problems import SPLIDDIT, simulate
 
 import haggler
-from haggler.economy.barter import ECONOMY
+from haggler.economy.barter.central import ECONOMY
 from haggler.economy.outcome import Ending, Standing
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 

@@ -17,9 +17,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from overhearing import Overheard
 
-from haggler.economy.barter import ECONOMY
+from haggler.economy.barter.central import ECONOMY
 from haggler.economy.outcome import Ending, Standing
-from haggler.launch import mechanisms, sources
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.protocol.barter import Exchange
 
 ACTIVATIONS = st.sampled_from(["uniform", "round-robin", "async"])

@@ -2,7 +2,7 @@ import pytest
 from contract_problems import simulate, table_one, welfare
 
 import haggler
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 
 @pytest.mark.parametrize(("name", "agents"), [("polska", 78), ("nobel-us", 105), ("abilene", 144)])
@@ -39,7 +39,7 @@ def test_options_change_the_defaults_and_the_remarks_say_so():
     assert (len(first.paths), first.value) == (2, 5 * 195 * 2)
     assert loaded.scenario.nodes[0].cost.exponent == 3
     assert all(
-        f"--with {option}" in " ".join(loaded.remarks) for option in ("paths=2", "exponent=3", "value=5")
+        f"options.{option}" in " ".join(loaded.remarks) for option in ("paths=2", "exponent=3", "value=5")
     )
 
 

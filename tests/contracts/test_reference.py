@@ -2,8 +2,8 @@ import pytest
 from contract_problems import enumerated_optimum, power, problems, simulate
 from hypothesis import given, settings
 
-from haggler.economy.contracts import ECONOMY, optimum
-from haggler.launch import sources
+from haggler.economy.contracts.central import ECONOMY, optimum
+from haggler.launch.catalogue import sources
 
 
 def references(scenario):

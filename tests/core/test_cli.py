@@ -146,7 +146,7 @@ def test_help_imports_nothing_heavy():
 
 def test_an_agents_process_imports_nothing_heavy():
     code = (
-        "import sys; from haggler.launch import mechanisms, nursery;"
+        "import sys; from haggler.launch.local.fork_server import mechanisms;"
         "[mechanisms.conduct_of(name) for name in mechanisms.BUILT_IN]; print(*sys.modules)"
     )
     loaded = subprocess.run(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import haggler
-from haggler.launch import mechanisms
+from haggler.launch.catalogue import mechanisms
 from haggler.strategies import ContractsNode
 
 PLUGINS = Path(__file__).resolve().parents[2] / "examples" / "plugins"

@@ -14,11 +14,13 @@ from msgspec.structs import replace
 import haggler
 from haggler.broker.turns import Turns
 from haggler.collector.store import Store
-from haggler.launch import api, capacity, mechanisms, sources
-from haggler.launch.simulator import Simulator
+from haggler.launch import api
+from haggler.launch.catalogue import mechanisms, sources
+from haggler.launch.drivers.simulator import Simulator
+from haggler.launch.local import capacity
 from haggler.protocol import limits
 from haggler.protocol import transport as transports
-from haggler.protocol.guard import SharedSecret
+from haggler.protocol.authentication import SharedSecret
 from haggler.protocol.messages import Alive, Done, Heartbeat
 from haggler.protocol.wire import Codec
 
@@ -58,7 +60,7 @@ def test_waits_grow_with_the_crowd_up_to_a_bound(agents, retry):
 
 
 def test_the_broker_imports_no_graph_library_and_the_launcher_starts_without_zeromq():
-    code = "import sys, haggler.broker.broker, haggler.launch.supervisor; print(*sys.modules)"
+    code = "import sys, haggler.broker.broker, haggler.launch.local.supervisor; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not {"networkx", "numpy", "zmq"} & set(done.stdout.split())
 
@@ -146,13 +148,13 @@ def test_the_connections_of_a_complete_graph_count_as_memory(monkeypatch):
 
 ENDLESS_REFERENCE = """
 import sys, threading
-from haggler.economy.share import ShareEconomy
+from haggler.economy.share.central import ShareEconomy
 from haggler.strategies import ShareUser
 
 class Unused(ShareUser):
     name = "unused"
 
-if sys.argv[0].endswith("referee.py"):
+if sys.argv[0].endswith("reference.py"):
     ShareEconomy.references = lambda *_: threading.Event().wait()
 """
 

@@ -8,7 +8,7 @@ from importlib import import_module
 import msgspec
 from overhearing import DOCS
 
-from haggler.launch import mechanisms
+from haggler.launch.catalogue import mechanisms
 from haggler.protocol import messages
 
 CORE, _, BODIES = (DOCS / "protocol.md").read_text("utf-8").partition("## The mechanisms' bodies")

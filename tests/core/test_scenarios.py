@@ -5,7 +5,7 @@ import pytest
 from contract_problems import simulate
 
 import haggler
-from haggler.launch import sources
+from haggler.launch.catalogue import sources
 
 GOOD = {
     "mechanism": "contracts",
@@ -110,8 +110,8 @@ def test_every_bundled_example_runs_by_name(name):
 @pytest.mark.parametrize(
     ("source", "settings", "advice"),
     [
-        (None, {"mechanism": "contracts", "options": {"penalty": 1}}, "give it with --set"),
-        (None, {"mechanism": "barter", "rules": {"contacts": "ring"}}, "give it with --with"),
+        (None, {"mechanism": "contracts", "options": {"penalty": 1}}, "give it with `rules`"),
+        (None, {"mechanism": "barter", "rules": {"contacts": "ring"}}, "give it with `options`"),
         ({"mechanism": "share", "seeds": 3, "grid": {"agents": [2, 3]}}, {}, "haggler sweep"),
     ],
 )

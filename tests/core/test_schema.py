@@ -1,8 +1,8 @@
 import jsonschema
 import pytest
 
-from haggler.launch import mechanisms, sources
-from haggler.launch.schema import scenario_schema
+from haggler.launch.catalogue import mechanisms, sources
+from haggler.launch.catalogue.schema import scenario_schema
 
 
 @pytest.mark.parametrize("name", sources.examples())

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from haggler.launch.deploy.keys import new_key
-from haggler.protocol.curve import Curve
+from haggler.protocol.encryption import CurveAuthenticator
 from haggler.protocol.messages import Peer
 from haggler.protocol.transport import Transport
 
@@ -82,7 +82,7 @@ def keyed():
 
     def make(name, codec, key=None):
         key = key or new_key("agent", name)
-        guard = Curve(name, key.secret)
+        guard = CurveAuthenticator(name, key.secret)
         transport = Transport(name, codec, guard, guard.rejected)
         transport.key = key
         transport.peer = Peer("user", transport.listen("tcp://127.0.0.1:*"), key.public)

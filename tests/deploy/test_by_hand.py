@@ -14,9 +14,9 @@ import pytest
 import zmq
 
 import haggler
-from haggler.launch import mechanisms, sources
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.launch.deploy.keys import read_secret, save_key
-from haggler.launch.export import write_scenario
+from haggler.launch.output.export import write_scenario
 from haggler.protocol.messages import BROKER, LAUNCHER, TO_AGENT, Drop, Finish, Hello, Peer, Stop
 from haggler.protocol.wire import Codec
 

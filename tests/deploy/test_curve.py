@@ -8,9 +8,9 @@ import pytest
 import zmq
 
 from haggler.launch.deploy.keys import new_key
-from haggler.protocol import curve, limits
+from haggler.protocol import encryption, limits
 from haggler.protocol.address import split
-from haggler.protocol.guard import SharedSecret
+from haggler.protocol.authentication import SharedSecret
 from haggler.protocol.messages import BROKER, LAUNCHER, TO_BROKER, Drop, Leave, Peer, Stop
 from haggler.protocol.transport import Transport
 from haggler.protocol.wire import Codec
@@ -217,7 +217,7 @@ def test_a_frame_beyond_the_hard_limit_costs_the_connection(pair, raw):
 
 
 def test_a_flood_is_cut_at_the_allowance_and_others_are_still_heard(pair, keyed, raw, deliver, monkeypatch):
-    monkeypatch.setattr(curve, "monotonic", lambda: 1.0)
+    monkeypatch.setattr(encryption, "monotonic", lambda: 1.0)
     ann, bob = pair
     flooder, frame, heard = raw(bob.peer, ann.key), CODEC.encode("ann", "bob", NOTE), 0
     for _ in range(limits.PARTY_MESSAGES_A_SECOND // 500 + 1):
@@ -234,7 +234,7 @@ def test_a_flood_is_cut_at_the_allowance_and_others_are_still_heard(pair, keyed,
 
 
 def test_one_key_cannot_open_connections_without_end(pair, raw, rejects, monkeypatch):
-    monkeypatch.setattr(curve, "monotonic", lambda: 1.0)
+    monkeypatch.setattr(encryption, "monotonic", lambda: 1.0)
     ann, bob = pair
     for _ in range(limits.PARTY_CALLS_A_SECOND + 2):
         raw(bob.peer, ann.key)

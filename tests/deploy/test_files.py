@@ -11,7 +11,7 @@ import yaml
 from typer.testing import CliRunner
 
 from haggler.economy.errors import InputError
-from haggler.launch import mechanisms, sources
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.launch.cli import app
 from haggler.launch.deploy import compose, keys
 from haggler.launch.deploy.addresses import address_of

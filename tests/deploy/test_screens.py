@@ -5,7 +5,7 @@ import pytest
 
 from haggler.protocol.machine import Effects
 from haggler.protocol.messages import BROKER, Finish, Heartbeat, Hello, Progress, Snapshot, Snapshots, Stamp
-from haggler.protocol.screens import Admission, BrokerScreen, CollectorScreen
+from haggler.protocol.validation import Admission, BrokerValidator, CollectorValidator
 
 
 class Recorder:
@@ -19,7 +19,7 @@ class Recorder:
 
 def broker(caller="192.0.2.1", **admission):
     inner = Recorder()
-    return inner, BrokerScreen(inner, {"ann": Admission(**admission), "bob": Admission()}, {"ann": caller})
+    return inner, BrokerValidator(inner, {"ann": Admission(**admission), "bob": Admission()}, {"ann": caller})
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def nested(depth):
 )
 def test_a_snapshot_holds_only_shallow_plain_data(fields, cause):
     inner = Recorder()
-    screen = CollectorScreen(inner)
+    screen = CollectorValidator(inner)
     screen.handle(0, BROKER, Progress(1, 1, "negotiating", Stamp(1)))
     screen.handle(0, "ann", Snapshots((Snapshot(1, Stamp(1), **fields),)))
     assert (len(inner.heard), inner.effects.rejected) == ((1, {cause: 1}) if cause else (2, {}))
@@ -95,7 +95,7 @@ def test_a_snapshot_holds_only_shallow_plain_data(fields, cause):
 
 def test_a_snapshot_waits_until_the_broker_has_reported_its_place():
     inner = Recorder()
-    screen = CollectorScreen(inner)
+    screen = CollectorValidator(inner)
     early = Snapshots((Snapshot(2, Stamp(5)),))
     screen.handle(0, "ann", early)
     screen.handle(0, "bob", Progress(1, 1, "negotiating", Stamp(9)))

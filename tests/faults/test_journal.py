@@ -6,9 +6,9 @@ import pytest
 
 from haggler import InputError
 from haggler.agents.deal import Ledger
-from haggler.launch import journal
-from haggler.launch.journal import Journal
-from haggler.launch.pulse import Pulse
+from haggler.launch.local.watchdog import Watchdog
+from haggler.launch.storage import journal
+from haggler.launch.storage.journal import Journal
 from haggler.protocol.messages import BROKER, COLLECTOR, Progress, Stamp
 
 KIND = Ledger[int]
@@ -78,7 +78,7 @@ def test_only_a_durable_journal_flushes_each_record_and_its_folder(tmp_path, mon
 def test_the_brokers_journal_tells_a_hung_broker_from_a_hung_collector(
     tmp_path, broker_writes, store_moves, hung
 ):
-    pulse, found = Pulse(tmp_path / "j", 10), None
+    pulse, found = Watchdog(tmp_path / "j", 10), None
     for second in range(1, 15):
         if broker_writes:
             append(tmp_path / "j", second)
@@ -87,5 +87,5 @@ def test_the_brokers_journal_tells_a_hung_broker_from_a_hung_collector(
 
 
 def test_a_launcher_that_slept_blames_nobody(tmp_path):
-    pulse = Pulse(tmp_path / "j", 10)
+    pulse = Watchdog(tmp_path / "j", 10)
     assert [pulse.hung(now, None) for now in (1, 2, 5000)] == [None] * 3

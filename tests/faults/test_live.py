@@ -12,13 +12,13 @@ from typer.testing import CliRunner
 
 from haggler import InputError
 from haggler.agents.agent import Agent
-from haggler.launch import mechanisms, sources
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.launch.cli import app
 from haggler.launch.soak import live
-from haggler.launch.soak.books import Books
-from haggler.launch.soak.inquest import check_folder
+from haggler.launch.soak.folder_checks import check_folder
 from haggler.launch.soak.processes import LiveRun, alive, send, until
 from haggler.launch.soak.trial import Trial
+from haggler.launch.soak.true_state import TrueState
 from haggler.protocol.limits import Timing
 from haggler.protocol.messages import BROKER
 
@@ -73,7 +73,7 @@ async def result_of(run, status=0):
 
 async def assert_converges_whole(run):
     assert (await result_of(run))["welfare"] == pytest.approx(BOTH)
-    check_folder(run.folder, Books(sources.load(run.folder.scenario).scenario), "converged")
+    check_folder(run.folder, TrueState(sources.load(run.folder.scenario).scenario), "converged")
 
 
 def resume(run):
@@ -263,8 +263,8 @@ async def test_a_simulated_run_resumes_too(run, number, status):
 
 @pytest.mark.parametrize("durable", [False, True])
 def test_a_durable_agent_flushes_even_the_record_of_its_start(durable):
-    books = Books(sources.load("trap", rules={"durable": durable}).scenario)
-    agent = Agent(mechanisms.negotiator_for(books.slices["u1"]), None, "", timing=Timing())
+    state = TrueState(sources.load("trap", rules={"durable": durable}).scenario)
+    agent = Agent(mechanisms.negotiator_for(state.slices["u1"]), None, "", timing=Timing())
     assert agent.effects.records and agent.effects.durable == durable
 
 

@@ -5,11 +5,11 @@ from msgspec.structs import replace
 
 from haggler.broker.register import Register
 from haggler.collector.store import Store
-from haggler.launch import sources
-from haggler.launch.conclusion import conclude, read_closing
-from haggler.launch.simulator import Simulator
-from haggler.launch.soak.auditor import Auditor
-from haggler.launch.soak.books import Books
+from haggler.launch.catalogue import sources
+from haggler.launch.drivers.simulator import Simulator
+from haggler.launch.run.final_state import conclude, read_final_state
+from haggler.launch.soak.invariants import Invariants
+from haggler.launch.soak.true_state import TrueState
 from haggler.protocol import messages as m
 
 SILENCE = 6.0
@@ -22,9 +22,9 @@ class Meddled(Simulator):
 
     def __init__(self, meddle, source="trap", **rules):
         rules = {"silence_seconds": SILENCE, "activation": "async"} | rules
-        self.books = Books(sources.load(source, rules=rules).scenario)
-        self.auditor, self.meddle = Auditor(self.books), meddle
-        super().__init__(self.books.plan, self.books.slices.values(), Store(None, writer=True))
+        self.state = TrueState(sources.load(source, rules=rules).scenario)
+        self.invariants, self.meddle = Invariants(self.state), meddle
+        super().__init__(self.state.plan, self.state.slices.values(), Store(None, writer=True))
 
     def post(self, sender, recipient, message):
         if message := self.meddle(sender, recipient, message):
@@ -32,16 +32,16 @@ class Meddled(Simulator):
 
     def write(self, name, records):
         for record in records:
-            self.auditor.written(name, record)
+            self.invariants.written(name, record)
         super().write(name, records)
 
     def result(self, stopped=False):
         assert self.run(until=20 * SILENCE)
-        end = read_closing(
+        end = read_final_state(
             self.store, self.plan, self.slices, lambda agent: self.journals[agent.name][-1], stopped
         )
         return conclude(
-            end, None if self.books.gone else self.books.scenario, None, self.store, "simulated", {}
+            end, None if self.state.gone else self.state.scenario, None, self.store, "simulated", {}
         )
 
 
@@ -102,7 +102,7 @@ def test_restarting_buys_a_stalling_agent_no_time():
 def test_an_agent_that_starts_again_and_again_is_dropped_and_its_neighbours_are_not():
     run = Meddled(lambda sender, recipient, message: message)
     for step in range(1, 200):
-        run.at(step * 0.0005, lambda: "u1" in run.books.gone or run.start("u1"))
+        run.at(step * 0.0005, lambda: "u1" in run.state.gone or run.start("u1"))
     result = run.result()
     assert result.details["departed"] == {"u1": "it kept starting again"}
     assert (result.status, result.welfare) == ("converged", pytest.approx(ALONE))
@@ -111,7 +111,7 @@ def test_an_agent_that_starts_again_and_again_is_dropped_and_its_neighbours_are_
 def test_a_false_accuser_can_have_only_one_neighbour_dropped():
     def accuse(sender, _, message):
         if sender == "u1" and isinstance(message, m.Heartbeat):
-            return replace(message, waiting_for=("c",) if "b" in run.books.gone else ("b",))
+            return replace(message, waiting_for=("c",) if "b" in run.state.gone else ("b",))
         return withholding("u1", (m.Done, m.Claim))(sender, _, message)
 
     run = Meddled(accuse)
@@ -146,7 +146,7 @@ def test_a_late_turn_and_grant_from_an_earlier_life_do_not_repeat_a_deal():
 
     hold = False
     run = Meddled(record)
-    while run.books.versions["u1"] < 2:
+    while run.state.versions["u1"] < 2:
         run.run(1)
     hold, late = True, list(old)
     run.start("u1")
@@ -199,14 +199,14 @@ def test_a_lie_in_snapshots_spoils_neither_the_run_nor_the_others_final_states(l
     assert result.status == "converged"
     assert set(result.details.get("departed", ())) <= {"u1"}
     for name in ("u2", "b", "c", "d"):
-        assert result.agents[name]["paid"] == run.books.standings[name].paid
+        assert result.agents[name]["paid"] == run.state.standings[name].paid
 
 
 def test_negotiation_goes_on_while_the_collector_is_down_and_no_final_state_is_lost():
     run = Meddled(lambda sender, recipient, message: message)
     run.crash(m.COLLECTOR)
     run.run(until=2 * SILENCE)
-    assert run.books.welfare() == pytest.approx(BOTH)
+    assert run.state.welfare() == pytest.approx(BOTH)
     run.start(m.COLLECTOR)
     result = run.result()
     assert (result.status, result.welfare) == ("converged", pytest.approx(BOTH))
@@ -241,7 +241,7 @@ def test_a_run_whose_store_never_got_its_final_state_has_failed():
 
 def test_a_stop_that_meets_a_broker_just_restarted_loses_no_deal():
     run = Meddled(lambda sender, recipient, message: message)
-    while run.auditor.deals < 1:
+    while run.invariants.deals < 1:
         run.run(1)
     run.start(m.BROKER)
     run.deliver(m.BROKER, m.LAUNCHER, m.Stop())
@@ -256,7 +256,7 @@ def test_a_stop_at_any_step_gives_the_valid_allocation_reached_so_far():
         run.deliver(m.BROKER, m.LAUNCHER, m.Stop())
         result = run.result(stopped=True)
         assert result.status in ("interrupted", "converged")
-        assert result.welfare == pytest.approx(run.books.welfare())
+        assert result.welfare == pytest.approx(run.state.welfare())
         assert {n: a["paid"] for n, a in result.agents.items()} == {
-            n: standing.paid for n, standing in run.books.standings.items()
+            n: standing.paid for n, standing in run.state.standings.items()
         }

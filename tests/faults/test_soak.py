@@ -11,10 +11,10 @@ from haggler.agents.deal import Party
 from haggler.broker.activation import Activation
 from haggler.broker.deals import Deals
 from haggler.collector.cuts import Cuts
-from haggler.launch import mechanisms
+from haggler.launch.catalogue import mechanisms
 from haggler.launch.cli import app
 from haggler.launch.soak.campaign import Campaign
-from haggler.launch.soak.marathon import check_flat
+from haggler.launch.soak.leak_run import check_flat
 from haggler.launch.soak.simulated import run_trial
 from haggler.launch.soak.trial import Trial, Violation
 

@@ -3,8 +3,8 @@
 import pytest
 
 from haggler.economy.errors import InputError
-from haggler.launch.export import write_scenario
-from haggler.launch.sources import load
+from haggler.launch.catalogue.sources import load
+from haggler.launch.output.export import write_scenario
 
 TNTP = "<FIRST THRU NODE> 3\n1 3 10 1 0.00000 0.15 4;\n3 2 0 1 5 0 0;\n1 2 30 1 6 0.5 0;\n"
 GML = """graph [ node [ id 0 label "Köln" x 1 y 2 ] node [ id 1 label "Köln" ] node [ id 2 label "" ]
@@ -28,12 +28,13 @@ def test_a_file_with_quirks_converts(desk, content, mechanism):
 
 
 @pytest.mark.parametrize("folder", ["preflib", "sndlib", "spliddit", "tntp", "topology-zoo", "valuations"])
-def test_every_real_file_converts(data, tmp_path, folder):
+def test_every_real_file_converts(data, refused, tmp_path, folder):
     paths = sorted((data / folder).iterdir())
     assert paths
     for path in paths:
-        if folder == "tntp" and not path.stem.endswith("_net"):
-            with pytest.raises(InputError, match="run the net file"):
+        beside_a_net = folder == "tntp" and not path.stem.endswith("_net")
+        if refusal := "run the net file" if beside_a_net else refused.get(path.name):
+            with pytest.raises(InputError, match=refusal):
                 load(path)
         else:
             # TOML is slow to parse, and the small files show as much of it.

@@ -33,7 +33,7 @@ def test_every_encoding_and_line_end_gives_the_same_content(desk, encoding, end)
 def test_another_code_page_is_asked_for_and_then_read(desk, name, encoding):
     raw = f"name,piano\n{name},3\n".encode(encoding)
     message = desk.refusal(raw)
-    assert "line 2" in message and "--with encoding=" in message
+    assert "line 2" in message and "options.encoding=" in message
     assert desk.read(raw, encoding=encoding).people == [name]
 
 

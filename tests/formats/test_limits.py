@@ -8,7 +8,7 @@ import pytest
 
 from haggler.economy.errors import InputError
 from haggler.economy.formats import read
-from haggler.economy.formats.limits import MOST_BYTES, MOST_ENTRIES
+from haggler.economy.formats.text.limits import MOST_BYTES, MOST_ENTRIES
 from haggler.economy.options import Options
 
 ENTITIES = '<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "cc"><!ENTITY d "&b;&b;">]><graphml>&d;</graphml>'
@@ -97,7 +97,7 @@ def test_rows_out_of_order_are_refused(desk):
 
 
 def test_cells_far_apart_count_with_the_gaps_between_them(desk, monkeypatch):
-    monkeypatch.setattr("haggler.economy.formats.workbook.MOST_ENTRIES", 50_000)
+    monkeypatch.setattr("haggler.economy.formats.tables.workbook.MOST_ENTRIES", 50_000)
     book = openpyxl.Workbook()
     for row in range(1, 5):
         book.active.cell(row, 16_000, 1)

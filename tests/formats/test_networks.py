@@ -95,7 +95,7 @@ def test_numbered_nodes_make_an_edge_list(desk, content):
 
 
 def test_a_first_row_that_may_be_a_header_is_asked_about(desk):
-    assert "--with header=true" in desk.refusal("von,nach\na,b\nb,c")
+    assert "options.header=true" in desk.refusal("von,nach\na,b\nb,c")
     assert desk.read("von,nach\na,b\nb,c", header=True).nodes == ["a", "b", "c"]
 
 
@@ -110,7 +110,7 @@ def test_a_decimal_comma_in_one_capacity_settles_the_others(desk):
 
 def test_weights_become_capacities_only_on_request(desk):
     content = "source,target,weight\na,b,3"
-    assert desk.read(content).edges[0].capacity is None and desk.remarked("--with capacity_from=weight")
+    assert desk.read(content).edges[0].capacity is None and desk.remarked("options.capacity_from=weight")
     assert desk.read(content, capacity_from="Weight").edges[0].capacity == 3
 
 
@@ -193,7 +193,7 @@ def test_opposite_edges_of_a_directed_graph_make_one_link():
         (GML.replace("target 2", ""), "line 4, column 3: this edge has no target"),
         (GML.replace('"c"', "c" * 401), "longer than the limit of 400 characters"),
         ("graph [ node [ id 0 ] ]", "no link"),
-        ("source,target,traffic\na,b,1", "--with demands="),
+        ("source,target,traffic\na,b,1", "options.demands="),
     ],
 )
 def test_a_bad_network_is_refused_with_its_place_and_cause(desk, content, expected):

@@ -21,8 +21,8 @@ def haggler(*arguments):
 @pytest.mark.slow
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("pattern", FILES)
-def test_a_real_file_and_its_converted_scenario_give_one_result(data, tmp_path, pattern):
-    paths = sorted(data.glob(pattern))
+def test_a_real_file_and_its_converted_scenario_give_one_result(data, refused, tmp_path, pattern):
+    paths = sorted(path for path in data.glob(pattern) if path.name not in refused)
     assert paths
     for path in paths:
         converted = tmp_path / f"{path.name}.toml"

@@ -48,7 +48,7 @@ def test_the_trips_file_may_be_spelt_otherwise(desk, net, trips):
 
 
 def test_a_missing_trips_file_names_the_option(desk):
-    assert "City_trips.tntp is not beside it; name one with --with trips=" in desk.refusal(
+    assert "City_trips.tntp is not beside it; name one with `options.trips=" in desk.refusal(
         NET, "City_net.tntp"
     )
     assert desk.read(NET, trips=desk.write("other", TRIPS)) == CITY

@@ -34,7 +34,7 @@ def test_a_clean_table_gives_no_remark(desk):
         ("piano,lamp,name\n1200.5,7,Ann\n6,0,Bob", None),
         ("name,piano,lamp\nAnn,1200.5,7\nname,piano,lamp\nBob,6,0", "line 3: skipped 1 repeated header"),
         ("name piano lamp\nAnn 1.200,5 7,0\nBob 6,0 0,0", "spaces part the cells"),
-        ("Wishes\nname\t\tpiano\tlamp\nAnn\t1200.5 7\nBob  6\t0", "--with delimiter=tab"),
+        ("Wishes\nname\t\tpiano\tlamp\nAnn\t1200.5 7\nBob  6\t0", "options.delimiter=tab"),
         ("Unit = EUR\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
         ("[Wishes]\n\nname;piano;lamp\nAnn;1200,5;7\nBob;6;0", "skipped the title"),
         ("Wishes, flat 2, May, final\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
@@ -42,7 +42,7 @@ def test_a_clean_table_gives_no_remark(desk):
         ("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\nTotal,1206.5,7\nAverage,603,4", '"Total", "Average"'),
         ("name,piano,lamp,Sum,Mean\nAnn,1200.5,7,1207.5,603.8\nBob,6,0,6,3", '"Sum", "Mean"'),
         ("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\nSource: a survey", "skipped the note"),
-        ("person good value\nAnn piano 1200,5\nAnn lamp 7,0\nBob piano 6,0", "--with delimiter=comma"),
+        ("person good value\nAnn piano 1200,5\nAnn lamp 7,0\nBob piano 6,0", "options.delimiter=comma"),
         ("Our wishes\n\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", 'skipped the title "Our wishes"'),
         ("Wishes, spring;;\nYear;2024;\nname;piano;lamp\nAnn;1200,5;7\nBob;6;0", "and 1 more line"),
         ("Wishes, 2024\n,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
@@ -68,7 +68,7 @@ def test_a_clean_table_gives_no_remark(desk):
         ("person,good,value\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6\nTotal,,1213.5", 'the row "Total"'),
         ("Ann,piano,1200.5\nAnn,lamp,7\nBob,piano,6", "person, good and value"),
         ("Ding;Person;Wert\npiano;Ann;1200,5\nlamp;Ann;7\npiano;Bob;6", "person, good and value"),
-        ("name,item,EUR\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6", "--with table=wishes"),
+        ("name,item,EUR\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6", "options.table=wishes"),
         ("wer;was;Wert\nAnn;piano;1200,5\nAnn;lamp;7\nBob;piano;6", "person, good and value"),
     ],
 )
@@ -161,14 +161,14 @@ def test_a_bad_table_is_refused_with_its_place_and_cause(desk, content, expected
     ],
 )
 def test_an_ambiguous_table_names_the_option_that_settles_it(desk, content, option, value, values):
-    assert f"--with {option}=" in desk.refusal(content)
+    assert f"options.{option}=" in desk.refusal(content)
     assert desk.read(content, **{option: value}).values == values
 
 
 def test_another_delimiter_on_every_row_is_pointed_out(desk):
     content = "Wishes, May\n;Lot 7, 8\nAgent 2;3664"
     desk.read(content)
-    assert any("--with delimiter=semicolon" in remark for remark in desk.remarks)
+    assert any("options.delimiter=semicolon" in remark for remark in desk.remarks)
     assert desk.read(content, delimiter="semicolon").values == [[3664]]
 
 
@@ -181,12 +181,12 @@ def test_one_clear_number_settles_the_decimal_mark_of_the_others(desk):
 
 def test_a_guess_at_the_decimal_mark_is_remarked(desk):
     assert desk.read('name,a,b\nAnn,"1,200",1.250').values == [[1200, 1.25]]
-    assert desk.remarked("--with decimal=,")
+    assert desk.remarked("options.decimal=,")
 
 
 def test_one_column_with_decimal_commas_is_remarked(desk):
     content = "piano\n1,50\n2,25"
-    assert desk.read(content).values == [[1, 50], [2, 25]] and desk.remarked("--with delimiter=tab")
+    assert desk.read(content).values == [[1, 50], [2, 25]] and desk.remarked("options.delimiter=tab")
     assert desk.read(content, delimiter="tab").values == [[1.5], [2.25]]
 
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from haggler.collector.server import PageServer
+from haggler.collector.page.server import PageServer
 from haggler.collector.store import Cut, Point, Store
 from haggler.protocol.messages import Departure, Hello, Progress, Roster, Snapshot, Stamp
 

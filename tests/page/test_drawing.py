@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from haggler.broker.graph import Neighbourhood
-from haggler.collector.drawing import draw
-from haggler.economy.setting import Layout
+from haggler.collector.page.drawing import draw
+from haggler.economy.slices import Layout
 from haggler.protocol.messages import Hello
 
 NAMES = list("abcdefg")

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlsplit
 
-from haggler.collector import replay
+from haggler.collector.page import replay
 from haggler.economy.outcome import Reference
 
 DEAL, ILL = "b012b8", "c21d1d"

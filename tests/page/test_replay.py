@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from haggler.collector import replay
-from haggler.collector.feed import Feed
-from haggler.collector.replay import describe
+from haggler.collector.page import replay
+from haggler.collector.page.feed import Feed
+from haggler.collector.page.replay import describe
 from haggler.economy.outcome import Reference
 
 

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 import haggler
 from haggler.economy.errors import InputError
 from haggler.launch.cli import app
-from haggler.launch.folder import RunFolder
-from haggler.launch.report import write_report
+from haggler.launch.run.report import write_report
+from haggler.launch.storage.folder import RunFolder
 
 HOME, RIGHT = "\ue011", "\ue014"
 USER = "2166b5"

@@ -12,7 +12,7 @@ import time
 
 import pytest
 
-from haggler.economy.setting import Plan
+from haggler.economy.slices import Plan
 from haggler.launch.cli.watching import watching_pace
 
 RUN = [sys.executable, "-m", "haggler.launch.cli", "run"]

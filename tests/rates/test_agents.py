@@ -6,8 +6,8 @@ from pytest import approx
 from rate_problems import generated, linear, link, network, rates
 
 import haggler
-from haggler.economy.rates import ECONOMY
-from haggler.launch import mechanisms, sources
+from haggler.economy.rates.central import ECONOMY
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.protocol.messages import BROKER, LAUNCHER, Drop
 from haggler.protocol.rates import Carry
 

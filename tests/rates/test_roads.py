@@ -8,9 +8,9 @@ from pytest import approx
 from rate_problems import generated, link, network, simulate
 
 import haggler
-from haggler.economy.rates import ECONOMY
-from haggler.economy.rates.streets import streets_of
-from haggler.launch import sources
+from haggler.economy.rates.central import ECONOMY
+from haggler.economy.rates.shortest_paths import link_map_of
+from haggler.launch.catalogue import sources
 
 # The Beckmann objectives of the flows in the Transportation Networks for Research collection.
 PUBLISHED = {"SiouxFalls": 4231335.287107, "Anaheim": 1286032.171096}
@@ -77,12 +77,12 @@ def test_the_search_finds_the_distances_that_networkx_does():
     scenario = sources.load(generated(3, users=40)).scenario
     prices = {k.name: k.price.base for k in scenario.links}
     graph = nx.DiGraph((k.source, k.target, {"weight": k.price.base}) for k in scenario.links)
-    streets = streets_of(scenario)
+    link_map = link_map_of(scenario)
     for target in graph:
-        remaining = streets.backwards().tree(prices, target).distances
+        remaining = link_map.backwards().tree(prices, target).distances
         expected = nx.shortest_path_length(graph, target=target, weight="weight")
         assert remaining == approx(expected)
-        guided = {source: streets.cheapest(prices, source, target, remaining) for source in graph}
+        guided = {source: link_map.cheapest(prices, source, target, remaining) for source in graph}
         assert {source: sum(map(prices.get, path)) for source, path in guided.items()} == approx(expected)
 
 

@@ -6,8 +6,8 @@ from pytest import approx
 from rate_problems import generated, linear, link, network, rates, simulate
 
 from haggler import InputError
-from haggler.economy.rates import ECONOMY
-from haggler.launch import sources
+from haggler.economy.rates.central import ECONOMY
+from haggler.launch.catalogue import sources
 
 
 def road(**changes):
@@ -68,8 +68,6 @@ def test_a_faulty_scenario_is_refused_with_the_place_and_the_reason(links, user,
 def test_no_slice_holds_another_agents_curve():
     scenario = sources.load(generated(0, paths=0)).scenario
     secrets = {u.name: u.utility for u in scenario.users} | {k.name: k.price for k in scenario.links}
-    for setting in ECONOMY.slices(scenario):
-        told = msgspec.json.encode(setting)
-        assert [name for name, curve in secrets.items() if msgspec.json.encode(curve) in told] == [
-            setting.name
-        ]
+    for slice in ECONOMY.slices(scenario):
+        told = msgspec.json.encode(slice)
+        assert [name for name, curve in secrets.items() if msgspec.json.encode(curve) in told] == [slice.name]

@@ -5,7 +5,7 @@ from markets import demand, linear, market
 from overhearing import Overheard
 
 import haggler
-from haggler.launch import mechanisms, sources
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.protocol.machine import Quit
 
 both = pytest.mark.parametrize("strategy", ["probe", "projection"])

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 import haggler
 from haggler.economy.curves import Linear, Log, Power
-from haggler.economy.share.appetite import PowerDemand, appetite_of
+from haggler.economy.share.preference import PowerDemand, preference_of
 from haggler.economy.share.roots import crossing
 
 sizes = st.floats(0.01, 100)
@@ -24,41 +24,41 @@ fractions = st.floats(0.01, 0.95)
 
 @given(curves, sizes, fractions)
 def test_demand_and_price_are_inverses(curve, capacity, fraction):
-    appetite = appetite_of(curve, capacity)
-    assert appetite.demand(appetite.price(fraction)) == pytest.approx(fraction, rel=1e-9)
+    preference = preference_of(curve, capacity)
+    assert preference.demand(preference.price(fraction)) == pytest.approx(fraction, rel=1e-9)
 
 
 @given(curves, sizes, fractions)
 def test_the_valuation_is_the_integral_that_the_price_implies(curve, capacity, fraction):
-    appetite = appetite_of(curve, capacity)
-    integral, _ = quad(lambda y: appetite.price(y) / (1 - y), 0, fraction)
-    assert appetite.value(fraction) == pytest.approx(integral, rel=1e-6)
+    preference = preference_of(curve, capacity)
+    integral, _ = quad(lambda y: preference.price(y) / (1 - y), 0, fraction)
+    assert preference.value(fraction) == pytest.approx(integral, rel=1e-6)
     if not isinstance(curve, PowerDemand):
-        assert appetite.value(fraction) == pytest.approx(curve.at(fraction * capacity))
+        assert preference.value(fraction) == pytest.approx(curve.at(fraction * capacity))
 
 
 @given(curves, sizes, fractions)
 def test_the_sensitivity_is_one_less_the_q_of_equation_4(curve, capacity, fraction):
-    appetite = appetite_of(curve, capacity)
-    price, step = appetite.price(fraction), 1e-7
-    slope = (appetite.price(fraction + step) - appetite.price(fraction - step)) / (2 * step)
-    assert appetite.sensitivity(price) == pytest.approx(1 - (price + fraction * slope) / price, rel=1e-4)
+    preference = preference_of(curve, capacity)
+    price, step = preference.price(fraction), 1e-7
+    slope = (preference.price(fraction + step) - preference.price(fraction - step)) / (2 * step)
+    assert preference.sensitivity(price) == pytest.approx(1 - (price + fraction * slope) / price, rel=1e-4)
 
 
 @given(curves, sizes, sizes)
 def test_no_bid_does_better_than_the_best_one(curve, capacity, others):
-    appetite = appetite_of(curve, capacity)
+    preference = preference_of(curve, capacity)
 
     def loss(bid):
-        return bid - appetite.value(bid / (bid + others))
+        return bid - preference.value(bid / (bid + others))
 
-    found = minimize_scalar(loss, bounds=(0, appetite.value(1.0)), method="bounded")
-    assert loss(appetite.best_bid([(others, 1.0)])) <= found.fun + 1e-12 * appetite.value(1.0)
+    found = minimize_scalar(loss, bounds=(0, preference.value(1.0)), method="bounded")
+    assert loss(preference.best_bid([(others, 1.0)])) <= found.fun + 1e-12 * preference.value(1.0)
 
 
 def test_the_whole_resource_has_a_finite_value_even_where_the_marginal_value_is_infinite():
     # The integral of 0.7 / √(1 − y) from 0 to 1.
-    assert appetite_of(PowerDemand(max_price=0.7, exponent=2), 100).value(1.0) == pytest.approx(1.4)
+    assert preference_of(PowerDemand(max_price=0.7, exponent=2), 100).value(1.0) == pytest.approx(1.4)
 
 
 @pytest.mark.parametrize("root", [1e-40, 1e-3, 1.0, 7e30])

@@ -2,7 +2,7 @@ import pytest
 from markets import demand, linear, market
 
 import haggler
-from haggler.launch import mechanisms, sources
+from haggler.launch.catalogue import mechanisms, sources
 from haggler.protocol.share import Allotment, Probe
 from haggler.strategies import ShareNode, ShareUser
 
@@ -100,8 +100,8 @@ def test_the_others_go_on_without_a_strategy_that_fails(strategy):
 
 
 def test_a_user_refuses_to_pay_what_it_did_not_bid():
-    setting = mechanisms.economy_of("share").slices(sources.load(market(demand("a", 1))).scenario)[0]
-    user = mechanisms.negotiator_for(setting)
+    slice = mechanisms.economy_of("share").slices(sources.load(market(demand("a", 1))).scenario)[0]
+    user = mechanisms.negotiator_for(slice)
     assert user.answer("link", Probe(1.0, 2, 1e-9, 0.5)).amount == 0.25
     assert user.consider("link", Allotment(0.3, 0.6, 1.0, 0.5)) is None
     assert user.consider("link", Allotment(0.25, 0.5, 1.0, 0.5)).holdings.paid == 0.25

@@ -10,7 +10,7 @@ from markets import demand, market
 
 import haggler
 from haggler.collector.store import Store
-from haggler.launch.folder import RunFolder
+from haggler.launch.storage.folder import RunFolder
 
 HAGGLER = [sys.executable, "-m", "haggler.launch.cli"]
 

@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 import haggler
-from haggler.launch.mechanisms import BUILT_IN
+from haggler.launch.catalogue.mechanisms import BUILT_IN
 from haggler.launch.study import charts, definition, roster, trial
 from haggler.launch.study.findings import Findings
 from haggler.launch.study.reproduction import experiments_of, study_file

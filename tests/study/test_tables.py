@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from haggler import InputError
-from haggler.economy.contracts import ECONOMY
+from haggler.economy.contracts.central import ECONOMY
 from haggler.launch.study import definition, roster, trial
 from haggler.launch.study.findings import Findings
 from haggler.launch.study.intervals import estimate, relative_deviation

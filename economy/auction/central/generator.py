@@ -1,0 +1,45 @@
+"""Makes random markets of the paper's three densities, with beliefs that are wrong by a set factor."""
+
+from random import Random
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from ...options import Options
+from ...records import Record
+from ...share.central.equilibrium import Game
+from ...share.central.generator import Curves, draw_curves
+from ...share.scenario import Buyer, Market, Resource, Sizeable
+from ..scenario import Auction, Belief, User
+
+# Section 5's numbers of users.
+DENSITIES = {"sparse": (2, 20), "moderate": (100, 200), "dense": (800, 1000)}
+
+
+class Draw(Record, frozen=True, kw_only=True):
+    density: Literal["sparse", "moderate", "dense"] = "sparse"
+    curves: Curves = "log"
+    # Without it, one unit for each user.
+    capacity: Sizeable | None = None
+    # The largest factor between a belief's mean and what the others bid when all are informed.
+    error: Annotated[float, Meta(ge=1, le=1e6)] = 2.0
+    # A belief's deviation, as a share of its mean.
+    doubt: Annotated[float, Meta(ge=0, le=1e6)] = 0.5
+
+
+def generate(count: int | None, options: Options) -> Auction:
+    chosen, random = options.take(Draw), Random(f"auction {options.seed}")
+    count = count or random.randint(*DENSITIES[chosen.density])
+    node = Resource(name="link", capacity=chosen.capacity or float(count))
+    curves = {f"u{index + 1}": draw_curves(random, chosen.curves) for index in range(count)}
+    buyers = tuple(
+        Buyer(name=name, demand=demand, utility=utility) for name, (demand, utility) in curves.items()
+    )
+    informed = Game.of(Market(mechanism="auction", nodes=(node,), users=buyers), 1).equilibrium()
+    users = []
+    for name, (demand, utility) in curves.items():
+        others = informed.total * (1 - informed.fractions[name]) or node.minimum_bid
+        mean = others * chosen.error ** random.uniform(-1, 1)
+        belief = Belief(mean=mean, deviation=chosen.doubt * mean)
+        users.append(User(name=name, demand=demand, utility=utility, belief=belief))
+    return Auction(mechanism="auction", seed=options.seed, nodes=(node,), users=tuple(users))

@@ -1,0 +1,169 @@
+"""The side of `barter` that needs everyone's figures. Agents may not import it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from random import Random
+
+from msgspec.structs import replace
+
+from ...base import Economy
+from ...data import Data, Valuations
+from ...options import Options
+from ...outcome import Ending, Reference, Standing, Summary
+from ...slices import NEWCOMER, Layout, Plan, Slice
+from ..scenario import TOLERANCE, Barter, UserPrivate
+from . import newcomers
+
+# The usual limit on turns is enough for bundles of this size, at one good a deal.
+USUAL_BUNDLE = 25
+
+
+class BarterEconomy(Economy[Barter]):
+    """Methods import networkx and SciPy when they are called, so that a run starts sooner."""
+
+    name = "barter"
+    scenario_type = Barter
+    strategies = ("rotation", "gift", "swap", "cluster-swap", "swap-gift")
+    adopts = (Valuations,)
+
+    def complete(self, scenario: Barter) -> Barter:
+        from .generator import complete
+
+        return complete(scenario)
+
+    def generate(self, users: int | None, options: Options) -> Barter:
+        from .generator import generate
+
+        return generate(users, options)
+
+    def adopt(self, data: Data, options: Options) -> Barter:
+        from .generator import adopt
+
+        assert isinstance(data, Valuations)
+        return adopt(data, options)
+
+    def as_newcomer(self, scenario: Barter) -> Barter:
+        return newcomers.as_newcomer(scenario)
+
+    def slices(self, scenario: Barter) -> list[Slice]:
+        from .generator import deal_out
+
+        rules = scenario.rules
+        contacts: dict[str, dict[str, None]] = {user.name: {} for user in scenario.users}
+        for one, other in () if isinstance(scenario.contacts, str) else scenario.contacts:
+            contacts.setdefault(one, {})[other] = contacts.setdefault(other, {})[one] = None
+        open_to = ["user" if isinstance(scenario.contacts, str) else NEWCOMER]
+        visitors = self._visitors(scenario, contacts)
+        slices = []
+        for user in deal_out(scenario).users:
+            private = UserPrivate(
+                values=user.values_by_name(scenario.goods),
+                holds=user.holds or (),
+                visitors=visitors.get(user.name),
+                acceptance=rules.acceptance,
+                objective=rules.objective,
+                tolerance=max(rules.tolerance or 0.0, TOLERANCE),
+                guests=rules.guests,
+                cluster_goods=rules.cluster_goods,
+            )
+            slices.append(self.slice_of(scenario, user, "user", private, contacts[user.name], open_to))
+        return slices
+
+    def plan(self, scenario: Barter) -> Plan:
+        plan = self.base_plan(
+            scenario,
+            track_changes=True,
+            depths=2 if any(self.follows(scenario, user) == "rotation" for user in scenario.users) else 1,
+            welfare={"nash": "geometric", "utilitarian": "sum", "egalitarian": "minimum"}[
+                scenario.rules.objective
+            ],
+        )
+        longer = 1 + len(scenario.goods) // (USUAL_BUNDLE * len(scenario.users))
+        return replace(plan, max_rounds=scenario.rules.max_rounds or min(plan.max_rounds * longer, 2**31))
+
+    def dense_connections(self, scenario: Barter) -> int:
+        users = len(scenario.users)
+        pairs = users * (users - 1) // 2 if isinstance(scenario.contacts, str) else len(scenario.contacts)
+        # Only those who hold a good go to others, and a good passes through about two hands.
+        return min(pairs, 2 * len(scenario.goods) * users)
+
+    def references(self, scenario: Barter, seconds: float) -> Iterator[Reference]:
+        from .optimum import references
+
+        return references(scenario, seconds)
+
+    def problem(self, scenario: Barter) -> object:
+        values = [user.values for user in scenario.users]
+        return scenario.goods, scenario.absent, values, scenario.rules.objective
+
+    def summarise(self, scenario: Barter | None, ending: Ending) -> Summary:
+        from .summary import summarise
+
+        return summarise(scenario, ending)
+
+    def regroup(self, scenario: Barter, ending: Ending, joined: list[Slice]) -> Barter | None:
+        return newcomers.regroup(scenario, ending, joined)
+
+    def layout(self, scenario: Barter) -> Layout:
+        return Layout(edges=[] if isinstance(scenario.contacts, str) else list(scenario.contacts))
+
+    def audit(self, scenario: Barter, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
+        """Goods are conserved even when users go, since they take theirs along."""
+        held = Counter(good for standing in standings.values() for good in standing.allocation or ())
+        goods = Counter(scenario.goods) - Counter(scenario.absent)
+        yield from (f"nobody holds {good}" for good in goods - held)
+        if standings.keys() <= {user.name for user in scenario.users}:
+            yield from (f"there is one {good} too many" for good in held - goods)
+
+    def moves_left(self, scenario: Barter, ending: Ending) -> Iterator[str]:
+        """The gifts and swaps left to users whose strategies try both."""
+        from .division import Division
+        from .moves import best_move
+
+        present = self.regroup(scenario, ending, [])
+        if present is None:
+            return
+        division, rules = Division.of(present, ending.users), scenario.rules
+        margin = 10 * max(rules.tolerance or 0.0, TOLERANCE)
+        for row, user in enumerate(present.users):
+            if self.follows(present, user) in ("gift", "swap"):
+                continue
+            known = division.known_to(row)
+            move = best_move(
+                division.values, division.owners, row, known, rules.objective, rules.acceptance, margin
+            )
+            if move is not None:
+                partner, gives = division.users[move.partner], division.goods[move.gives]
+                takes = "nothing" if move.takes is None else division.goods[move.takes]
+                yield f"{user.name} could give {partner} {gives} for {takes}"
+
+    def soak_scenario(self, random: Random) -> Barter:
+        options = {
+            "goods": random.randint(2, 10),
+            "zeros": random.choice([0.0, 0.3]),
+            "contacts": random.choice(["complete", "complete", "ring", "tree"]),
+        }
+        return self.generate(random.randint(2, 5), Options(options, random.getrandbits(31)))
+
+    def _visitors(
+        self, scenario: Barter, contacts: Mapping[str, Mapping[str, None]]
+    ) -> dict[str, tuple[str, ...]]:
+        """Of two `rotation` users, only one need go to the other; each goes to about half.
+
+        With fewer goods than users it is cheaper that only those who hold goods go anywhere.
+        """
+        if len(scenario.goods) < len(scenario.users):
+            return {}
+        names = [user.name for user in scenario.users if self.follows(scenario, user) == "rotation"]
+        rank = {name: index for index, name in enumerate(names)}
+        return {
+            name: tuple(
+                other
+                for other in (names if isinstance(scenario.contacts, str) else contacts[name])
+                if rank.get(other, own) != own and (rank[other] < own) == (rank[other] + own) % 2
+            )
+            for name, own in rank.items()
+        }
+
+
+ECONOMY = BarterEconomy()

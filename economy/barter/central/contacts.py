@@ -1,0 +1,58 @@
+"""Contact graphs: drawing them, checking them, and finding their pieces."""
+
+import itertools
+import math
+from random import Random
+
+import networkx as nx
+
+from ...errors import InputError, quoted
+from ...scenario import check_known
+from ..scenario import Barter, Shape
+
+Pairs = tuple[tuple[str, str], ...]
+
+
+def draw(shape: Shape, names: list[str], seed: int, degree: float | None = None) -> Pairs:
+    """A connected graph. `degree` is the mean one of an Erdős–Rényi graph or a small world."""
+    count, random = len(names), Random(f"barter contacts {seed}")
+    if count < 3 or shape == "complete":
+        graph = nx.complete_graph(count)
+    elif shape == "ring":
+        graph = nx.cycle_graph(count)
+    elif shape == "tree":
+        graph = nx.random_labeled_tree(count, seed=random)
+    elif shape == "grid":
+        width = math.isqrt(count - 1) + 1
+        graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(width, width)).subgraph(range(count))
+    elif shape == "small-world":
+        graph = nx.watts_strogatz_graph(count, min(max(round(degree or 4), 2), count), 0.1, seed=random)
+    else:
+        # Section 5.1: a mean degree of a quarter of the users.
+        graph = nx.gnp_random_graph(count, min((degree or count / 4) / (count - 1), 1), seed=random)
+    # Section 2.2 asks for a connected graph.
+    for one, other in itertools.pairwise(sorted(map(sorted, nx.connected_components(graph)))):
+        graph.add_edge(random.choice(one), random.choice(other))
+    return tuple((names[one], names[other]) for one, other in sorted(map(sorted, graph.edges)))
+
+
+def check(pairs: Pairs, names: list[str]) -> None:
+    known = dict.fromkeys(names)
+    for index, pair in enumerate(pairs):
+        if pair[0] == pair[1]:
+            raise InputError(f"{quoted(pair[0])} cannot be its own contact", f"contacts[{index}]")
+        # A newcomer's scenario names contacts in the run that it joins.
+        if not (len(names) == 1 and names[0] in pair):
+            for side, name in enumerate(pair):
+                check_known(name, known, "user", f"contacts[{index}][{side}]")
+
+
+def pieces(scenario: Barter) -> list[list[str]]:
+    """The groups of users between which no good can pass."""
+    rank = {user.name: index for index, user in enumerate(scenario.users)}
+    if isinstance(scenario.contacts, str):
+        return [list(rank)]
+    graph = nx.Graph()
+    graph.add_nodes_from(rank)
+    graph.add_edges_from(pair for pair in scenario.contacts if pair[0] in rank and pair[1] in rank)
+    return [sorted(piece, key=rank.__getitem__) for piece in nx.connected_components(graph)]

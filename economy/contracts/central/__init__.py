@@ -1,0 +1,172 @@
+"""The side of `contracts` that needs everyone's figures. Agents may not import it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from random import Random
+
+from msgspec.structs import replace
+
+from ...base import Economy
+from ...data import Data, Network
+from ...errors import InputError
+from ...options import Options
+from ...outcome import Ending, Reference, Standing, Summary
+from ...slices import NEWCOMER, Layout, Plan, Slice, Stage
+from ..scenario import CHOOSE, MOVE, RELEASE, SETTLE, Contracts, NodePrivate, UserPrivate, fits
+from .partners import choose_partners
+from .summary import summarise
+from .welfare import loads_of, single_moves
+
+# Section V's stopping rule.
+QUIET_ROUNDS, PAPER_ROUNDS = 50, 500
+TOLERANCE = 1e-9
+
+
+class ContractsEconomy(Economy[Contracts]):
+    """Methods import networkx and SciPy when they are called, so that a run starts sooner."""
+
+    name = "contracts"
+    scenario_type = Contracts
+    strategies = ("buyback", "myopic")
+    adopts = (Network,)
+
+    def complete(self, scenario: Contracts) -> Contracts:
+        from .paths import complete
+
+        if self._has(scenario, "myopic") and scenario.rules.activation == "async":
+            raise InputError("myopic plays in rounds: choose uniform or round-robin", "rules.activation")
+        return complete(scenario)
+
+    def generate(self, users: int | None, options: Options) -> Contracts:
+        from .generator import generate
+
+        return generate(users, options)
+
+    def adopt(self, data: Data, options: Options) -> Contracts:
+        from .generator import adopt
+
+        assert isinstance(data, Network)
+        return adopt(data, options)
+
+    def slices(self, scenario: Contracts) -> list[Slice]:
+        rules = scenario.rules
+        partners = choose_partners(
+            [u for u in scenario.users if self.follows(scenario, u) == "buyback"], rules.partners
+        )
+        contacts: dict[str, dict[str, None]] = {party.name: {} for _, _, party in scenario.parties()}
+        for user in scenario.users:
+            for other in (*(name for path in user.choices for name in path), *partners.get(user.name, ())):
+                contacts[user.name][other] = contacts[other][user.name] = None
+        slices = []
+        for user in scenario.users:
+            private = UserPrivate(
+                traffic=user.traffic,
+                value=user.value,
+                paths=user.choices,
+                partners=partners.get(user.name, {}),
+                penalty=rules.penalty,
+                tolerance=rules.tolerance or TOLERANCE,
+            )
+            slices.append(self.slice_of(scenario, user, "user", private, contacts[user.name]))
+        for node in scenario.nodes:
+            own = NodePrivate(
+                cost=node.cost,
+                capacity=node.capacity,
+                penalty=rules.penalty,
+                evictions=rules.evictions,
+                uncertainty=rules.uncertainty,
+                uncertainty_level=rules.uncertainty_level,
+            )
+            slices.append(self.slice_of(scenario, node, "node", own, contacts[node.name], [NEWCOMER]))
+        return slices
+
+    def plan(self, scenario: Contracts) -> Plan:
+        depths = 2 if self._has(scenario, "buyback") and scenario.rules.partners != 0 else 1
+        if not self._has(scenario, "myopic"):
+            return self.base_plan(scenario, depths=depths, track_changes=True)
+        stages = [
+            Stage(name=MOVE),
+            Stage(name=CHOOSE, role="node", chosen=False),
+            Stage(name=SETTLE, chosen=False),
+        ]
+        if any(node.capacity is not None for node in scenario.nodes):
+            # Old traffic leaves before new arrives, so that a stop at any moment respects the capacities.
+            stages.insert(2, Stage(name=RELEASE, chosen=False))
+        return self.base_plan(
+            scenario,
+            concurrency=0.5,
+            max_rounds=PAPER_ROUNDS,
+            stages=tuple(stages),
+            patience=QUIET_ROUNDS,
+            depths=depths,
+        )
+
+    def references(self, scenario: Contracts, seconds: float) -> Iterator[Reference]:
+        from .optimum import references
+
+        return references(scenario, seconds)
+
+    def problem(self, scenario: Contracts) -> object:
+        return scenario.nodes, scenario.users
+
+    def summarise(self, scenario: Contracts | None, ending: Ending) -> Summary:
+        return summarise(scenario, ending)
+
+    def regroup(self, scenario: Contracts, ending: Ending, joined: list[Slice]) -> Contracts | None:
+        nodes = tuple(node for node in scenario.nodes if node.name in ending.nodes)
+        users = tuple(
+            replace(user, paths=tuple(path for path in user.choices if ending.nodes.keys() >= set(path)))
+            for user in scenario.users
+            if user.name in ending.users
+        )
+        known = users and (len(nodes), len(users)) == (len(ending.nodes), len(ending.users))
+        return replace(scenario, nodes=nodes, users=users, edges=()) if known else None
+
+    def layout(self, scenario: Contracts) -> Layout:
+        return Layout(
+            positions={node.name: node.position for node in scenario.nodes if node.position},
+            edges=list(scenario.edges),
+            trips={
+                user.name: (user.source, user.target)
+                for user in scenario.users
+                if user.source and user.target
+            },
+            capacities={node.name: node.capacity for node in scenario.nodes if node.capacity is not None},
+        )
+
+    def audit(self, scenario: Contracts, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
+        routes = {user.name: standings[user.name].allocation for user in scenario.users}
+        for user in scenario.users:
+            if routes[user.name] and tuple(routes[user.name]) not in user.choices:
+                yield f"{user.name} is routed on a path that is not its own"
+        loads = loads_of(scenario, routes)
+        for node in scenario.nodes:
+            load = standings[node.name].load
+            if not fits(load, node.capacity):
+                yield f"{node.name} carries {load}, over its capacity"
+            if whole and not math.isclose(load, loads[node.name], rel_tol=1e-9):
+                yield f"{node.name} carries {load}, but users send it {loads[node.name]}"
+
+    def moves_left(self, scenario: Contracts, ending: Ending) -> Iterator[str]:
+        if not self._has(scenario, "myopic"):
+            margin = max(100 * (scenario.rules.tolerance or TOLERANCE), 1e-6)
+            for user, path, gain in single_moves(
+                scenario, {n: s.allocation for n, s in ending.users.items()}
+            ):
+                if gain > margin * user.value + 1e-12:
+                    yield f"{user.name} would add {gain:g} by moving to {list(path)}"
+
+    def soak_scenario(self, random: Random) -> Contracts:
+        options = Options(
+            {"nodes": random.randint(3, 5), "paths": 3, "values": "tight"}, random.getrandbits(31)
+        )
+        scenario = self.generate(random.randint(2, 5), options)
+        return replace(
+            scenario, nodes=tuple(replace(n, capacity=random.choice([None, 30.0])) for n in scenario.nodes)
+        )
+
+    def _has(self, scenario: Contracts, strategy: str) -> bool:
+        return any(self.follows(scenario, user) == strategy for user in scenario.users)
+
+
+ECONOMY = ContractsEconomy()

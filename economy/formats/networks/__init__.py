@@ -1,0 +1,1 @@
+"""Backbones, road networks and their demands."""

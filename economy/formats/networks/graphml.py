@@ -1,0 +1,49 @@
+"""Graphs in GraphML."""
+
+from ...options import Options
+from ..text.entries import Entry
+from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.markup import Element
+from .backbone import Backbone
+from .graphs import Graph
+
+
+def read_graphml(root: Element, name: str, options: Options) -> Backbone:
+    top = root.one("graph")
+    for hyperedge in top.below("hyperedge"):
+        raise hyperedge.tag.error("a link joins two nodes, so hyperedges cannot be read")
+    keys = {key.attribute("id").text: key for key in root.all("key")}
+    nodes, edges = list(top.below("node")), list(top.below("edge"))
+    # A default is an entry of every node or edge.
+    if sum(len(key.all("default")) for key in keys.values()) * (len(nodes) + len(edges)) > MOST_ENTRIES:
+        raise root.tag.error(TOO_MANY)
+    graph = Graph(name, options)
+    defaults = _defaults(keys, "node")
+    for node in nodes:
+        # yEd keeps a node's label with its drawing.
+        drawn = [label.content for data in node.all("data") for label in data.below("NodeLabel")]
+        graph.add_node(
+            node.attribute("id"), defaults | dict(zip(["label"], drawn, strict=False)) | _data(node, keys)
+        )
+    defaults = _defaults(keys, "edge")
+    usual = "true" if top.attributes.get("edgedefault") == "directed" else "false"
+    for edge in edges:
+        directed = edge.attributes.get("directed", usual) in ("true", "1")
+        graph.add_edge(
+            edge.attribute("source"), edge.attribute("target"), defaults | _data(edge, keys), directed
+        )
+    return graph.backbone()
+
+
+def _name(key: Element) -> str:
+    return key.attributes.get("attr.name", key.attributes["id"])
+
+
+def _defaults(keys: dict[str, Element], kind: str) -> dict[str, Entry]:
+    fitting = [key for key in keys.values() if key.attributes.get("for", "all") in (kind, "all")]
+    return {_name(key): default.content for key in fitting for default in key.all("default")}
+
+
+def _data(element: Element, keys: dict[str, Element]) -> dict[str, Entry]:
+    named = ((data.attribute("key").text, data.content) for data in element.all("data"))
+    return {_name(keys[key]) if key in keys else key: content for key, content in named}

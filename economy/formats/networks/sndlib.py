@@ -1,0 +1,89 @@
+"""SNDlib networks in the native format."""
+
+import re
+from collections.abc import Iterator
+
+from ...options import Options
+from ..text.decoding import Text, words
+from ..text.entries import Entry
+from ..text.limits import MOST_LEVELS, TOO_DEEP
+from ..text.numbers import Numbers
+from .backbone import Backbone
+
+_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
+# What each row begins with: `(` and `)` stand for themselves, `w` for a word.
+_SHAPES = {
+    "NODES": (r"w(\((ww)?\))?", "NAME ( LONGITUDE LATITUDE )"),
+    "LINKS": (r"w\(ww\)(wwww(\((ww)*\))?)?", "NAME ( SOURCE TARGET ) CAPACITY COST COST COST ( MODULES )"),
+    "DEMANDS": (r"w\(ww\)www", "NAME ( SOURCE TARGET ) UNIT VALUE MAX_LENGTH"),
+}
+
+
+def read_sndlib(text: Text, options: Options) -> Backbone:
+    rows: dict[str, list[list[Entry]]] = {section: [] for section in _SHAPES}
+    for section, row in _rows(text):
+        if section in _SHAPES:
+            pattern, example = _SHAPES[section]
+            if not re.fullmatch(pattern, "".join(word.text if word.text in "()" else "w" for word in row)):
+                raise row[0].error(f"a row of {section} is written {example}")
+            rows[section].append([word for word in row if word.text not in "()"])
+        elif section == "ADMISSIBLE_PATHS":
+            remark_on_paths(options)
+    figures = [row[1:3] for row in rows["NODES"]] + [row[3:] for row in rows["LINKS"] + rows["DEMANDS"]]
+    numbers = Numbers(options, (word.text for row in figures for word in row))
+    backbone = Backbone(text.name, options)
+    for name, *at in rows["NODES"]:
+        # The format's own legend shows a comma between the coordinates.
+        x, y = [numbers.finite(word.reading(word.text.rstrip(","))) for word in at] or (0, 0)
+        backbone.add_node(name, position=(x, y) if at else None)
+    for _, source, target, *rest in rows["LINKS"]:
+        amounts = [numbers.amount(word) for word in rest]
+        backbone.add_edge(source, target, amounts[0] if amounts else None)
+    for name, source, target, _, value, length in rows["DEMANDS"]:
+        backbone.add_demand(backbone.find(source), backbone.find(target), numbers.amount(value), name)
+        if length.text.upper() != "UNLIMITED":
+            numbers.whole(length)
+            remark_on_lengths(options)
+    return backbone
+
+
+def remark_on_paths(options: Options) -> None:
+    options.remark("Skipped the file's admissible paths: routes are found in the network.")
+
+
+def remark_on_lengths(options: Options) -> None:
+    options.remark("Skipped the file's limits on the length of a path.")
+
+
+def _rows(text: Text) -> Iterator[tuple[str, list[Entry]]]:
+    """Each line inside a section, with that section's name."""
+    opened: Entry | None = None
+    depth = 0
+    for line in text.lines():
+        row = words(line.reading(line.text.partition("#")[0]), r"[()]|[^\s()]+")
+        if not row or line.text.startswith("?"):
+            continue
+        if opened is None:
+            opened, *row = row
+            if opened.text.upper() not in _SECTIONS:
+                raise opened.error(f"expected a section ({', '.join(_SECTIONS)}), found {opened.shown}")
+        if depth == 0 and row:
+            if row[0].text != "(":
+                raise row[0].error(f'expected "(" after {opened.text}, found {row[0].shown}')
+            depth, row = 1, row[1:]
+        section = opened.text.upper()
+        if section == "META" and "=" in line.text and not (line.at == opened.at and line.text.endswith(")")):
+            # Free text, whose brackets need not match.
+            continue
+        for at, word in enumerate(row):
+            depth += (word.text == "(") - (word.text == ")")
+            if depth > MOST_LEVELS:
+                raise word.error(TOO_DEEP)
+            if depth == 0:
+                if row[at + 1 :]:
+                    raise word.error(f"this bracket closes {section} in the middle of a line")
+                opened, row = None, row[:at]
+        if row:
+            yield section, row
+    if opened is not None:
+        raise opened.error(f"the section {opened.text} is never closed; the file may be cut short")

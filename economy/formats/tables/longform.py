@@ -1,0 +1,57 @@
+"""Tables of values in long form: a row for each person and good."""
+
+from ...data import Valuations
+from ...errors import counted
+from ...options import Options
+from ..text.entries import listed, shown
+from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.names import Spellings
+from . import headings
+from .cells import Cells, check_no_overflow
+from .margins import skip_notes, skip_total
+from .table import Table
+
+
+def read_long(table: Table, options: Options) -> Valuations:
+    skip_notes(table, options)
+    known = headings.long_form(table.headings)
+    if not known and table.width != 3:
+        raise table.error("a table in long form has three columns: person, good and value")
+    person, good, value = known or (0, 1, 2)
+    if not known and (
+        headings.find(table.headings, headings.PERSON) == 1
+        or headings.find(table.headings, headings.GOOD) == 0
+    ):
+        person, good = good, person
+    if known and headings.find(table.headings, headings.VALUE) is None:
+        options.remark(
+            f"{table.name}: {shown(table.headings[value])} holds the values (else: `options.table=wishes`)."
+        )
+    skip_total(table, (person, good), options)
+    check_no_overflow(table)
+    if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
+        skipped = f"{counted(len(others), 'column')}: {listed(others)}"
+        options.remark(f"{table.name}: skipped {skipped} (if each column is a good: `options.table=wishes`).")
+    people, goods, cells = Spellings(options), Spellings(options), Cells(table, [value], options)
+    stated: dict[tuple[int, int], tuple[float, int]] = {}
+    for row in table.rows:
+        pair = people.index(table.entry(row, person)), goods.index(table.entry(row, good))
+        amount = cells.amount(table.entry(row, value))
+        earlier, line = stated.setdefault(pair, (amount, row.line))
+        if earlier != amount:
+            who, what = shown(row.cells[person]), shown(row.cells[good])
+            raise table.entry(row, value).error(
+                f"{who} already gave {what} the value {earlier:g}, on line {line}"
+            )
+    cells.remark()
+    size = len(people.names) * len(goods.names)
+    if size > MOST_ENTRIES:
+        raise table.error(TOO_MANY)
+    if len(stated) < len(table.rows):
+        options.remark(f"{table.name}: skipped {counted(len(table.rows) - len(stated), 'repeated row')}.")
+    if len(stated) < size:
+        options.remark(f"{table.name}: {counted(size - len(stated), 'missing value')} taken as zero.")
+    values = [[0.0] * len(goods.names) for _ in people.names]
+    for (who_at, what_at), (amount, _) in stated.items():
+        values[who_at][what_at] = amount
+    return Valuations(people=people.names, goods=goods.names, values=values)

@@ -1,0 +1,158 @@
+"""PrefLib's rankings and bids, turned into values by a scoring rule."""
+
+import re
+
+from ...data import Valuations
+from ...errors import InputError, counted
+from ...options import Options
+from ...records import Record
+from ..text.decoding import Text, words
+from ..text.entries import Entry, placed, shown
+from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.names import Names, keyword, numbered, tidy
+from ..text.numbers import Numbers
+
+
+class ScoringOptions(Record, frozen=True, kw_only=True):
+    # The name of a rule, or the points of each rank with commas between them.
+    scoring: str | list[float] = "ranks"
+
+
+_RULES = {
+    "ranks": "a good is worth the number of ranks below it",
+    "borda": "a good is worth the number of goods ranked below it",
+    "approval": "a good in the first rank is worth 1, any other 0",
+}
+_TYPES = ("soc", "soi", "toc", "toi", "cat")
+# Goods, counted from 0, in ranks from the best down.
+Ranking = list[list[int]]
+
+
+def read_preflib(text: Text, options: Options) -> Valuations:
+    header: dict[str, Entry] = {}
+    rows = []
+    for line in text.lines():
+        if not line.text.startswith("#"):
+            rows.append(line)
+        elif found := re.match(r"#([^:]*):\s*", line.text):
+            header[keyword(found[1])] = Entry(line.text[found.end() :], line.locate, line.at + found.end())
+    kind = header.get("datatype", placed("toi", text.name))
+    if kind.text.lower() not in _TYPES:
+        raise kind.error(
+            f"PrefLib's {kind.shown} holds no rankings or bids; expected one of {', '.join(_TYPES)}"
+        )
+    if "numberalternatives" not in header:
+        raise text.error('the line "# NUMBER ALTERNATIVES: ..." is missing')
+    numbers = Numbers(options)
+    goods = numbers.whole(header["numberalternatives"])
+    counts = [_count(row, numbers) for row in rows]
+    if not goods or not any(counts):
+        raise text.error("the file has no preferences")
+    if max(sum(counts), len(rows)) * goods > MOST_ENTRIES:
+        raise text.error(TOO_MANY)
+    if (voters := header.get("numbervoters")) and numbers.whole(voters) != sum(counts):
+        raise voters.error(f"NUMBER VOTERS is {voters.text}, but the rows count {sum(counts)}")
+    bids = kind.text.lower() == "cat" or "numbercategories" in header
+    rankings = [_ranking(row, goods, numbers) for row in rows]
+    if bids:
+        categories = (
+            numbers.whole(header["numbercategories"]) if "numbercategories" in header else len(rankings[0])
+        )
+        for row, ranking in zip(rows, rankings, strict=True):
+            if len(ranking) != categories:
+                raise row.error(f"expected {categories} categories, found {len(ranking)}")
+    scoring = _Scoring(options, numbers)
+    scoring.remark([header[key].text for key in header if key.startswith("categoryname")] if bids else [])
+    if partial := sum(
+        count for count, ranking in zip(counts, rankings, strict=True) if sum(map(len, ranking)) < goods
+    ):
+        options.remark(f"In {counted(partial, 'preference')} some goods are not listed; those are worth 0.")
+    values = [scoring.values(ranking, goods, bids) for ranking in rankings]
+    names = Names()
+    labels = (header.get(f"alternativename{good}") for good in range(1, goods + 1))
+    return Valuations(
+        people=numbered("person", sum(counts)),
+        goods=[
+            names.claim(tidy(label.text if label else "") or f"good {at}")
+            for at, label in enumerate(labels, 1)
+        ],
+        values=[list(row) for row, count in zip(values, counts, strict=True) for _ in range(count)],
+    )
+
+
+def _count(row: Entry, numbers: Numbers) -> int:
+    count, colon, _ = row.text.partition(":")
+    if not colon:
+        raise row.error(f'expected "COUNT: PREFERENCE", found {row.shown}')
+    return numbers.whole(row.reading(count.strip()))
+
+
+def _ranking(row: Entry, goods: int, numbers: Numbers) -> Ranking:
+    start = row.text.index(":") + 1
+    ranking: Ranking = []
+    seen: set[int] = set()
+    brace: Entry | None = None
+    for word in words(Entry(row.text[start:], row.locate, row.at + start), r"[{}]|[^\s,{}]+"):
+        if word.text == "}" and brace:
+            brace = None
+            continue
+        if not brace:
+            ranking.append([])
+            if word.text == "{":
+                brace = word
+                continue
+        good = numbers.whole(word)
+        if not 1 <= good <= goods or good in seen:
+            fault = "is listed twice" if good in seen else f"is not between 1 and {goods}"
+            raise word.error(f"alternative {good} {fault}")
+        seen.add(good)
+        ranking[-1].append(good - 1)
+    if brace:
+        raise brace.error("this brace is not closed")
+    return ranking
+
+
+class _Scoring:
+    def __init__(self, options: Options, numbers: Numbers) -> None:
+        self._options = options
+        given = options.take(ScoringOptions).scoring
+        self._rule = given.lower() if isinstance(given, str) and given.lower() in _RULES else ""
+        self._points: list[float] = []
+        if not self._rule:
+            parts = (
+                [part.strip() for part in given.split(",")]
+                if isinstance(given, str)
+                else list(map(str, given))
+            )
+            if not parts or parts[0][:1].isalpha():
+                cause = f"expected {', '.join(_RULES)} or points such as 5,3,1, found {shown(str(given))}"
+                raise InputError(cause, "`options.scoring`")
+            self._points = [numbers.amount(placed(part, "`options.scoring`")) for part in parts]
+
+    def values(self, ranking: Ranking, goods: int, bids: bool) -> list[float]:
+        values = [0.0] * goods
+        # What a ranking leaves out forms a last rank. Bids have a last category of their own.
+        ranks = len(ranking) + (not bids and sum(map(len, ranking)) < goods)
+        below = goods
+        for at, rank in enumerate(ranking):
+            below -= len(rank)
+            for good in rank:
+                values[good] = below if self._rule == "borda" else self._worth(at, ranks)
+        return list(map(float, values))
+
+    def remark(self, categories: list[str]) -> None:
+        rule = _RULES.get(self._rule, "the ranks are worth the points given, and further ones 0")
+        if categories and self._rule != "borda":
+            worth = (
+                f"{shown(name)} {self._worth(at, len(categories)):g}"
+                for at, name in enumerate(categories[:10])
+            )
+            rule = ", ".join(worth)
+        self._options.remark(
+            f"Scoring: {rule} (`options.scoring=ranks`, borda, approval, or points such as 5,3,1)."
+        )
+
+    def _worth(self, at: int, ranks: int) -> float:
+        if self._rule:
+            return ranks - 1 - at if self._rule == "ranks" else int(at == 0)
+        return self._points[at] if at < len(self._points) else 0

@@ -1,0 +1,133 @@
+"""Rows of cells that remember their lines and columns, from delimited text or a workbook."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...errors import InputError, counted
+from ...options import Options
+from ..text.entries import Entry, shown
+from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.numbers import Doubt, Numbers, is_number
+
+# How far down a header is looked for.
+HEADER_WITHIN = 20
+_UNIT = re.compile(r"[-–$€£¥%]|USD|EUR|GBP|[kKMG](?:bit/s|bps)|[(\[][^\d()]+[)\]]")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def span(self) -> int:
+        """How many cells there are up to the last that is filled."""
+        return max((at + 1 for at, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def is_text(self) -> bool:
+        return not any(map(is_number, self.cells))
+
+
+class Table:
+    """A rectangle with no empty row or column. `delimiter` is empty for a workbook."""
+
+    def __init__(self, name: str, rows: Iterable[Row], delimiter: str, options: Options) -> None:
+        self.name = name
+        self.delimiter = delimiter
+        self.header: Row | None = None
+        self.rows = [row for row in rows if any(row.cells)]
+        self._options = options
+        comments = [row for row in self.rows if _is_comment(row)]
+        if comments:
+            self.rows = [row for row in self.rows if not _is_comment(row)]
+            options.remark(f"{self.place(comments[0])}: skipped {counted(len(comments), 'comment line')}.")
+        if not self.rows:
+            raise self.error("there is no table in it")
+        # Each column's number in the file.
+        self._columns = list(range(1, max(len(row.cells) for row in self.rows) + 1))
+        if len(self.rows) * self.width > MOST_ENTRIES:
+            raise self.error(TOO_MANY)
+        # The header's own cells, once there is one.
+        self.headings = [""] * self.width
+        for row in self.rows:
+            row.cells.extend([""] * (self.width - len(row.cells)))
+        self._drop_empty_columns()
+
+    @property
+    def width(self) -> int:
+        return len(self._columns)
+
+    def column(self, at: int) -> list[str]:
+        return [row.cells[at] for row in self.rows]
+
+    def holds_names(self, at: int) -> bool:
+        """Whether most of what a column holds is not numbers."""
+        filled = [cell for cell in self.column(at) if cell]
+        return 2 * sum(map(is_number, filled)) < len(filled)
+
+    def place(self, row: Row, at: int | None = None) -> str:
+        place = f"{self.name}, {'line' if self.delimiter else 'row'} {row.line}"
+        if at is None:
+            return place
+        heading = self.header.cells[at] if self.header and row is not self.header else ""
+        return f"{place}, column {shown(heading) if heading else self._columns[at]}"
+
+    def entry(self, row: Row, at: int) -> Entry:
+        return Entry(row.cells[at], lambda at: self.place(row, at), at)
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, self.name)
+
+    def numbers(self, columns: Iterable[int]) -> Numbers:
+        """A reader for the numbers in these columns."""
+        cells = [cell for at in columns for cell in self.column(at)]
+        # Where the decimal mark is a comma, spreadsheets part cells with semicolons. Tabs tell nothing,
+        # but among plain whole numbers 1.200 may well be one more of them.
+        suspect = self.delimiter in ("\t", "") and any(cell.isdigit() and cell != "0" for cell in cells)
+        commas = self.delimiter != "," and any("," in cell for cell in cells)
+        doubt: Doubt = "ask" if self.delimiter == ";" or suspect or commas else "guess"
+        return Numbers(self._options, cells, doubt)
+
+    def skip_title(self, count: int) -> None:
+        if count:
+            first = self.rows[0]
+            more = f" and {counted(count - 1, 'more line')}" if count > 1 else ""
+            self._options.remark(f"{self.place(first)}: skipped the title {shown(first.filled[0])}{more}.")
+            del self.rows[:count]
+            self._drop_empty_columns()
+
+    def take_header(self) -> None:
+        """Make the first row the header. Copies of it further down come of joining files."""
+        header = self.header = self.rows.pop(0)
+        self.headings = header.cells
+        copies = [row for row in self.rows if row.cells == header.cells]
+        # A header of nothing but numbers may well equal a row of values.
+        if copies and not all(map(is_number, header.cells)):
+            self.rows = [row for row in self.rows if row.cells != header.cells]
+            self._options.remark(
+                f"{self.place(copies[0])}: skipped {counted(len(copies), 'repeated header')}."
+            )
+        if self.rows and all(_UNIT.fullmatch(cell) for cell in self.rows[0].filled):
+            self._options.remark(f"{self.place(self.rows.pop(0))}: skipped a row of units.")
+        if not self.rows:
+            raise InputError("there are no rows below this header", self.place(header))
+
+    def keep_columns(self, kept: list[int]) -> None:
+        if len(kept) < self.width:
+            self._columns = [self._columns[at] for at in kept]
+            for cells in [self.headings, *(row.cells for row in self.rows)]:
+                cells[:] = [cells[at] for at in kept]
+
+    def _drop_empty_columns(self) -> None:
+        self.keep_columns([at for at in range(self.width) if any(row.cells[at] for row in self.rows)])
+
+
+def _is_comment(row: Row) -> bool:
+    """`#1` may be a name and `#` a heading, so a comment has a space after its mark or stands alone."""
+    first = row.cells[0]
+    return first[:1] in ("#", "%") and (first[1:2] in (" ", "#", "%") or len(row.filled) == 1)

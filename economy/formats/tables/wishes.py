@@ -1,0 +1,173 @@
+"""Tables of what each person would give for each good: a row a person, a column a good."""
+
+from typing import Literal
+
+from ...data import Valuations
+from ...errors import InputError, counted, suggestion
+from ...options import Options
+from ...records import Record
+from ..text.entries import Entry, listed, shown
+from ..text.names import Names, folded, keyword, numbered, tidy
+from ..text.numbers import is_blank, is_number
+from . import headings
+from .cells import Cells, check_no_overflow
+from .layout import is_corner
+from .margins import skip_notes, without_summaries
+from .table import Table
+
+
+class WishOptions(Record, frozen=True, kw_only=True):
+    # Whether the first column names the rows.
+    names: bool | None = None
+    people: Literal["rows", "columns"] | None = None
+    # Headings of columns to leave out, with commas between them.
+    skip: str = ""
+
+
+def read_wide(table: Table, options: Options) -> Valuations:
+    given = options.take(WishOptions)
+    skip_notes(table, options)
+    _align_header(table, options)
+    _skip_columns(table, given.skip, options)
+    named = _name_column(table, given.names, options)
+    columns = _value_columns(table, named, options)
+    corner = "" if named is None else table.headings[named]
+    turned = given.people == "columns" if given.people else keyword(corner) in headings.GOOD
+    if turned and not given.people:
+        options.remark(
+            f"{table.name}: under {shown(corner)}, goods are in rows (else: `options.people=rows`)."
+        )
+    down, across = ("good", "person") if turned else ("person", "good")
+    values = _values(table, columns, options)
+    if named is None:
+        rows = numbered(down, len(table.rows))
+    else:
+        rows = _names([table.entry(row, named) for row in table.rows], down, options)
+    if table.header:
+        tops = _names([table.entry(table.header, at) for at in columns], across, options)
+    else:
+        tops = numbered(across, len(columns))
+    rows, values = without_summaries(rows, values, "row", options)
+    tops, values = without_summaries(tops, _turned(values), "column", options)
+    if turned:
+        return Valuations(people=tops, goods=rows, values=values)
+    return Valuations(people=rows, goods=tops, values=_turned(values))
+
+
+def _align_header(table: Table, options: Options) -> None:
+    """R, and people who type a table, leave out the cell above the names."""
+    header = table.header
+    short = header and header.cells[0] and header.span == table.width - 1 and not is_corner(header.cells[0])
+    if header and short and table.holds_names(0) and all(table.column(table.width - 1)):
+        header.cells.insert(0, header.cells.pop())
+        options.remark(
+            f"{table.place(header)}: the header is one cell short, so it is taken to name only goods."
+        )
+
+
+def _skip_columns(table: Table, skip: str, options: Options) -> None:
+    present = dict.fromkeys(map(folded, table.headings))
+    unwanted = {folded(skip)} if folded(skip) in present else set(map(folded, skip.split(",")))
+    for heading in sorted(unwanted - {""} - present.keys()):
+        raise InputError(
+            f"no column is named {shown(heading)}{suggestion(heading, present)}", "`options.skip`"
+        )
+    kept, aside = [], []
+    for at, heading in enumerate(table.headings):
+        if keyword(heading) in headings.ASIDE and not any(map(is_number, table.column(at))):
+            aside.append(at)
+        elif not heading or folded(heading) not in unwanted:
+            kept.append(at)
+    # An address may be all that names a person.
+    if not any(map(table.holds_names, kept)):
+        address = [at for at in aside if "mail" in keyword(table.headings[at])][:1]
+        kept, aside = address + kept, [at for at in aside if at not in address]
+    if aside:
+        skipped = listed([table.headings[at] for at in aside])
+        options.remark(f"{table.name}: skipped {counted(len(aside), 'column')} of text: {skipped}.")
+    if not kept:
+        raise table.error("there is no column of values")
+    table.keep_columns(kept)
+
+
+def _name_column(table: Table, names: bool | None, options: Options) -> int | None:
+    if names is not None:
+        return 0 if names else None
+    for at, heading in enumerate(table.headings):
+        if keyword(heading) in headings.PERSON and table.holds_names(at):
+            return at
+    corner = table.headings[0]
+    if table.holds_names(0):
+        return 0
+    if table.header and table.width > 1 and not corner and table.holds_names(1):
+        return 1
+    if table.header and (not corner or keyword(corner) in headings.PERSON or headings.is_identifier(corner)):
+        if any(map(is_number, table.column(0))):
+            options.remark(
+                f"{table.name}: the first column's numbers name people (if values: `options.names=false`)."
+            )
+        return 0
+    options.remark(
+        f"{table.name}: no column of names; people are numbered (if it is the first: `options.names=true`)."
+    )
+    return None
+
+
+def _value_columns(table: Table, named: int | None, options: Options) -> list[int]:
+    check_no_overflow(table)
+    columns = [at for at in range(table.width) if at != named]
+    # Row numbers or identifiers beside the names.
+    first = table.headings[0]
+    if named and table.header and (not first or headings.is_identifier(first)):
+        options.remark(f"{table.name}: skipped the first column, which numbers the rows.")
+        columns.remove(0)
+    elif (
+        named == 0
+        and table.width > 2
+        and keyword(table.headings[1]).endswith("id")
+        and headings.is_identifier(table.headings[1])
+    ):
+        options.remark(f"{table.name}: skipped the column {shown(table.headings[1])}.")
+        columns.remove(1)
+    if not columns:
+        raise table.error(
+            "the kind of this file is unknown: a table needs a column of values for each good "
+            "(if its cells were not told apart: `options.delimiter=CHARACTER`)"
+        )
+    return columns
+
+
+def _values(table: Table, columns: list[int], options: Options) -> list[list[float]]:
+    for at in columns:
+        filled = [row for row in table.rows if not is_blank(row.cells[at])]
+        if table.headings[at] and len(filled) > 1 and not any(is_number(row.cells[at]) for row in filled):
+            cell = table.entry(filled[0], at)
+            heading = shown(tidy(table.headings[at]))
+            raise cell.error(
+                f"{cell.shown} is not a number; to leave the column out: `options.skip={heading}`"
+            )
+    cells = Cells(table, columns, options)
+    values = [[cells.amount(table.entry(row, at)) for at in columns] for row in table.rows]
+    cells.remark()
+    return values
+
+
+def _names(entries: list[Entry], noun: str, options: Options) -> list[str]:
+    seen: dict[str, Entry] = {}
+    names = Names()
+    for entry in entries:
+        if name := tidy(entry.text):
+            if name in seen:
+                raise entry.error(
+                    f"the {noun} {shown(name)} is already at {seen[name].place}; rename one of them"
+                )
+            seen[name] = entry
+            names.claim(name)
+    if len(seen) < len(entries):
+        first = next(entry for entry in entries if not tidy(entry.text))
+        options.remark(f"{first.place}: a {noun} without a name is named by its number.")
+    return [tidy(entry.text) or names.claim(f"{noun} {at}") for at, entry in enumerate(entries, 1)]
+
+
+def _turned(values: list[list[float]]) -> list[list[float]]:
+    return [list(line) for line in zip(*values, strict=True)]

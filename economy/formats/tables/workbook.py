@@ -1,0 +1,167 @@
+"""A sheet of an xlsx workbook as a table."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from ...errors import InputError, suggestion
+from ...options import Options
+from ..text.entries import Exact, listed, shown
+from ..text.limits import MOST_BYTES, MOST_ENTRIES, TOO_MANY
+from ..text.markup import scan
+from ..text.names import folded
+from .table import Row, Table
+
+ZIP_MARK = b"PK\x03\x04"
+_TOO_LARGE = f"unpacked, it is larger than the limit of {MOST_BYTES >> 20} MiB"
+
+
+def read_workbook(raw: bytes, name: str, sheet: str | int | None, option: str, options: Options) -> Table:
+    """The sheet that the option names, or else the first that holds a table."""
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it drops; only values are wanted here.
+            warnings.simplefilter("ignore")
+            title, rows = _read(raw, name, None if sheet is None else str(sheet), option, options)
+    except InputError:
+        raise
+    except Exception as error:
+        # zipfile, zlib and openpyxl fail on a damaged file in a dozen ways that share no base class.
+        raise InputError(f"the workbook is damaged: {shown(str(error))}", name) from None
+    return Table(f"{name}, sheet {shown(title)}", rows, "", options)
+
+
+def _read(raw: bytes, name: str, sheet: str | None, option: str, options: Options) -> tuple[str, list[Row]]:
+    features = _inspect(raw, name)
+    from openpyxl import load_workbook
+
+    with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)) as book:
+        reader = _Cells(name)
+        if sheet is None:
+            sheets = {
+                each.title: reader.rows(each) for each in book.worksheets if each.sheet_state == "visible"
+            }
+            title = _likeliest(sheets, name, option, options)
+            rows = sheets[title]
+        else:
+            title = _named(sheet, [each.title for each in book.worksheets], name)
+            rows = reader.rows(book[title])
+    if "formulas" in features:
+        with closing(load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)) as book:
+            _check_computed(book[title], rows, f"{name}, sheet {shown(title)}")
+    if "hidden" in features:
+        options.remark(f"{name} has hidden rows or columns; they are read like the others.")
+    return title, rows
+
+
+def _inspect(raw: bytes, name: str) -> set[str]:
+    """Hold the archive to the limits before openpyxl opens it, and note what that would not tell."""
+    features = set()
+    last_row = 0
+
+    def note(tag: str, attributes: dict[str, str], *_: int) -> None:
+        nonlocal last_row
+        tag = tag.rpartition(":")[2]
+        if tag == "sheetData":
+            last_row = 0
+        elif tag == "row" and attributes.get("r", "").isdecimal():
+            # openpyxl would drop such a row without a word.
+            if (row := int(attributes["r"])) <= last_row:
+                raise InputError(f"the workbook is damaged: row {row} comes after row {last_row}", name)
+            last_row = row
+        if tag == "f":
+            features.add("formulas")
+        elif tag in ("row", "col") and attributes.get("hidden") in ("1", "true"):
+            features.add("hidden")
+
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        parts = archive.infolist()
+        # zipfile never unpacks more than the size that a part states.
+        if sum(part.file_size for part in parts) > MOST_BYTES:
+            raise InputError(_TOO_LARGE, name)
+        if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
+            raise InputError(
+                "this zip archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV", name
+            )
+        for part in parts:
+            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError("the workbook is packed in a way that spreadsheets do not use", name)
+            if part.filename.endswith((".xml", ".rels")):
+                with archive.open(part) as file:
+                    scan(file.read(part.file_size), f"{name}, part {shown(part.filename)}", note)
+    return features
+
+
+class _Cells:
+    """Reads sheets, and counts the gaps too: one cell far away makes openpyxl fill in all before it."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._count = 0
+        self._characters = 0
+
+    def rows(self, sheet: Any) -> list[Row]:
+        rows = []
+        for line, values in _values(sheet):
+            self._count += len(values) or 1
+            if self._count > MOST_ENTRIES:
+                raise InputError(TOO_MANY, self._name)
+            if values.count(None) < len(values):
+                # A workbook stores a text once, however many cells show it.
+                self._characters += sum(len(value) for value in values if isinstance(value, str))
+                if self._characters > MOST_BYTES:
+                    raise InputError(_TOO_LARGE, self._name)
+                rows.append(Row(line, [_text(value) for value in values]))
+        return rows
+
+
+def _values(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    # Some writers state a wrong size, which would cut the table short.
+    sheet.reset_dimensions()
+    return enumerate(sheet.iter_rows(values_only=True), 1)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else Exact(value)
+    return "" if value is None else str(value).strip()
+
+
+def _likeliest(sheets: dict[str, list[Row]], name: str, option: str, options: Options) -> str:
+    used = [title for title, rows in sheets.items() if rows]
+    if not used:
+        raise InputError("the workbook has no values", name)
+    wide = {title: [row for row in sheets[title] if len(row.filled) > 1] for title in used}
+    title = max(used, key=lambda title: (len(wide[title]) > 1, not all(row.is_text for row in wide[title])))
+    if others := [other for other in used if other != title]:
+        options.remark(
+            f"{name}: read the sheet {shown(title)}, not {listed(others)} (`options.{option}=NAME`)."
+        )
+    return title
+
+
+def _named(sheet: str, titles: list[str], name: str) -> str:
+    by_number = {str(number): title for number, title in enumerate(titles, 1)}
+    title = (by_number | {folded(title): title for title in titles}).get(folded(sheet))
+    if title is None:
+        raise InputError(f"no sheet is named {shown(sheet)}{suggestion(sheet, titles)}", name)
+    return title
+
+
+def _check_computed(sheet: Any, rows: list[Row], place: str) -> None:
+    """A formula that no spreadsheet has worked out would pass for an empty cell."""
+    stored = dict(rows)
+    for line, values in _values(sheet):
+        for at, value in enumerate(values):
+            # A formula such as IF(A1, B1, "") may rightly come out empty.
+            if value is not None and not any(stored.get(line, [])[at : at + 1]) and _is_formula(value):
+                cause = "this formula has no stored value; open the workbook in a spreadsheet and save it"
+                raise InputError(cause, f"{place}, row {line}, column {at + 1}")
+
+
+def _is_formula(value: Any) -> bool:
+    formula = str(getattr(value, "text", value))
+    return formula.startswith("=") and '""' not in formula

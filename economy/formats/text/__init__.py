@@ -1,0 +1,1 @@
+"""What all readers share: decoding, names, numbers and limits; and scenario files."""

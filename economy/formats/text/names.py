@@ -1,0 +1,64 @@
+"""Tidy, distinct names for what files leave unnamed or name twice."""
+
+import unicodedata
+from collections import Counter
+
+from ...options import Options
+from .entries import Entry, shown
+
+
+def tidy(name: str) -> str:
+    """The name with composed accents, single spaces and nothing invisible around it."""
+    return unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").replace("\ufeff", "").split()))
+
+
+def folded(name: str) -> str:
+    """What names that differ only in spacing and letter case have in common."""
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+
+
+def keyword(heading: str) -> str:
+    """A heading's letters and digits in lower case, without a unit in brackets."""
+    return "".join(filter(str.isalnum, heading.partition("(")[0].partition("[")[0].casefold()))
+
+
+def numbered(noun: str, count: int) -> list[str]:
+    return [f"{noun} {number}" for number in range(1, count + 1)]
+
+
+class Spellings:
+    """Names that are typed again and again: the first spelling of each stands for the others."""
+
+    def __init__(self, options: Options) -> None:
+        self.names: list[str] = []
+        self._options = options
+        self._index: dict[str, int] = {}
+        self._remarked = False
+
+    def index(self, entry: Entry) -> int:
+        name = tidy(entry.text)
+        if not name:
+            raise entry.error("a name is missing here")
+        index = self._index.setdefault(folded(name), len(self.names))
+        if index == len(self.names):
+            self.names.append(name)
+        elif name != self.names[index] and not self._remarked:
+            self._remarked = True
+            first = shown(self.names[index])
+            self._options.remark(f"{entry.place}: {entry.shown} is taken as {first}; letter case is ignored.")
+        return index
+
+
+class Names:
+    """Hands out each name once: `London`, then `London (2)`."""
+
+    def __init__(self) -> None:
+        self._uses: Counter[str] = Counter()
+
+    def claim(self, wanted: str) -> str:
+        name = wanted
+        while name in self._uses:
+            self._uses[wanted] += 1
+            name = f"{wanted} ({self._uses[wanted]})"
+        self._uses[name] = 1
+        return name

@@ -1,0 +1,166 @@
+"""The side of `rates` that needs everyone's figures. Agents may not import it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from random import Random
+
+from msgspec.structs import asdict, replace
+
+from ...base import Economy
+from ...data import Data, Network, RoadNetwork
+from ...options import Options
+from ...outcome import Ending, Reference, Standing, Summary
+from ...slices import Layout, Plan, Slice, Stage, private_of
+from ..prices import Bpr
+from ..scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, User, UserPrivate, flows_of
+from .assignment import Assignment
+from .checks import check
+from .summary import routes_of, summarise
+
+PUBLISH, MOVE = "publish", "move"
+
+
+class RatesEconomy(Economy[Rates]):
+    """Methods import networkx when they are called, so that a run starts sooner."""
+
+    name = "rates"
+    scenario_type = Rates
+    strategies = (TAKING, ANTICIPATING)
+    adopts = (RoadNetwork, Network)
+
+    def complete(self, scenario: Rates) -> Rates:
+        check(scenario)
+        return scenario
+
+    def generate(self, users: int | None, options: Options) -> Rates:
+        from .generator import generate
+
+        return generate(users, options)
+
+    def adopt(self, data: Data, options: Options) -> Rates:
+        from .generator import adopt_backbone, adopt_roads
+
+        if isinstance(data, RoadNetwork):
+            return adopt_roads(data, options)
+        assert isinstance(data, Network)
+        return adopt_backbone(data, options)
+
+    def slices(self, scenario: Rates) -> list[Slice]:
+        slices = []
+        for user in scenario.users:
+            private = UserPrivate(
+                utility=user.utility,
+                traffic=user.traffic,
+                source=user.source,
+                target=user.target,
+                paths=user.paths,
+                tolerance=TOLERANCE if scenario.rules.tolerance is None else scenario.rules.tolerance,
+            )
+            links = dict.fromkeys(link for path in user.paths or () for link in path)
+            open_to = ["node"] if user.paths is None else []
+            slices.append(self.slice_of(scenario, user, "user", private, links, open_to))
+        # Any link may have to keep the price board.
+        open_to = ["user", "node"] if scenario.finds_paths() else ["user"]
+        terminals = set(scenario.terminals)
+        for link in scenario.links:
+            own = LinkPrivate(
+                price=link.price,
+                tolls=scenario.rules.tolls,
+                source=link.source,
+                target=link.target,
+                entry=link.source in terminals,
+            )
+            slices.append(self.slice_of(scenario, link, "node", own, open_to=open_to))
+        return slices
+
+    def plan(self, scenario: Rates) -> Plan:
+        publish = [Stage(name=PUBLISH, role="node", chosen=False)] if scenario.finds_paths() else []
+        # At the second depth, users settle their bills at the final prices.
+        plan = self.base_plan(scenario, stages=(*publish, Stage(name=MOVE)), depths=2)
+        if scenario.rules.max_rounds or plan.endless:
+            return plan
+        # Price takers of nearly equal value need many small steps.
+        return replace(plan, max_rounds=min(10 * plan.max_rounds, 2**31))
+
+    def references(self, scenario: Rates, seconds: float) -> Iterator[Reference]:
+        from .optimum import references
+
+        return references(scenario, seconds)
+
+    def problem(self, scenario: Rates) -> object:
+        return scenario.links, scenario.users, scenario.terminals, scenario.rules.tolls
+
+    def summarise(self, scenario: Rates | None, ending: Ending) -> Summary:
+        return summarise(scenario, ending, self._anticipating(scenario) if scenario else ())
+
+    def regroup(self, scenario: Rates, ending: Ending, joined: list[Slice]) -> Rates | None:
+        links = tuple(link for link in scenario.links if link.name in ending.nodes)
+        everyone = [*scenario.users, *(_user_of(slice) for slice in joined if slice.role == "user")]
+        users = tuple(
+            replace(user, paths=user.paths and tuple(p for p in user.paths if ending.nodes.keys() >= set(p)))
+            for user in everyone
+            if user.name in ending.users
+        )
+        known = users and (len(links), len(users)) == (len(ending.nodes), len(ending.users))
+        return replace(scenario, links=links, users=users) if known else None
+
+    def layout(self, scenario: Rates) -> Layout:
+        spans = {k.name: (k.source, k.target) for k in scenario.links if k.source and k.target}
+        return Layout(
+            positions=scenario.positions,
+            edges=list(dict.fromkeys(spans.values())),
+            spans=spans,
+            trips={u.name: (u.source, u.target) for u in scenario.users if u.source and u.target},
+            capacities={k.name: k.price.capacity for k in scenario.links if isinstance(k.price, Bpr)},
+        )
+
+    def audit(self, scenario: Rates, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
+        routes = routes_of({user.name: standings[user.name] for user in scenario.users})
+        ends = {link.name: (link.source, link.target) for link in scenario.links}
+        for user in scenario.users:
+            for path, rate in routes[user.name].items():
+                left, reached = zip(*(ends[link] for link in path), strict=True)
+                joined = (*left, user.target) == (user.source, *reached)
+                found = joined and not set(left[1:]) & set(scenario.terminals)
+                if not (rate > 0 and (found if user.paths is None else path in user.paths)):
+                    yield f"{user.name} sends {rate} on {list(path)}, which it may not"
+            sent = sum(routes[user.name].values())
+            if whole and user.traffic and sent and not math.isclose(sent, user.traffic, rel_tol=1e-9):
+                yield f"{user.name} sends {sent}, not its traffic of {user.traffic}"
+        for name, load in Assignment(scenario, routes).loads.items():
+            if whole and not math.isclose(standings[name].load, load, rel_tol=1e-9):
+                yield f"{name} carries {standings[name].load}, but users send it {load}"
+
+    def moves_left(self, scenario: Rates, ending: Ending) -> Iterator[str]:
+        routes = routes_of(ending.users)
+        lost = [name for name, own in routes.items() if not flows_of(own).keys() <= ending.nodes.keys()]
+        if lost:
+            yield f"{lost[0]} still sends across a link that has gone"
+            return
+        assignment, anticipating = Assignment(scenario, routes), self._anticipating(scenario)
+        for name, load in assignment.loads.items():
+            if not math.isclose(ending.nodes[name].load, load, rel_tol=1e-9):
+                yield f"{name} still carries {ending.nodes[name].load} where users send {load}"
+        for user, _ in assignment.cheapest_paths():
+            if assignment.rate(user) < (user.traffic or 0.0) * (1 - 1e-9):
+                yield f"{user.name} has a path, but does not send all its traffic"
+            error = assignment.imbalance(user, user.name in anticipating)
+            if error > 1.01 * (scenario.rules.tolerance or TOLERANCE) + 1e-12:
+                yield f"{user.name} has a choice that is better by {error:.3g} of its price"
+
+    def soak_scenario(self, random: Random) -> Rates:
+        recipe = {"junctions": 3, "paths": random.choice([0, 2]), "utility": "log", "fixed": 0.4}
+        scenario = self.generate(random.randint(2, 3), Options(recipe, random.getrandbits(31)))
+        return replace(scenario, rules=replace(scenario.rules, tolerance=1e-3))
+
+    def _anticipating(self, scenario: Rates) -> set[str]:
+        return {user.name for user in scenario.users if self.follows(scenario, user) == ANTICIPATING}
+
+
+def _user_of(slice: Slice) -> User:
+    own = private_of(slice, UserPrivate)
+    wish = {key: value for key, value in asdict(own).items() if key != "tolerance"}
+    return User(name=slice.name, strategy=slice.strategy, **wish)
+
+
+ECONOMY = RatesEconomy()

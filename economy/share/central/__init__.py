@@ -1,0 +1,116 @@
+"""The side of `share` that needs everyone's figures. Agents may not import it."""
+
+from collections.abc import Iterator
+from random import Random
+
+from msgspec.structs import replace
+
+from ...base import DEFAULT_TURNS
+from ...options import Options
+from ...outcome import Ending, Summary
+from ...slices import Plan, Slice
+from ..scenario import (
+    AUTO,
+    PROBE,
+    PROJECTION,
+    PROJECTION_TOLERANCE,
+    SEARCH_TOLERANCE,
+    Change,
+    NodePrivate,
+    Share,
+    UserPrivate,
+)
+from .checks import check_market, complete_share
+from .generator import generate
+from .market import MarketEconomy, final_round
+from .summary import bids_of, game_at_end, node_of, summarise
+
+# Section 6's stopping rule, and its test of the outcome.
+PAPER_ROUNDS, PAPER_ERROR = 200, 0.01
+
+
+def _outline(scenario: Share, round_: int) -> tuple[float, list[bool]]:
+    return scenario.nodes[0].capacity_in(round_), [user.present_in(round_) for user in scenario.users]
+
+
+class ShareEconomy(MarketEconomy[Share]):
+    name = "share"
+    scenario_type = Share
+    strategies = (PROBE, PROJECTION)
+    user_private = UserPrivate
+
+    def complete(self, scenario: Share) -> Share:
+        check_market(scenario, self.strategies)
+        return complete_share(scenario)
+
+    def generate(self, users: int | None, options: Options) -> Share:
+        return generate(users, options)
+
+    def slices(self, scenario: Share) -> list[Slice]:
+        rules = scenario.rules
+        users = [
+            UserPrivate(
+                user=user,
+                relaxation=user.relaxation or rules.relaxation,
+                floor=rules.floor,
+                tolerance=PROJECTION_TOLERANCE if rules.tolerance is None else rules.tolerance,
+            )
+            for user in scenario.users
+        ]
+        node = NodePrivate(
+            node=scenario.nodes[0],
+            settle_every=rules.settle_every,
+            tolerance=rules.tolerance or SEARCH_TOLERANCE,
+        )
+        return self.market_slices(scenario, node, users)
+
+    def plan(self, scenario: Share) -> Plan:
+        paper = self.follows(scenario) == PROJECTION
+        return self.market_plan(scenario, PAPER_ROUNDS if paper else DEFAULT_TURNS)
+
+    def summarise(self, scenario: Share | None, ending: Ending) -> Summary:
+        summary, _ = summarise(scenario, ending)
+        node = node_of(scenario, ending)
+        if scenario is None or node is None:
+            return summary
+        remarks, reached = summary.remarks, node.extra.get("round", 1)
+        if _outline(scenario, reached) != _outline(scenario, final_round(scenario)):
+            remarks.append("The run ended before the market's last change; the reference is for after it.")
+        elif final_round(scenario) < scenario.last_change:
+            remarks.append(f"The schedule goes on to round {scenario.last_change}, beyond max_rounds.")
+        if absent := [user.name for user in scenario.users if not user.present_in(reached)]:
+            summary.details["absent"] = absent
+            remarks.append(f"The schedule leaves out {len(absent)} of the users at the end.")
+        if "equilibrium" in summary.details:
+            error = summary.details["equilibrium"]["fraction_error"]
+            remarks.append(f"No share is further than {error:.2g} from the Nash equilibrium's.")
+            if error > PAPER_ERROR and ending.status == "limit" and self.follows(scenario) == PROJECTION:
+                remarks.append(
+                    "The relaxation that users choose beforehand is tiny unless the minimum_bid is large."
+                    if scenario.rules.relaxation == AUTO
+                    else "If the bids oscillate, lower the relaxation; if they creep, raise max_rounds."
+                )
+        return summary
+
+    def moves_left(self, scenario: Share, ending: Ending) -> Iterator[str]:
+        game = game_at_end(scenario, ending)
+        if game is not None and game.equilibrium().total:
+            for name, gain in game.gains(bids_of(ending)).items():
+                if gain > 1e-6 * game.preferences[name].value(1.0):
+                    yield f"{name} would gain {gain:g} by changing its bid"
+
+    def soak_scenario(self, random: Random) -> Share:
+        options = Options({"curves": "mixed", "capacity": 2}, random.getrandbits(31))
+        scenario = self.generate(random.randint(2, 5), options)
+        if random.random() < 0.5:
+            return scenario
+        first, *others, last = scenario.users
+        node = replace(scenario.nodes[0], changes=(Change(round=random.randint(2, 12), capacity=3.0),))
+        first, last = (
+            replace(first, leaves=random.randint(2, 12)),
+            replace(last, arrives=random.randint(2, 12)),
+        )
+        return replace(scenario, nodes=(node,), users=(first, *others, last))
+
+
+ECONOMY = ShareEconomy()

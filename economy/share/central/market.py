@@ -1,0 +1,75 @@
+"""The central side that `share` and `auction` have in common."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, TypeVar
+
+from msgspec.structs import replace
+
+from ...base import DEFAULT_TURNS, Economy
+from ...outcome import Ending, Reference, Standing
+from ...slices import Layout, Plan, Slice, Stage, private_of
+from ..scenario import Market
+from .equilibrium import Game
+
+M = TypeVar("M", bound=Market)
+
+# The node takes the only turn of a round, and asks its users in it.
+STAGES = (Stage(name="auction", role="node"),)
+
+
+def final_round(market: Market) -> int:
+    """A round in which the market is as it will be when the run ends by itself."""
+    return min(market.last_change, market.rules.max_rounds or market.last_change)
+
+
+class MarketEconomy(Economy[M]):
+    # A user's private part, which holds its entry in the scenario as `user`.
+    user_private: ClassVar[type]
+
+    def market_slices(self, market: M, node_private: object, user_privates: list[Any]) -> list[Slice]:
+        node = market.nodes[0]
+        users = [self.slice_of(market, own.user, "user", own, [node.name]) for own in user_privates]
+        return [*users, self.slice_of(market, node, "node", node_private, open_to=["user"])]
+
+    def market_plan(self, market: M, turns: int) -> Plan:
+        """Unless the rules set a limit, each user is asked so many times after the market's last change."""
+        plan = self.base_plan(market, stages=STAGES)
+        rounds = market.last_change - 1 + plan.max_rounds * turns // DEFAULT_TURNS
+        return plan if market.rules.max_rounds else replace(plan, max_rounds=min(rounds, 2**31))
+
+    def references(self, scenario: M, seconds: float) -> Iterator[Reference]:
+        yield Reference("equilibrium", Game.of(scenario, final_round(scenario)).equilibrium().valuation)
+
+    def regroup(self, scenario: M, ending: Ending, joined: list[Slice]) -> M | None:
+        node = scenario.nodes[0].name
+        known = {party.name for party in scenario.users} | {slice.name for slice in joined}
+        if node not in ending.nodes or not known >= ending.users.keys():
+            return None
+        users = list(scenario.users)
+        for slice in joined:
+            if slice.role == "user" and node in slice.contacts:
+                own: Any = private_of(slice, self.user_private)
+                users.append(replace(own.user, name=slice.name))
+        return replace(scenario, users=tuple(user for user in users if user.name in ending.users))
+
+    def layout(self, scenario: M) -> Layout:
+        node = scenario.nodes[0]
+        return Layout(capacities={node.name: node.capacity_in(final_round(scenario))})
+
+    def audit(self, scenario: M, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
+        name = scenario.nodes[0].name
+        node = standings[name]
+        users = {other: standing for other, standing in standings.items() if other != name}
+        capacity = scenario.nodes[0].capacity_in(node.extra.get("round", 1))
+        if node.load > capacity * (1 + 1e-12):
+            yield f"{name} has given out {node.load}, over its capacity of {capacity}"
+        yield from (f"{other} reports {name}" for other, user in users.items() if "complaint" in user.extra)
+        if whole:
+            held = math.fsum(user.load for user in users.values())
+            total = math.fsum(user.extra.get("bid", 0.0) for user in users.values())
+            if not math.isclose(held, node.load, rel_tol=1e-9):
+                yield f"{name} has given out {node.load}, but users hold {held}"
+            for other, user in users.items():
+                if not math.isclose(user.load * total, user.extra.get("bid", 0.0) * capacity, rel_tol=1e-9):
+                    yield f"{other} holds {user.load}, which is not in proportion to its bid"

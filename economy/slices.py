@@ -1,0 +1,98 @@
+"""What the parts of a run are told: each agent its slice, and the broker its plan."""
+
+from typing import Any, Literal, TypeVar
+
+import msgspec
+
+from .records import Count, NonNegative, Position, Positive, Record, Seed, convert
+from .scenario import Activation, Role
+
+# In `open_to`: any agent that joins after the start.
+NEWCOMER = "newcomer"
+
+T = TypeVar("T")
+
+
+class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
+    """All that one agent knows of the scenario.
+
+    Two agents are neighbours when each accepts the other: by name in `contacts`, or through
+    `open_to`, which lists roles and `newcomer`.
+    """
+
+    version: Literal[1] = 1
+    mechanism: str
+    name: str
+    role: Role
+    # The built-in strategy whose messages the agent speaks.
+    follows: str
+    # The same, or the name of a plug-in that makes the choices within those messages.
+    strategy: str
+    seed: Seed = 0
+    contacts: tuple[str, ...] = ()
+    open_to: tuple[str, ...] = ()
+    # The mechanism's own record: values, curves, paths and the rules that this agent applies.
+    private: Any
+    durable: bool = False
+
+
+def private_of(slice: Slice, kind: type[T]) -> T:
+    """A slice's private part, which is plain data if the slice came from a file."""
+    private = slice.private
+    return private if isinstance(private, kind) else convert(private, kind, "private")
+
+
+class Stage(Record, frozen=True, kw_only=True):
+    """One step of a round, in which the agents of one role take a turn."""
+
+    name: str
+    role: Role = "user"
+    # For users: only those that the activation rule chose act. For nodes: all act, and are told
+    # which users were chosen.
+    chosen: bool = True
+
+
+class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
+    """All that the broker knows of the scenario."""
+
+    version: Literal[1] = 1
+    mechanism: str
+    strategy: str
+    seed: Seed = 0
+    # The agents that the broker waits for before it starts.
+    roster: tuple[str, ...]
+    activation: Activation = "uniform"
+    concurrency: Positive = 1.0
+    # Under `async` a role has one stage: the first listed.
+    stages: tuple[Stage, ...] = (Stage(name="move"),)
+    # Each time that no move is left, turns go one depth further; the run ends at the last depth.
+    depths: Count = 1
+    # A paper's stopping rule: end after this many rounds in which no turn reports a move.
+    patience: Count | None = None
+    # Run all `max_rounds`, whether or not a move is left.
+    endless: bool = False
+    # Tell each agent which neighbours changed since its last turn.
+    track_changes: bool = False
+    # How the collector combines the agents' `worth` into welfare.
+    welfare: Literal["sum", "geometric", "minimum"] = "sum"
+    max_rounds: Count = 1000
+    max_seconds: Positive = 3600.0
+    silence_seconds: Positive = 30.0
+    # How long the broker waits for the next agent before the start, if longer than that.
+    gathering_seconds: NonNegative = 0.0
+    pace: NonNegative = 0.0
+    durable: bool = False
+
+
+class Layout(msgspec.Struct, frozen=True, kw_only=True):
+    """The map behind a scenario, for drawing."""
+
+    # Longitude and latitude (or x and y) of agents or junctions, where the data has them.
+    positions: dict[str, Position] = {}
+    # Lines between those places.
+    edges: list[tuple[str, str]] = []
+    # Agents that are themselves a line between two places, as the links of `rates` are.
+    spans: dict[str, tuple[str, str]] = {}
+    # The places between which a user wants to send.
+    trips: dict[str, tuple[str, str]] = {}
+    capacities: dict[str, float] = {}

@@ -1,0 +1,1 @@
+"""What can be run: mechanisms, plug-ins, sources of scenarios, and their schema."""

@@ -1,0 +1,1 @@
+"""What runs the state machines: the simulator, and the one way to serve a part live."""

@@ -1,0 +1,141 @@
+"""The simulated driver: every machine in one process, on a virtual clock and a seeded network."""
+
+import heapq
+import math
+import sys
+from collections.abc import Callable, Iterable
+from random import Random
+from typing import Any
+
+from ...agents.agent import Agent
+from ...broker.broker import Broker
+from ...collector.collector import Collector
+from ...collector.store import Store
+from ...economy.slices import Plan, Slice
+from ...protocol.limits import Timing
+from ...protocol.machine import Effects, Machine, Tick
+from ...protocol.messages import BROKER, COLLECTOR, Message, Peer
+from ..catalogue import mechanisms
+
+# About loopback's.
+LATENCY_SECONDS = 1e-4
+_BROKER_RECORDS = 10_000
+_TICK = Tick()
+
+
+class Simulator:
+    """A faultless network. A subclass injects faults through `post`, `carry_out`, `crash` and `start`.
+
+    Messages and records are passed as they are, without being encoded: they are immutable.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        slices: Iterable[Slice],
+        store: Store,
+        *,
+        timing: Timing | None = None,
+        journals: dict[str, list[Any]] | None = None,
+    ) -> None:
+        self.now = 0.0
+        self.plan = plan
+        self.store = store
+        self.timing = timing or Timing()
+        self.slices = {slice.name: slice for slice in slices}
+        self.journals = journals or {}
+        # Those that are up.
+        self.machines: dict[str, Machine] = {}
+        self.random = Random(f"{plan.seed} network")
+        self.over = False
+        self._events: list[tuple[float, int, str, str, Message | Callable[[], object]]] = []
+        self._count = 0
+        self._alarms: dict[str, float] = {}
+        for name in (BROKER, COLLECTOR, *self.slices):
+            self.start(name, reopen=True)
+
+    def start(self, name: str, reopen: bool = False) -> None:
+        """Start a machine from its journal."""
+        past = self.journals.setdefault(name, [])
+        machine: Machine
+        if name == BROKER:
+            machine = Broker(self.plan, past, Peer("collector", ""), timing=self.timing, reopen=reopen)
+        elif name == COLLECTOR:
+            machine = Collector(self.store, self.timing)
+        else:
+            negotiator = mechanisms.negotiator_for(self.slices[name])
+            machine = Agent(negotiator, past[-1] if past else None, "", timing=self.timing, strict=True)
+        self.machines[name] = machine
+        self._alarms[name] = math.inf
+        self.deliver(name, "", _TICK)
+
+    def crash(self, name: str) -> None:
+        """Lose a machine, with all but its journal."""
+        self.machines.pop(name, None)
+
+    def join(self, slice: Slice) -> None:
+        self.slices[slice.name] = slice
+        self.start(slice.name)
+
+    def at(self, time: float, action: Callable[[], object]) -> None:
+        self.schedule(time, "", "", action)
+
+    def schedule(
+        self, time: float, recipient: str, sender: str, message: Message | Callable[[], object]
+    ) -> None:
+        self._count += 1
+        heapq.heappush(self._events, (time, self._count, recipient, sender, message))
+
+    def post(self, sender: str, recipient: str, message: Message) -> None:
+        self._count += 1
+        time = self.now + LATENCY_SECONDS * (0.5 + self.random.random())
+        heapq.heappush(self._events, (time, self._count, recipient, sender, message))
+
+    def deliver(self, name: str, sender: str, message: Message) -> None:
+        machine = self.machines.get(name)
+        if machine is not None:
+            self.carry_out(name, machine.handle(self.now, sender, message))
+
+    def carry_out(self, name: str, effects: Effects) -> None:
+        if effects.records:
+            self.write(name, effects.records)
+            effects.records.clear()
+        if effects.sends:
+            for recipient, message in effects.sends:
+                self.post(name, recipient, message)
+            effects.sends.clear()
+        if effects.wake_at < self._alarms[name]:
+            self._alarms[name] = alarm = max(effects.wake_at, self.now)
+            self.schedule(alarm, name, "", _TICK)
+        if effects.directory or effects.notes:
+            effects.directory.clear()
+            effects.notes.clear()
+        if effects.ending is not None:
+            self.crash(name)
+            self.over |= name == BROKER
+
+    def write(self, name: str, records: list[Any]) -> None:
+        journal = self.journals[name]
+        if name != BROKER:
+            journal[:] = records[-1:]
+        elif len(journal) > _BROKER_RECORDS + len(self.slices) and name in self.machines:
+            journal[:] = self.machines[name].checkpoint()
+        else:
+            journal += records
+
+    def run(self, steps: int = sys.maxsize, until: float = math.inf) -> bool:
+        """Play so many events, or up to a virtual time. Returns whether the run is over."""
+        events, alarms = self._events, self._alarms
+        for _ in range(steps):
+            if self.over or not events or events[0][0] > until:
+                break
+            self.now, _, recipient, sender, message = heapq.heappop(events)
+            if message is _TICK:
+                if alarms[recipient] == self.now:
+                    alarms[recipient] = math.inf
+                    self.deliver(recipient, "", _TICK)
+            elif isinstance(message, Message):
+                self.deliver(recipient, sender, message)
+            else:
+                message()
+        return self.over or not events

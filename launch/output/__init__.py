@@ -1,0 +1,1 @@
+"""What people read: the log, tables, CSV files and notebooks."""

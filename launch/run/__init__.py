@@ -1,0 +1,1 @@
+"""One run in any mode: its start, its reference, its ending, and going on with it."""

@@ -1,0 +1,146 @@
+"""Gathers what a run's folder holds into a report."""
+
+import os
+import shutil
+import sqlite3
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from ... import __version__
+from ...collector.page.report import Recipe, render
+from ...collector.store import Store
+from ...economy.errors import InputError
+from ...economy.outcome import Reference
+from ...economy.records import convert
+from ...economy.scenario import Scenario
+from ...economy.slices import Plan
+from ...protocol.messages import Status
+from ..catalogue import mechanisms
+from ..output.export import check_place
+from ..storage.folder import RunFolder, read_json, write_file
+from .reference import Referee
+
+
+class _Details(msgspec.Struct):
+    remarks: list[str] = []
+    strategies: list[dict[str, Any]] = []
+
+
+class _Result(msgspec.Struct, kw_only=True):
+    """What a report needs of result.json."""
+
+    version: Literal[1]
+    status: Status
+    mode: str
+    welfare: float | None
+    reference: Reference | None
+    gap: float | None
+    deals: int
+    details: _Details
+
+
+def write_report(folder: RunFolder, output: Path) -> list[str]:
+    """Returns remarks on what the report lacks."""
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError("a report's file name must end in .html", str(output))
+    check_place(output)
+    if not folder.store.is_file():
+        raise InputError(f"this is not a run's folder: it has no {folder.store.name}", str(folder.path))
+    remarks: list[str] = []
+    try:
+        with _readable(folder.store) as path, closing(Store(path)) as store:
+            html = _render(folder, store, remarks)
+    except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
+        raise InputError(f"the run store is damaged: {error}", str(folder.store)) from None
+    write_file(output, html.encode())
+    return remarks
+
+
+@contextmanager
+def _readable(store: Path) -> Iterator[Path]:
+    """SQLite writes beside a store even to read it, so one in another's folder (a container's) is copied."""
+    if os.access(store.parent, os.W_OK):
+        yield store
+        return
+    with tempfile.TemporaryDirectory(prefix="haggler-") as scratch:
+        for file in filter(Path.exists, (store, store.with_name(f"{store.name}-wal"))):
+            shutil.copyfile(file, Path(scratch, file.name))
+        yield Path(scratch, store.name)
+
+
+def _render(folder: RunFolder, store: Store, remarks: list[str]) -> str:
+    scenario, result = _scenario(folder, remarks), _result(folder, store)
+    reference = None
+    if result is None:
+        remarks.append("The run has no result yet; the report ends at its last consistent state.")
+        roster = store.roster()
+        names = {party.name for _, _, party in scenario.parties()} if scenario else None
+        if scenario and roster and not roster.departed and roster.members.keys() == names:
+            with closing(Referee(scenario, [], inline=True)) as referee:
+                reference = referee.result(threading.Event())
+    return render(
+        store,
+        _recipe(folder, store, scenario, result),
+        mechanisms.economy_of(scenario.mechanism).layout(scenario) if scenario else None,
+        msgspec.to_builtins(result),
+        reference,
+    )
+
+
+def _scenario(folder: RunFolder, remarks: list[str]) -> Scenario | None:
+    if not folder.scenario.exists():
+        return None
+    plain = read_json(folder.scenario, dict[str, Any])
+    if plain.get("mechanism") not in mechanisms.names():
+        remarks.append("The run's mechanism is not built in; name its file with --plugin to draw its map.")
+        return None
+    try:
+        scenario: Scenario = convert(plain, mechanisms.economy_of(plain["mechanism"]).scenario_type)
+    except InputError as error:
+        raise error.within(str(folder.scenario)) from None
+    return scenario
+
+
+def _result(folder: RunFolder, store: Store) -> _Result | None:
+    """A result from before the run was resumed does not describe the store."""
+    if not folder.result.exists():
+        return None
+    result, progress = read_json(folder.result, _Result), store.progress()
+    return result if progress is None or progress.deals == result.deals else None
+
+
+def _recipe(folder: RunFolder, store: Store, scenario: Scenario | None, result: _Result | None) -> Recipe:
+    kept = [folder.scenario, *([folder.result] if result else [])]
+    files = {path.name: path.read_text(encoding="utf-8") for path in kept if path.exists()}
+    if folder.scenario.name not in files:
+        advice = "The parties kept their data to themselves, so there is no scenario here to run again."
+        return Recipe(advice, "", files)
+    seed = read_json(folder.scenario, dict[str, Any]).get("seed", 0)
+    simulated = folder.info.exists() and folder.open().mode == "simulated"
+    command = f"haggler run {folder.scenario.name} --seed {seed}{' --simulate' * simulated}"
+    advice = f"Save the scenario and run this command. The report was written by Haggler {__version__}."
+    if scenario is None or _has_plugins(scenario):
+        command += " --plugin FILE"
+        advice += " The run used a plug-in, which the report does not hold."
+    plan = read_json(folder.plan, Plan) if folder.plan.exists() else None
+    if plan is not None and plan.activation == "async":
+        if not simulated:
+            advice += " Live runs under async activation depend on timing, so the deals may differ."
+        elif plan.pace:
+            command += f" --pace {plan.pace!r}"
+    roster = store.roster()
+    if roster is not None and (roster.departed or (plan and roster.members.keys() != set(plan.roster))):
+        advice += " Agents came or went during this run, which the command does not repeat."
+    return Recipe(advice, command, files)
+
+
+def _has_plugins(scenario: Scenario) -> bool:
+    built_in = (None, *mechanisms.economy_of(scenario.mechanism).strategies)
+    named = [scenario.strategy, *(party.strategy for _, _, party in scenario.parties())]
+    return scenario.mechanism not in mechanisms.BUILT_IN or any(name not in built_in for name in named)

@@ -1,0 +1,60 @@
+"""Checks what a live run left in its folder: journals, store and result must tell one true story."""
+
+from contextlib import closing
+from typing import Any
+
+import msgspec
+
+from ...broker.register import Register
+from ...collector.store import Store, standing_of
+from ...protocol.messages import BROKER
+from ..run.resume import read_journals
+from ..storage.folder import RunFolder, read_json
+from .trial import Violation
+from .true_state import TrueState, near
+
+
+def check_folder(folder: RunFolder, state: TrueState, status: str, doomed: str | None = None) -> int:
+    """`state` is that of the scenario's start. Returns the number of deals."""
+    result = read_json(folder.result, dict[str, Any])
+    if result["status"] != status:
+        raise Violation(f"the run ended as {result['status']}: {result['details']['remarks']}")
+    journals = read_journals(folder, state.slices)
+    register = Register(journals.pop(BROKER), [])
+    for name, departure in register.departed.items():
+        if name != doomed:
+            raise Violation(f"{name} did no wrong, but was dropped: {departure.reason}")
+    with closing(Store(folder.store)) as store:
+        _check_history(store, state, register)
+        state.gone = {name: departure.reason for name, departure in register.departed.items()}
+        for name, member in register.members.items():
+            ledger = journals[name][-1]
+            if name in state.gone and ledger.promise is not None and ledger.promise.deal == member.last_deal:
+                ledger = ledger.settled(member.last_stamp)
+            if ledger.version != member.version:
+                raise Violation(f"{name} applied {ledger.version - 1} deals, but made {member.version - 1}")
+            state.enter(name, ledger)
+        state.check_conserved()
+        state.check_final_state(store)
+    if status == "converged":
+        state.check_no_move_left()
+    for name, standing in state.standings.items():
+        allocation = msgspec.json.decode(msgspec.json.encode(standing.allocation))
+        told = result["allocation"].get(name, allocation)
+        if told != allocation or not near(result["agents"][name]["paid"], standing.paid):
+            raise Violation(f"the result does not give {name} what its journal does: {standing}")
+    return register.tally.deals
+
+
+def _check_history(store: Store, state: TrueState, register: Register) -> None:
+    """Every state that the collector called consistent is valid, up to the first departure."""
+    until = min((departure.stamp.number for departure in register.departed.values()), default=2**62)
+    snapshots = store.snapshots()
+    ahead = next(snapshots, None)
+    for point in (point for point in store.history() if point.number < until):
+        while ahead is not None and ahead[1].stamp.number <= point.number:
+            state.standings[ahead[0]] = standing_of(ahead[1])
+            ahead = next(snapshots, None)
+        state.check_conserved()
+        if not near(point.welfare, state.welfare()):
+            raise Violation(f"the history has a state that never was: {point}")

@@ -1,0 +1,137 @@
+"""A run's folder: where everything lies, and how its small files are read and written."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import msgspec
+
+from ...economy.errors import InputError
+
+T = TypeVar("T")
+Mode = Literal["live", "simulated"]
+
+
+class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
+    """run.json, which marks a folder as a run's."""
+
+    version: Literal[1] = 1
+    mode: Mode
+    remarks: list[str] = []
+    # The folder is a collector's, and the other parts keep their journals elsewhere.
+    apart: bool = False
+
+
+class Access(msgspec.Struct, frozen=True, kw_only=True):
+    """access.json: what a process needs to take part in a run on this machine. Only its owner may read it."""
+
+    version: Literal[1] = 1
+    broker: str
+    collector: str
+    secret: bytes
+
+
+class Process(msgspec.Struct, kw_only=True):
+    """An entry of processes.json."""
+
+    name: str
+    role: str
+    pid: int
+    state: str
+    restarts: int = 0
+
+
+class Processes(msgspec.Struct, kw_only=True):
+    """processes.json"""
+
+    version: Literal[1] = 1
+    processes: list[Process]
+
+
+def slug(name: str) -> str:
+    """A file or host name that stands for an agent's name, whatever text that is."""
+    readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40].strip("-") or "agent"
+    return f"{readable}-{hashlib.blake2s(name.encode(), digest_size=5).hexdigest()}"
+
+
+def write_file(path: Path, content: bytes, *, private: bool = False) -> None:
+    """Replace a file at once, so that a reader or a crash never meets half of it."""
+    fresh = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with open(
+            os.open(fresh, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600 if private else 0o666), "wb"
+        ) as file:
+            file.write(content)
+        fresh.replace(path)
+    except OSError as error:
+        if os.path.lexists(fresh):
+            fresh.unlink()
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def write_json(path: Path, value: object, *, private: bool = False) -> None:
+    write_file(path, msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n", private=private)
+
+
+def read_json(path: Path | str, kind: type[T]) -> T:
+    try:
+        with open(path, "rb", buffering=0) as file:
+            return msgspec.json.decode(file.read(), type=kind)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
+    except msgspec.DecodeError as error:
+        raise InputError(f"it is damaged, or needs a newer Haggler: {error}", str(path)) from None
+
+
+class RunFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = path = Path(path).absolute()
+        self.info = path / "run.json"
+        self.scenario = path / "scenario.json"
+        self.plan = path / "plan.json"
+        self.access = path / "access.json"
+        self.processes = path / "processes.json"
+        self.store = path / "store.sqlite"
+        self.result = path / "result.json"
+        self.slices = path / "slices"
+
+    def check_free(self) -> None:
+        """An earlier run or any of its files is never overwritten."""
+        if self.info.exists():
+            advice = "choose another folder, or go on with `haggler resume`"
+            raise InputError(f"this folder already holds a run; {advice}", str(self.path))
+        for taken in (self.scenario, self.plan, self.store, self.result, self.path / "allocation.csv"):
+            if taken.exists():
+                raise InputError(
+                    f"the run would overwrite {taken.name}; choose another folder", str(self.path)
+                )
+
+    def create(self, info: RunInfo) -> None:
+        """Start a run here."""
+        self.check_free()
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            for name in ("slices", "journals", "logs"):
+                (self.path / name).mkdir(mode=0o700, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the run's folder: {error.strerror}", str(self.path)) from None
+        write_json(self.info, info)
+
+    def open(self) -> RunInfo:
+        if not self.info.is_file():
+            raise InputError("this is not a run's folder: it has no run.json", str(self.path))
+        return read_json(self.info, RunInfo)
+
+    def slice(self, name: str) -> Path:
+        return self.slices / f"{slug(name)}.json"
+
+    def journal(self, name: str) -> Path:
+        return self.path / "journals" / f"{self._stem(name)}.journal"
+
+    def log(self, name: str) -> Path:
+        return self.path / "logs" / f"{self._stem(name)}.log"
+
+    def _stem(self, name: str) -> str:
+        return name[1:] if name.startswith("\0") else slug(name)

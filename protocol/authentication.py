@@ -1,0 +1,79 @@
+"""How a transport knows who sent a message."""
+
+import hashlib
+import hmac
+from collections.abc import Mapping
+from typing import Protocol
+
+import zmq
+from zmq.backend import Socket as RawSocket
+
+from .address import is_loopback, split
+from .messages import Peer
+from .wire import WireError
+
+TAG_BYTES = 16
+_receive = RawSocket.recv
+
+
+class Authenticator(Protocol):
+    def secure_listener(self, socket: "zmq.Socket[bytes]", address: str) -> None:
+        """Set the socket's options for a bind, or refuse the address."""
+
+    def secure_dial(self, socket: "zmq.Socket[bytes]", peer: Peer) -> None:
+        """Set the socket's options for a connect."""
+
+    def learn(self, directory: Mapping[str, Peer]) -> None:
+        """Hear of the peers that may call."""
+
+    def seal(self, payload: bytes) -> bytes:
+        """The frame that carries a payload."""
+
+    def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str | None]:
+        """The payload of the next frame, and the one sender that it may name (None: any). Raises WireError.
+
+        `dialled` names the peer if we opened the frame's connection.
+        """
+
+    def close(self) -> None: ...
+
+
+class SharedSecret:
+    """For the processes of one owner on loopback: every frame ends with a keyed hash of its payload.
+
+    Other accounts cannot read loopback traffic, so it needs no encryption, and this spares each
+    connection CURVE's handshake.
+    """
+
+    def __init__(self, secret: bytes) -> None:
+        if not secret:
+            raise ValueError("the secret is empty")
+        self._keyed = hashlib.blake2s(key=secret, digest_size=TAG_BYTES)
+
+    def secure_listener(self, socket: "zmq.Socket[bytes]", address: str) -> None:
+        if not is_loopback(split(address)[0]):
+            raise OSError(f"{address} is not on loopback, so it needs keys")
+
+    def secure_dial(self, socket: "zmq.Socket[bytes]", peer: Peer) -> None:
+        self.secure_listener(socket, peer.address)
+
+    def learn(self, directory: Mapping[str, Peer]) -> None:
+        """Whoever has the secret may call."""
+
+    def seal(self, payload: bytes) -> bytes:
+        keyed = self._keyed.copy()
+        keyed.update(payload)
+        return payload + keyed.digest()
+
+    def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str | None]:
+        # Asking whether more frames follow is dear, and only the owner's processes get past the hash.
+        sealed = _receive(socket)
+        payload = sealed[:-TAG_BYTES]
+        keyed = self._keyed.copy()
+        keyed.update(payload)
+        if not hmac.compare_digest(keyed.digest(), sealed[-TAG_BYTES:]):
+            raise WireError("not authenticated")
+        return payload, None
+
+    def close(self) -> None:
+        """Nothing is held."""
