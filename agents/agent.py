@@ -70,6 +70,7 @@ class Agent:
             version=ledger.version,
             promised=ledger.promise.deal if ledger.promise else 0,
             pid=pid,
+            rules=setting.rules,
         )
         self._timing = timing
         self._strict = strict

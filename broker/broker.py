@@ -176,10 +176,24 @@ class Broker:
         member = self.register.members.get(name)
         if hello.mechanism != self._plan.mechanism:
             return f"this run negotiates {self._plan.mechanism}, not {hello.mechanism}"
+        if member is None and (disagreement := self._disagreement(name, hello)):
+            return disagreement
         if member is None and self.phase in ("closing", "finishing"):
             return "the run is over"
         if member is not None and hello.life == member.hello.life and hello.address != member.hello.address:
             return "its name is taken, or it has started again without its journal"
+        return None
+
+    def _disagreement(self, name: str, hello: Hello) -> str | None:
+        """The plan owns the run-wide rules. Only a newcomer's strategy is its own affair."""
+        plan = self._plan
+        rules = {key: value for key, value in hello.rules.items() if key != "strategy" or name in plan.roster}
+        if hello.strategy in plan.unplayable:
+            rules["strategy"] = hello.strategy
+        for key, value in rules.items():
+            if plan.rules.get(key, value) != value:
+                ours, theirs = (msgspec.json.encode(item).decode() for item in (plan.rules[key], value))
+                return f"this run has {key} = {ours}, but the agent's file has {key} = {theirs}"
         return None
 
     def _drop(self, now: float, name: str, reason: str) -> None:

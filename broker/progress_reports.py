@@ -68,6 +68,7 @@ class ProgressReports:
                 opening=register.tally.opening,
                 members={name: member.hello for name, member in register.members.items()},
                 departed=dict(register.departed),
+                rules=plan.rules,
             )
             self._effects.sends.append((COLLECTOR, roster))
 

@@ -27,6 +27,9 @@ class Economy(ABC, Generic[S]):
     strategies: ClassVar[tuple[str, ...]]
     # The kinds of data file that `adopt` takes.
     adopts: ClassVar[tuple[type[Data], ...]] = ()
+    # The mechanism's rules that hold for a whole run. The broker refuses an agent whose private record
+    # has a field of such a name, if the agent's scenario gave the rule another value than the broker's.
+    run_wide_rules: ClassVar[tuple[str, ...]] = ()
 
     def complete(self, scenario: S) -> S:
         """Check what types cannot, and write out what was left implicit. Raises InputError.
@@ -110,6 +113,7 @@ class Economy(ABC, Generic[S]):
         open_to: Iterable[str] = (),
     ) -> Slice:
         follows = self.follows(scenario, party)
+        rules = {key: getattr(scenario.rules, key) for key in self.run_wide_rules if hasattr(private, key)}
         return Slice(
             mechanism=self.name,
             name=party.name,
@@ -120,6 +124,7 @@ class Economy(ABC, Generic[S]):
             contacts=tuple(contacts),
             open_to=tuple(open_to),
             private=private,
+            rules=rules if party.strategy in self.strategies else {"strategy": follows, **rules},
             durable=scenario.rules.durable,
         )
 
@@ -149,6 +154,7 @@ class Economy(ABC, Generic[S]):
             max_seconds=rules.max_seconds,
             silence_seconds=rules.silence_seconds,
             durable=rules.durable,
+            rules={"strategy": self.follows(scenario)} | {k: getattr(rules, k) for k in self.run_wide_rules},
             endless=rules.tolerance == 0,
             **rest,
         )

@@ -4,6 +4,7 @@ from typing import Any, Literal, TypeVar
 
 import msgspec
 
+from .outcome import Cell
 from .records import Count, NonNegative, Position, Positive, Record, Seed, convert
 from .scenario import Activation, Role
 
@@ -14,7 +15,7 @@ T = TypeVar("T")
 
 
 class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
-    """All that one agent knows of the scenario.
+    """All that one agent knows of the scenario. `Economy.slice_of` makes one.
 
     Two agents are neighbours when each accepts the other: by name in `contacts`, or through
     `open_to`, which lists roles and `newcomer`.
@@ -34,6 +35,8 @@ class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
     # The mechanism's own record: values, curves, paths and the rules that this agent applies.
     private: Any
     durable: bool = False
+    # The run-wide rules that the slice was made under, which the broker checks against its plan.
+    rules: dict[str, Cell] = {}
 
 
 def private_of(slice: Slice, kind: type[T]) -> T:
@@ -53,7 +56,7 @@ class Stage(Record, frozen=True, kw_only=True):
 
 
 class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
-    """All that the broker knows of the scenario."""
+    """All that the broker knows of the scenario: the names, and the rules. `Economy.base_plan` makes one."""
 
     version: Literal[1] = 1
     mechanism: str
@@ -82,6 +85,15 @@ class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
     gathering_seconds: NonNegative = 0.0
     pace: NonNegative = 0.0
     durable: bool = False
+    # The run-wide rules that agents apply, by name; "strategy" is the run's built-in one.
+    rules: dict[str, Cell] = {}
+    # The built-in strategies that need other stages than these.
+    unplayable: tuple[str, ...] = ()
+
+    @property
+    def needs_a_node(self) -> bool:
+        """Only nodes take turns, as in a market, so the run fails when its last node goes."""
+        return all(stage.role == "node" for stage in self.stages)
 
 
 class Layout(msgspec.Struct, frozen=True, kw_only=True):

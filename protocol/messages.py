@@ -23,6 +23,7 @@ Serial = Annotated[int, Meta(ge=0, le=2**62)]
 Name = Annotated[str, Meta(max_length=1000)]
 Text = Annotated[str, Meta(max_length=20_000)]
 Role = Literal["user", "node"]
+Rules = Annotated[dict[Name, Name | bool | int | Finite | None], Meta(max_length=32)]
 Status = Literal["converged", "limit", "interrupted", "failed"]
 
 
@@ -98,6 +99,8 @@ class Hello(Message, frozen=True, tag="hello"):
     version: Serial = 1
     promised: Serial = 0
     pid: Serial | None = None
+    # The run-wide rules that the agent was given.
+    rules: Rules = {}
 
 
 class Heartbeat(Message, frozen=True, tag="heartbeat"):
@@ -244,6 +247,8 @@ class Roster(Message, frozen=True, tag="roster"):
     opening: Serial
     members: dict[str, Hello]
     departed: dict[str, Departure] = {}
+    # Those of the broker's plan.
+    rules: Rules = {}
 
 
 class Progress(Message, frozen=True, tag="progress"):
@@ -263,6 +268,8 @@ class Progress(Message, frozen=True, tag="progress"):
     versions: dict[str, Serial] = {}
     # The broker's own clock when it gave its first turn; of use only on its host.
     began: Finite | None = None
+    # In a run that failed for it: the agent without which it cannot go on, and why that one went.
+    lost: dict[str, str] = {}
 
 
 class Noted(Message, frozen=True, tag="noted"):

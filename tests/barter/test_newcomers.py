@@ -79,12 +79,9 @@ def test_a_second_good_of_one_name_is_a_copy(meanwhile):
     assert "another lamp" in remarks(result)
 
 
-def test_a_newcomer_with_another_objective_is_told_why_it_did_not_trade(meanwhile):
+def test_a_newcomer_with_another_objective_is_kept_out(meanwhile):
     result = meanwhile(HOUSE, joins=CY | {"rules": {"objective": "utilitarian"}})
-    assert (result.status, result.deals) == ("converged", 0)
-    assert "Cy could not trade with the rest, whose acceptance and objective are social nash" in remarks(
-        result
-    )
+    assert (result.status, result.deals, list(result.agents)) == ("converged", 0, ["Ada", "Bo"])
 
 
 def test_the_result_covers_those_who_stay_and_says_what_left(meanwhile):

@@ -26,6 +26,7 @@ class AuctionEconomy(MarketEconomy[Auction]):
     scenario_type = Auction
     strategies = (INCLUSIVE, BAYES)
     user_private = UserPrivate
+    run_wide_rules = ("forecast_from",)
 
     def complete(self, scenario: Auction) -> Auction:
         check_market(scenario, self.strategies)

@@ -25,6 +25,7 @@ class BarterEconomy(Economy[Barter]):
     scenario_type = Barter
     strategies = ("rotation", "gift", "swap", "cluster-swap", "swap-gift")
     adopts = (Valuations,)
+    run_wide_rules = ("acceptance", "objective")
 
     def complete(self, scenario: Barter) -> Barter:
         from .generator import complete

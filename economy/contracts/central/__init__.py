@@ -29,6 +29,7 @@ class ContractsEconomy(Economy[Contracts]):
     scenario_type = Contracts
     strategies = ("buyback", "myopic")
     adopts = (Network,)
+    run_wide_rules = ("penalty", "evictions", "uncertainty", "uncertainty_level")
 
     def complete(self, scenario: Contracts) -> Contracts:
         from .paths import complete
@@ -83,7 +84,7 @@ class ContractsEconomy(Economy[Contracts]):
     def plan(self, scenario: Contracts) -> Plan:
         depths = 2 if self._has(scenario, "buyback") and scenario.rules.partners != 0 else 1
         if not self._has(scenario, "myopic"):
-            return self.base_plan(scenario, depths=depths, track_changes=True)
+            return self.base_plan(scenario, depths=depths, track_changes=True, unplayable=("myopic",))
         stages = [
             Stage(name=MOVE),
             Stage(name=CHOOSE, role="node", chosen=False),

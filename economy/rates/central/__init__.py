@@ -27,6 +27,7 @@ class RatesEconomy(Economy[Rates]):
     scenario_type = Rates
     strategies = (TAKING, ANTICIPATING)
     adopts = (RoadNetwork, Network)
+    run_wide_rules = ("tolls",)
 
     def complete(self, scenario: Rates) -> Rates:
         check(scenario)

@@ -38,6 +38,7 @@ class ShareEconomy(MarketEconomy[Share]):
     scenario_type = Share
     strategies = (PROBE, PROJECTION)
     user_private = UserPrivate
+    run_wide_rules = ("settle_every",)
 
     def complete(self, scenario: Share) -> Share:
         check_market(scenario, self.strategies)
