@@ -30,6 +30,8 @@ class Economy(ABC, Generic[S]):
     # The mechanism's rules that hold for a whole run. The broker refuses an agent whose private record
     # has a field of such a name, if the agent's scenario gave the rule another value than the broker's.
     run_wide_rules: ClassVar[tuple[str, ...]] = ()
+    # `references` turns its seconds into a budget of work and ends by itself, so it need not be cut short.
+    _counts_its_work: ClassVar[bool] = False
 
     def complete(self, scenario: S) -> S:
         """Check what types cannot, and write out what was left implicit. Raises InputError.
@@ -66,6 +68,13 @@ class Economy(ABC, Generic[S]):
         """Ever better references. The last one yielded within `seconds` counts."""
         return iter(())
 
+    def tighten(self, scenario: S, ending: Ending) -> Reference | None:
+        """The best reference, given the agents' final state. It must be quick: it also runs after Ctrl-C.
+
+        `ending.reference` is the last that `references` yielded, or None if none came in time.
+        """
+        return ending.reference
+
     def problem(self, scenario: S) -> object:
         """What the references depend on. A study solves it once for all the runs that share it."""
         return scenario
@@ -87,6 +96,13 @@ class Economy(ABC, Generic[S]):
         `standings` includes departed agents as they last stood; `whole` says that there are none.
         """
         return ()
+
+    def infeasible(self, scenario: S, ending: Ending) -> Iterable[str]:
+        """A plain sentence for each limit of the problem that the final state breaks; any fails the run.
+
+        `scenario` is that of those present at the end. The default is what `audit` says, if nobody departed.
+        """
+        return () if ending.departed else self.audit(scenario, ending.users | ending.nodes, True)
 
     def moves_left(self, scenario: S, ending: Ending) -> Iterable[str]:
         """Moves that the agents missed although they ended `converged`, found without their code."""

@@ -32,6 +32,8 @@ class Reference(msgspec.Struct, frozen=True):
     value: float
     # By-products for the mechanism's summary, as plain data.
     extra: dict[str, Any] = {}
+    unfinished: bool = False
+    """A bound whose solver used up its budget, so a larger `rules.reference_seconds` may tighten it."""
 
 
 class Ending(msgspec.Struct, frozen=True, kw_only=True):

@@ -24,6 +24,7 @@ class BarterEconomy(Economy[Barter]):
     name = "barter"
     scenario_type = Barter
     strategies = ("rotation", "gift", "swap", "cluster-swap", "swap-gift")
+    _counts_its_work = True
     adopts = (Valuations,)
     run_wide_rules = ("acceptance", "objective")
 

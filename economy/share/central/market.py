@@ -24,6 +24,7 @@ def final_round(market: Market) -> int:
 
 
 class MarketEconomy(Economy[M]):
+    _counts_its_work = True
     # A user's private part, which holds its entry in the scenario as `user`.
     user_private: ClassVar[type]
 
