@@ -1,6 +1,7 @@
 """Input past a limit of size or nesting is refused."""
 
 import io
+import tracemalloc
 import zipfile
 
 import openpyxl
@@ -47,6 +48,23 @@ def test_too_many_entries_are_refused(desk, kind):
 def test_brackets_inside_text_are_not_nesting(desk):
     name = "[{." * 100
     assert desk.read(f'{{"a": "{name}"}}') == desk.read(f'a = "{name}" # {name}') == {"a": name}
+
+
+def test_an_escaped_quote_does_not_end_a_text_and_an_escaped_backslash_does_not_prolong_it(desk):
+    deep = "[" * 100
+    assert desk.read(f'{{"a": "\\"{deep}"}}') == desk.read(f'a = """\\"{deep}"""') == {"a": f'"{deep}'}
+    for text in (f'{{"a": "\\\\", "b": {deep}', f'a = ["\\\\", {deep}', f"a = ['\\', {deep}"):
+        assert "deeper than" in desk.refusal(text)
+
+
+def test_escapes_take_little_memory(desk):
+    content = '{"a": "' + '\\"' * 500_000 + '"}'
+    tracemalloc.start()
+    try:
+        assert len(desk.read(content)["a"]) == 500_000
+        assert tracemalloc.get_traced_memory()[1] < 12 * len(content)
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_file_past_the_size_limit_is_refused(tmp_path):

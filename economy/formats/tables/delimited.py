@@ -9,13 +9,13 @@ from ...errors import InputError
 from ...options import Options
 from ..text.decoding import Text
 from ..text.limits import MOST_ENTRIES, TOO_MANY
-from .delimiters import chosen_delimiter, detect_delimiter
+from .delimiters import QUOTED, chosen_delimiter, detect_delimiter
 from .table import Row, Table
 
 # Excel reads and writes this hint as a first line.
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 # Braces hold an edge's attributes in the edge lists that networkx writes.
-_SPACED = re.compile(r'"((?:[^"]|"")*+)"|(\{.*)|(\S+)')
+_SPACED = re.compile(rf"{QUOTED}|(\{{.*)|(\S+)")
 _RULE = re.compile(r":?[-=]{3,}:?")
 
 

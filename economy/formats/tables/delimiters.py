@@ -18,8 +18,10 @@ class DelimiterOptions(Record, frozen=True, kw_only=True):
 
 # In the order that settles a tie: commas and spaces are the likeliest to be part of a number or a name.
 _NAMED = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+# A cell in quotes. Each doubled quote takes memory to match, so no more count than the longest cell holds.
+QUOTED = r'"([^"]*+(?:""[^"]*+){0,131072})"(?!")'
 # A cell in quotes, or the attributes that networkx writes after an edge.
-_ENCLOSED = re.compile(r'(?<![^\s,;|=])"((?:[^"]|"")*+)"|(?<= )\{.*')
+_ENCLOSED = re.compile(rf"(?<![^\s,;|=]){QUOTED}|(?<= )\{{.*")
 # A comma that cannot be part of a number.
 _FREE_COMMA = re.compile(r"(?<!\d),|,(?![\d–-])")
 _SAMPLE_CHARACTERS = 2**16

@@ -9,12 +9,11 @@ from .decoding import Text
 from .entries import shown
 from .limits import MOST_LEVELS, TOO_DEEP
 
-_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
+# These are for text that has been through `_masked`.
+_STRING = r'"[^"\n]*+"?'
 _JSON_TOKEN = re.compile(rf"({_STRING})(\s*+:)?|[\[\]{{}}]")
-_TOML_TOKEN = re.compile(
-    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}' + r"|'''(?:[^']|'(?!''))*+'{0,5}"
-    rf"|{_STRING}|'[^'\n]*+'?|#[^\n]*|[\[\]{{}}.,=\n]"
-)
+_LONG_STRING = r'""".*?(?:"{3,5}|\Z)' + r"|'''.*?(?:'{3,5}|\Z)"
+_TOML_TOKEN = re.compile(rf"{_LONG_STRING}|{_STRING}|'[^'\n]*+'?|#[^\n]*|[\[\]{{}}.,=\n]", re.DOTALL)
 _LONG_NUMBER = "a number has too many digits"
 
 
@@ -65,10 +64,15 @@ def _hint(text: Text, at: int) -> str:
     return ""
 
 
+def _masked(text: Text) -> str:
+    """The text with escaped quotes blanked out: a pattern would take memory for each that it skips."""
+    return text.content.replace("\\\\", "__").replace('\\"', "__")
+
+
 def _check_json(text: Text) -> None:
     """Refuse deep nesting, and what `json` lets pass: repeated keys and halves of surrogate pairs."""
     keys: list[set[str]] = []
-    for found in _JSON_TOKEN.finditer(text.content):
+    for found in _JSON_TOKEN.finditer(_masked(text)):
         if found[0] in "[{":
             keys.append(set())
             if len(keys) > MOST_LEVELS:
@@ -76,28 +80,29 @@ def _check_json(text: Text) -> None:
         elif found[0] in "]}":
             del keys[-1:]
         else:
-            string = _unescaped(text, found) if "\\" in found[1] else found[1][1:-1]
+            written = text.content[found.start() : found.end(1)]
+            string = _unescaped(written, text, found.start()) if "\\" in written else written[1:-1]
             if found[2] and keys:
                 if string in keys[-1]:
                     raise text.error(f"the key {shown(string)} is given twice", found.start())
                 keys[-1].add(string)
 
 
-def _unescaped(text: Text, found: re.Match[str]) -> str:
+def _unescaped(written: str, text: Text, at: int) -> str:
     try:
-        string: str = json.loads(found[1])
+        string: str = json.loads(written)
         string.encode()
     except json.JSONDecodeError:
-        return found[1]
+        return written
     except UnicodeEncodeError:
-        raise text.error("this text holds half of a surrogate pair", found.start()) from None
+        raise text.error("this text holds half of a surrogate pair", at) from None
     return string
 
 
 def _check_toml(text: Text) -> None:
     """Refuse deep nesting, by brackets or by a dotted key."""
     depth = dots = 0
-    for found in _TOML_TOKEN.finditer(text.content):
+    for found in _TOML_TOKEN.finditer(_masked(text)):
         mark = found[0][0]
         depth += (mark in "[{") - (mark in "]}")
         dots = 0 if mark in ",=\n" else dots + (mark == ".")
