@@ -1,14 +1,16 @@
 """A machine's journal on disk.
 
 The file is a header line, then frames of (length, CRC-32, sequence number, msgpack list of records).
-Each frame is written twice in one call, so a torn or damaged tail loses nothing that was acted on.
+Each frame is written twice in one call, so a torn tail loses nothing that was acted on, and a damaged
+frame has a copy. Sequence numbers rise by one, which shows where both copies are lost.
 """
 
+import errno
 import fcntl
 import os
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,55 +22,89 @@ from .lock import try_lock
 
 HEADER = b"haggler journal 1\n"
 _FRAME = struct.Struct("<IIQ")
+# The checksum covers only the low 32 bits of a sequence number, so the others are not read.
+_SEQUENCE_BITS = 0xFFFFFFFF
+# How a file system says that it has no such way to flush, as opposed to a flush that failed.
+_UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY}
 _encode = msgspec.msgpack.Encoder().encode
 
 
-def read(path: Path, kind: Any) -> list[Any]:
+def read(path: Path | str, kind: Any) -> list[Any]:
     """The whole records of a journal; none if it does not exist."""
-    return _scan(path, kind)[0] if path.exists() else []
+    return _scan(path, kind)[0] if os.path.exists(path) else []
 
 
-def _scan(path: Path | str, kind: Any) -> tuple[list[Any], int, int]:
-    """The records, the last sequence number, and where the last whole frame ends."""
+def _intact_frames(data: bytes) -> Iterator[tuple[int, int, int]]:
+    """Where each frame with a right checksum starts and ends, and its sequence number."""
+    view, start = memoryview(data), len(HEADER)
+    while (body := start + _FRAME.size) < len(data):
+        length, checksum, sequence = _FRAME.unpack_from(data, start)
+        end, sequence = body + length, sequence & _SEQUENCE_BITS
+        if body < end <= len(data) and zlib.crc32(view[body:end], sequence) == checksum:
+            yield start, end, sequence
+            start = end
+        else:
+            # The damage may be in the length, so the next frame may start anywhere.
+            start += 1
+
+
+def _scan(path: Path | str, kind: Any) -> tuple[list[Any], int, int, bytes]:
+    """The records, the last sequence number, where the last whole frame ends, and its copy if lost."""
     with open(path, "rb", buffering=0) as file:
         data = file.read()
     if HEADER.startswith(data):
-        return [], 0, 0
+        return [], 0, 0, b""
     if not data.startswith(HEADER):
         raise InputError("this is not a journal, or it needs a newer Haggler", str(path))
     decode = msgspec.msgpack.Decoder(list[kind]).decode
     records: list[Any] = []
-    last, end = 0, len(HEADER)
-    while end + _FRAME.size <= len(data):
-        length, checksum, sequence = _FRAME.unpack_from(data, end)
-        payload = data[end + _FRAME.size : end + _FRAME.size + length]
-        if not length or len(payload) < length or zlib.crc32(payload, sequence & 0xFFFFFFFF) != checksum:
-            break
-        if sequence > last:
+    last, read_to, lone = None, len(HEADER), b""
+    for start, end, sequence in _intact_frames(data):
+        if sequence != last:
+            frame, skipped = data[start:end], start - read_to
+            if last is None:
+                # A rewritten journal starts at any number. Only a second copy may follow the damage.
+                lost = skipped > 0 and (skipped != len(frame) or data.startswith(frame, end))
+            else:
+                lost = sequence != (last + 1) & _SEQUENCE_BITS
+            if lost:
+                raise InputError(
+                    "both copies of a record are damaged, and later records depend on it; "
+                    "restore the file from a backup, or start a new run",
+                    f"{path}, byte {read_to}",
+                )
             try:
-                records += decode(payload)
+                records += decode(frame[_FRAME.size :])
             except msgspec.DecodeError as error:
                 raise InputError(
                     f"the journal belongs to another kind of agent: {error}", str(path)
                 ) from None
-        last, end = sequence, end + _FRAME.size + length
-    return records, last, end
+        lone = frame if sequence != last and not skipped else b""
+        last, read_to = sequence, end
+    return records, last or 0, read_to, lone
 
 
 def flush_to_disk(descriptor: int) -> None:
-    # On macOS only F_FULLFSYNC gets past the drive's own cache.
-    full = getattr(fcntl, "F_FULLFSYNC", None)
-    if full is None:
-        os.fsync(descriptor)
-    else:
-        fcntl.fcntl(descriptor, full)
+    # On macOS only F_FULLFSYNC gets past the drive's own cache, but a network share refuses it.
+    if (full := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+        try:
+            fcntl.fcntl(descriptor, full)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+    os.fsync(descriptor)
 
 
-def flush_path(path: Path) -> None:
-    """Make a file's content, or a folder's list of names, survive a power cut."""
+def flush_path(path: Path | str) -> None:
+    """Make a file's content survive a power cut, or a folder's list of names where the file system can."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         flush_to_disk(descriptor)
+    except OSError as error:
+        # Some systems flush only what is open for writing, which a folder cannot be.
+        if not (error.errno in (*_UNSUPPORTED, errno.EBADF) and os.path.isdir(path)):
+            raise
     finally:
         os.close(descriptor)
 
@@ -82,13 +118,12 @@ class Journal:
         try:
             if not try_lock(self._descriptor):
                 raise InputError("another process is using this journal; stop it first", str(path))
-            self.past, self._sequence, end = _scan(path, kind)
+            self.past, self._sequence, end, lost_copy = _scan(path, kind)
         except InputError:
             self.close()
             raise
         os.ftruncate(self._descriptor, end)
-        if not end:
-            self._write(self._descriptor, HEADER)
+        self._write(self._descriptor, lost_copy if end else HEADER)
         self._room = JOURNAL_BYTES - end
         self._entry_flushed = False
 
@@ -125,7 +160,7 @@ class Journal:
     def _frames(self, records: Sequence[msgspec.Struct]) -> bytes:
         self._sequence += 1
         payload = _encode(records)
-        checksum = zlib.crc32(payload, self._sequence & 0xFFFFFFFF)
+        checksum = zlib.crc32(payload, self._sequence & _SEQUENCE_BITS)
         return (_FRAME.pack(len(payload), checksum, self._sequence) + payload) * 2
 
     def _write(self, descriptor: int, data: bytes) -> None:
