@@ -2,7 +2,8 @@
 
 import math
 import traceback
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
 import msgspec
 
@@ -11,6 +12,7 @@ from ..protocol.machine import DROPPED_STATUS, Effects, Quit, Retry, Tick
 from ..protocol.messages import (
     BROKER,
     COLLECTOR,
+    Alive,
     Answer,
     Ask,
     Bye,
@@ -29,14 +31,16 @@ from ..protocol.messages import (
     Stored,
     Turn,
 )
-from .deal import Ledger, Party
-from .dealings import Dealings
+from ..protocol.wire import UnknownBody
+from .deal import Ledger, Participant
 from .negotiator import Negotiator
-from .reporter import Reporter, snapshot_of
+from .reporter import Reporter
 from .strategy import StrategyError
 
 LEFT = "left"
-_BETWEEN_AGENTS = (Ask, Answer, Prepare)
+# An agent is joining until the broker names its neighbours, and leaving once either wants it to go.
+State = Literal["joining", "negotiating", "leaving"]
+_BETWEEN_AGENTS = frozenset((Ask, Answer, Prepare, UnknownBody))
 
 
 class Agent:
@@ -54,27 +58,27 @@ class Agent:
     ) -> None:
         self.effects = Effects()
         self.negotiator = negotiator
-        self.party = Party(ledger or Ledger(negotiator.holdings), self.effects, timing.retry)
-        ledger = self.party.ledger
-        negotiator.holdings = ledger.holdings
-        setting = negotiator.setting
-        self.effects.durable = setting.durable
+        self.state: State = "joining"
+        ledger = ledger or Ledger(negotiator.holdings)
+        self._participant = Participant(negotiator, ledger, self._settled, self.effects, timing.retry)
+        self._questions, self._turn = self._participant.questions, self._participant.turn
+        slice = negotiator.setting
+        self.effects.durable = slice.durable
         self._hello = Hello(
-            life=ledger.life,
-            role=setting.role,
+            life=self._participant.ledger.life,
+            role=slice.role,
             address=address,
-            mechanism=setting.mechanism,
-            strategy=setting.strategy,
-            contacts=setting.contacts,
-            open_to=setting.open_to,
+            mechanism=slice.mechanism,
+            strategy=slice.strategy,
+            contacts=slice.contacts,
+            open_to=slice.open_to,
             version=ledger.version,
             promised=ledger.promise.deal if ledger.promise else 0,
             pid=pid,
-            rules=setting.rules,
+            rules=slice.rules,
         )
         self._timing = timing
         self._strict = strict
-        self._dealings = Dealings(negotiator, self.party, self.effects, timing.retry)
         self._reporter = Reporter(self.effects, timing)
         self._retry = Retry(self.effects, timing.retry)
         # Zero until the broker has said who the neighbours are.
@@ -87,15 +91,17 @@ class Agent:
         self._exit_at = math.inf
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
-        self._dealings.now = now
-        if isinstance(message, _BETWEEN_AGENTS):
+        if type(message) in _BETWEEN_AGENTS:
             if sender in self.negotiator.peers:
                 self._negotiate(now, sender, message)
             else:
                 self.effects.rejected["not a neighbour"] += 1
         elif sender == BROKER:
             self._heard_at = now
-            self._from_broker(now, message)
+            if action := FROM_BROKER[self.state].get(type(message)):
+                action(self, now, sender, message)
+            else:
+                self.effects.rejected["unexpected"] += 1
         elif sender == COLLECTOR and isinstance(message, Stored):
             self._reporter.stored(now, message.version)
             # That takes back the alarms for repeats which are no longer needed.
@@ -111,67 +117,64 @@ class Agent:
         return self.effects
 
     def checkpoint(self) -> list[msgspec.Struct]:
-        return [self.party.ledger]
+        return [self._participant.ledger]
 
-    def _from_broker(self, now: float, message: Message) -> None:
-        if isinstance(message, Turn):
-            if 0 < message.edition <= self._edition:
-                self._negotiate(now, BROKER, message)
-        elif isinstance(message, Granted):
-            self._negotiate(now, BROKER, message)
-        elif isinstance(message, Outcome):
-            if self._edition and self.party.settle(message):
-                self._settled(now, message)
-        elif isinstance(message, Neighbours):
-            self._meet(now, message)
-        elif isinstance(message, Closing):
-            self._dealings.play_no_spare_round()
+    def _take_turn(self, now: float, sender: str, turn: Turn) -> None:
+        if 0 < turn.edition <= self._edition:
+            self._negotiate(now, sender, turn)
+
+    def _take_outcome(self, now: float, sender: str, outcome: Outcome) -> None:
+        self._participant.receive(now, sender, outcome)
+
+    def _close(self, now: float, sender: str, closing: Closing) -> None:
+        self._turn.play_no_spare_round()
+        self._reporter.hurry(now)
+
+    def _say_bye(self, now: float, sender: str, finish: Finish) -> None:
+        self.effects.sends.append((BROKER, Bye()))
+        if self._finish is None:
+            self.state, self._finish, self._exit_at = "leaving", finish, now + self._timing.linger
             self._reporter.hurry(now)
-        elif isinstance(message, Finish):
-            self.effects.sends.append((BROKER, Bye()))
-            if self._finish is None:
-                self._finish, self._exit_at = message, now + self._timing.linger
-                self._reporter.hurry(now)
 
-    def _meet(self, now: float, message: Neighbours) -> None:
+    def _meet(self, now: float, sender: str, message: Neighbours) -> None:
         if message.life != self._hello.life:
             return
         if message.edition > self._edition:
-            first, self._edition = not self._edition, message.edition
+            self._edition = message.edition
             self.negotiator.peers, self.negotiator.gone = message.peers, message.gone
             unreachable = dict.fromkeys(message.gone, Peer("gone", ""))
             self.effects.directory += [message.peers, unreachable, {COLLECTOR: message.collector}]
             self.effects.durable |= message.durable
             self._heartbeat_seconds = message.silence_seconds / limits.HEARTBEATS_A_SILENCE
-            self._dealings.void_turns_up_to(message.since)
-            self._dealings.play_no_spare_round()
-            if first:
-                self.party.resume(now)
-                self._report(now, self.party.ledger.stamp or message.joined)
-            for name, answer in self._dealings.unanswerable():
+            self._turn.void_up_to(message.since)
+            self._turn.play_no_spare_round()
+            if self.state == "joining":
+                self.state = "negotiating"
+                self._participant.resume(now)
+                self._report(now, self._participant.ledger.stamp or message.joined)
+            for name, answer in self._questions.absent():
                 self._negotiate(now, name, answer)
         self._beat(now)
 
-    def _settled(self, now: float, outcome: Outcome) -> None:
-        if outcome.stamp is not None:
-            self.negotiator.holdings = self.party.ledger.holdings
-            self._report(now, outcome.stamp)
-            if not self._dealings.asking and self._last_beat == Heartbeat(
+    def _settled(self, now: float, stamp: Stamp | None, due: list[tuple[str, Message]]) -> None:
+        if stamp is not None:
+            self._report(now, stamp)
+            if not self._questions.polls and self._last_beat == Heartbeat(
                 self._edition, self.effects.rejected
             ):
                 # The broker has just heard its vote, and a heartbeat would tell it nothing new.
                 self._heartbeat_at = now + self._heartbeat_seconds
-        for sender, message in [(BROKER, outcome), *self._dealings.release()]:
+        for sender, message in due:
             self._negotiate(now, sender, message)
 
     def _report(self, now: float, stamp: Stamp) -> None:
-        self._reporter.add(now, snapshot_of(self.party.ledger.version, stamp, self.negotiator.standing()))
+        self._reporter.add(now, self._participant.ledger.version, stamp, self.negotiator.standing())
 
     def _negotiate(self, now: float, sender: str, message: Message) -> None:
-        if self._leaving is not None or self._finish is not None:
+        if self.state == "leaving":
             return
         try:
-            self._dealings.receive(sender, message)
+            self._participant.receive(now, sender, message)
         except Exception as error:
             by_strategy = isinstance(error, StrategyError) or any(
                 frame.f_locals.get("self") is self.negotiator.strategy
@@ -180,30 +183,25 @@ class Agent:
             if self._strict and not by_strategy:
                 raise
             if by_strategy or not isinstance(message, Ask | Prepare):
-                strategy = self.negotiator.setting.strategy
-                self._leave(
-                    now, f"its strategy {strategy} raised an error:\n{traceback.format_exc()[-8000:]}"
-                )
+                trace = traceback.format_exc()[-8000:]
+                self._leave(now, f"its strategy {self._hello.strategy} raised an error:\n{trace}")
                 return
             # A neighbour's odd question or terms must not be able to put this agent out of the run.
             self.effects.rejected["unusable"] += 1
             if self.effects.rejected["unusable"] <= 3:
                 self.effects.notes.append(f"cannot use {message} from {sender}:\n{traceback.format_exc()}")
-            if isinstance(message, Ask):
-                self.effects.sends.append((sender, Answer(message.id)))
-            else:
-                self.party.refuse(message.deal)
+            self._participant.decline(now, sender, message)
 
     def _leave(self, now: float, reason: str) -> None:
         if self._leaving is None:
-            self._leaving = Leave(reason)
+            self.state, self._leaving = "leaving", Leave(reason)
             self.effects.sends.append((BROKER, self._leaving))
             self._retry.start(now)
-            if self._heard_at is None or not self._edition:
+            if not self._edition:
                 self.effects.ending = (0, "left before the run began")
 
     def _beat(self, now: float) -> None:
-        self._last_beat = Heartbeat(self._edition, dict(self.effects.rejected), self._dealings.overdue())
+        self._last_beat = Heartbeat(self._edition, dict(self.effects.rejected), self._questions.overdue())
         self.effects.sends.append((BROKER, self._last_beat))
         self._heartbeat_at = now + self._heartbeat_seconds
         self.effects.wake_by(self._heartbeat_at)
@@ -215,10 +213,8 @@ class Agent:
             self.effects.sends.append((BROKER, self._hello))
             self._retry.start(now)
         elif now - self._heard_at > limits.BROKER_WAIT_SECONDS:
-            self.effects.ending = (
-                1,
-                f"the broker has not answered for {limits.BROKER_WAIT_SECONDS:g} seconds",
-            )
+            reason = f"the broker has not answered for {limits.BROKER_WAIT_SECONDS:g} seconds"
+            self.effects.ending = (1, reason)
         if self._edition and self._leaving is None:
             self._retry.stop()
         if self._retry.fires(now):
@@ -226,16 +222,30 @@ class Agent:
         if now >= self._heartbeat_at:
             self._beat(now)
         self.effects.wake_by(min(self._heartbeat_at, self._exit_at))
-        self.party.tick(now)
+        self._participant.tick(now)
         self._reporter.tick(now)
-        self._dealings.tick()
+        self._questions.tick(now)
 
     def _wind_up(self, now: float, finish: Finish) -> None:
         """An agent that goes before the end first learns its last outcome and reports its last state."""
-        owes = self.party.ledger.promise is not None or self._reporter.unstored
+        owes = self._participant.state == "in doubt" or self._reporter.unstored
         if finish.status == "dropped" and self._edition and owes and now < self._exit_at:
             self.effects.wake_by(self._exit_at)
         elif finish.status in ("dropped", "refused") and finish.reason != LEFT:
             self.effects.ending = (DROPPED_STATUS, f"{finish.status} by the broker: {finish.reason}")
         else:
             self.effects.ending = (0, finish.reason or finish.status)
+
+
+def _ignore(*_: object) -> None:
+    """For what an honest broker may send, and that changes nothing here."""
+
+
+Actions = dict[type, Callable[[Agent, float, str, Any], None]]
+_USUAL: Actions = {Alive: _ignore, Neighbours: Agent._meet, Closing: Agent._close, Finish: Agent._say_bye}
+# What each message of the broker does in each state. Any other is counted as unexpected.
+FROM_BROKER: dict[State, Actions] = {
+    "joining": _USUAL | {Turn: _ignore, Granted: _ignore, Outcome: _ignore},
+    "negotiating": _USUAL | {Turn: Agent._take_turn, Granted: Agent._negotiate, Outcome: Agent._take_outcome},
+    "leaving": _USUAL | {Turn: _ignore, Granted: _ignore, Outcome: Agent._take_outcome},
+}

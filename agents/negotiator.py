@@ -1,15 +1,4 @@
-"""What a mechanism writes: one agent's rules, with no thought of lost messages or crashes.
-
-A turn is a generator in three steps, of which the last two are optional:
-
-1. Look: `ask` neighbours. Under lock-step activation nothing changes while anyone looks.
-2. `claim` the parties of a deal, once. From then on they change only through this turn.
-3. Ask the claimed parties again as needed, and `propose`, once. It happens for all or for none.
-
-A lock-step run is the same live and simulated if, after a claim, a turn asks only claimed parties;
-if `answer` and `consider` change nothing that a later answer depends on; and if no set of names
-is iterated.
-"""
+"""What a mechanism writes: one agent's rules, with no thought of lost messages or crashes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Mapping
@@ -45,78 +34,94 @@ class Claiming:
 
 @dataclass(slots=True)
 class Consent(Generic[H]):
-    """An agent's yes to a deal."""
+    """An agent's yes to a deal, as `Negotiator.consider` returns it."""
 
-    # What it will hold if the deal goes through.
     holdings: H
-    # Terms that it passes on to its own neighbours, whose yes it needs.
+    """What the agent will hold if the deal goes through."""
     terms: Mapping[str, Body] = field(default_factory=dict)
-    # Others whose yes it needs, and who get their terms from someone else.
+    """Terms that it passes on to its own neighbours, by name. Its yes counts only with theirs."""
     needs: tuple[str, ...] = ()
+    """Others without whose yes its own does not count, and who get their terms from someone else."""
 
 
 Moves = Generator[Asking | Claiming | Consent[Any], Any, T]
+"""The type of a generator that uses `ask`, `claim` or `propose`. `Moves[bool]` ends by returning a bool."""
 
 
 def ask(questions: Mapping[str, Body], expected: type[A]) -> Moves[dict[str, A]]:
-    """Put a question to each neighbour at once. Answers come in the order of the questions.
+    """Put questions to neighbours, all at once: `answers = yield from ask({name: question}, Price)`.
 
-    Those who are gone, or answer with anything but `expected`, are left out.
+    Returns the answers by name, in the order of the questions. Neighbours who have left the run, or
+    answer with anything but the class `expected`, are left out.
     """
     answers: dict[str, A] = yield Asking(questions, expected)
     return answers
 
 
 def claim(parties: Iterable[str]) -> Moves[tuple[str, ...]]:
-    """Wait until this agent and the parties are in no other deal.
+    """Reserve this agent and the named neighbours for a deal: `changed = yield from claim([name])`.
 
-    Returns those among them, this agent included, that changed since the turn began.
+    It waits until none is in another deal; from then on they change only through this turn. Returns those
+    among them, this agent included, that changed since the turn began: what they said may be out of date.
     """
     changed: tuple[str, ...] = yield Claiming(tuple(parties))
     return changed
 
 
 def propose(holdings: msgspec.Struct, terms: Mapping[str, Body]) -> Moves[bool]:
-    """Put terms to claimed parties. `holdings` must be derived from the holdings after the claim.
+    """Put a deal to claimed parties: `agreed = yield from propose(holdings, {name: terms})`.
 
-    Returns whether the deal went through. With no terms, it changes this agent alone.
+    `holdings` is what this agent will hold afterwards; derive it from what it holds after the claim. Returns
+    whether the deal went through, which it does for all or for none. With no terms, only this agent changes.
     """
     committed: bool = yield Consent(holdings, terms)
     return committed
 
 
 class Negotiator(ABC, Generic[P, H, S]):
-    """One agent's part in a mechanism.
+    """The rules of one user or node. Extend it as `Negotiator[Private, Holdings, YourStrategy]`.
 
-    `holdings` is an immutable record that only deals replace. It alone survives a crash: other
-    attributes are caches.
+    A lock-step run is the same live and simulated if, after a claim, a turn asks only claimed parties; if
+    `answer` and `consider` change nothing that a later answer depends on; and if no set of names is iterated.
     """
 
     private_type: ClassVar[type]
+    """The record class of `private`. A subclass must set it."""
     holdings_type: ClassVar[type]
-    # The honest choices, used unless the slice names a plug-in.
+    """The record class of `holdings`. A subclass must set it."""
     strategy_type: ClassVar[type[Strategy]] = Strategy
+    """The class that makes the honest choices, used unless the scenario names a plug-in's."""
 
     def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
         self.name = setting.name
+        """The agent's name in the scenario."""
         self.setting = setting
+        """Its `Slice`: all that it is told of the scenario."""
         self.private: P = private_of(setting, self.private_type)
+        """The figures in that slice which only this agent knows, such as its values or costs."""
         self.strategy: S = instantiate(strategy or self.strategy_type, self.name, self.random("strategy"))
-        # The present neighbours (perhaps with this agent among them), and who has left the run.
+        """The object that makes its choices."""
         self.peers: Mapping[str, Peer] = {}
+        """Its present neighbours by name, each with a `role`. It may be among them itself."""
         self.gone: tuple[str, ...] = ()
+        """The names of those who have left the run for good."""
         self.holdings: H = self.endowment()
+        """What it holds now: a frozen record that only deals replace. No other change survives a crash."""
 
     @abstractmethod
     def endowment(self) -> H:
-        """The holdings before any deal."""
+        """What the agent holds before any deal."""
 
     @abstractmethod
     def standing(self) -> Standing:
-        """What the collector is told after each deal."""
+        """The utility, payments and allocation that follow from `holdings`. Reported after every deal."""
 
     def turn(self, turn: Turn) -> Moves[bool]:
-        """Take a turn. Return False only if no move is left unless something changes."""
+        """Take a turn: `ask` neighbours; then perhaps `claim` some, once, ask them again and `propose`, once.
+
+        Return False only if no move is left unless something changes: the run ends when all say so.
+        Under lock-step activation nothing changes while anyone asks before a claim.
+        """
         yield from ()
         return False
 
@@ -126,15 +131,15 @@ class Negotiator(ABC, Generic[P, H, S]):
         return False
 
     def answer(self, asker: str, question: Body) -> Body | Moves[Body | None] | None:
-        """Answer a neighbour; a generator may `ask` others first. May be called twice for one question."""
+        """Answer a neighbour, or give None; a generator may `ask` others first. A question may come twice."""
         return None
 
     def consider(self, proposer: str, terms: Body) -> Consent[H] | None:
-        """Agree to terms, or refuse with None. Changes nothing: the deal may yet fail."""
+        """Agree to terms with a `Consent`, or refuse with None. Change nothing: the deal may yet fail."""
         return None
 
     def neighbours(self, role: Role) -> list[str]:
-        """The present neighbours of one role, in a fixed order."""
+        """The names of the present neighbours of one role, "user" or "node", in a fixed order."""
         return [name for name, peer in self.peers.items() if peer.role == role and name != self.name]
 
     def random(self, *purpose: object) -> Random:
@@ -144,9 +149,9 @@ class Negotiator(ABC, Generic[P, H, S]):
 
 @dataclass(frozen=True)
 class Conduct:
-    """The agents' side of a mechanism."""
+    """The agents' side of a mechanism: what they may say, and which class plays each of them."""
 
-    # Every question, answer and kind of terms.
     bodies: tuple[type[Body], ...]
-    # The class that plays a slice.
+    """The class of every question, answer and kind of terms. No other is accepted from a neighbour."""
     negotiator: Callable[[Slice], type[Negotiator[Any, Any, Any]]]
+    """Given an agent's slice, returns the `Negotiator` subclass that plays it."""

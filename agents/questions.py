@@ -1,14 +1,17 @@
-"""An agent's questions under way, repeated until each neighbour has answered or gone."""
+"""An agent's questions, repeated until each neighbour has answered or gone, and its answers to theirs."""
 
-from collections.abc import Callable, Container
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from types import GeneratorType
+from typing import Any
 
 from ..protocol import limits
 from ..protocol.machine import Effects, Retry
 from ..protocol.messages import Answer, Ask, Body
-from .negotiator import Asking
+from .negotiator import Asking, Moves, Negotiator
 
-Resume = Callable[[dict[str, Body]], None]
+Resume = Callable[[float, dict[str, Body]], None]
 
 
 @dataclass(slots=True)
@@ -21,23 +24,23 @@ class _Poll:
 
 
 class Questions:
-    def __init__(self, effects: Effects, life: int, retry_seconds: float) -> None:
+    def __init__(
+        self, negotiator: Negotiator[Any, Any, Any], effects: Effects, life: int, retry: float
+    ) -> None:
+        self._negotiator = negotiator
         self._effects = effects
-        self._retry_seconds = retry_seconds
+        self._retry_seconds = retry
         # Ids differ between lives, so that an answer to an earlier life is not taken for a new one.
         self._next_id = life << 32
-        self._polls: dict[int, _Poll] = {}
-        self._spent = 0
-        self._noted_id = 0
-
-    @property
-    def open(self) -> bool:
-        return bool(self._polls)
+        self.polls: dict[int, _Poll] = {}
+        # The neighbours' questions that wait for one of those polls.
+        self._answering: set[tuple[str, int]] = set()
+        self._spent = self._noted_id = 0
 
     def overdue(self) -> tuple[str, ...]:
         """Those who owe an answer to a question put before the last call."""
         noted, self._noted_id = self._noted_id, self._next_id
-        late = (poll.waiting for poll_id, poll in self._polls.items() if poll_id <= noted)
+        late = (poll.waiting for poll_id, poll in self.polls.items() if poll_id <= noted)
         return tuple(dict.fromkeys(name for waiting in late for name in waiting))[: limits.NAMED_AWAITED]
 
     def spent(self) -> int:
@@ -45,21 +48,25 @@ class Questions:
         spent, self._spent = self._spent, 0
         return spent
 
-    def put(self, now: float, asking: Asking, present: Container[str], resume: Resume) -> int | None:
-        """Send the questions and return their id, or None if nobody is there to ask."""
+    def put(self, now: float, asking: Asking, resume: Resume) -> int:
+        """Send the questions and return their id, or 0 if nobody is there to ask."""
+        present = self._negotiator.peers
         self._next_id = poll_id = self._next_id + 1
         waiting = {name: Ask(poll_id, body) for name, body in asking.questions.items() if name in present}
         if not waiting:
-            return None
+            return 0
         self._effects.sends += waiting.items()
         retry = Retry(self._effects, self._retry_seconds)
         retry.start(now)
-        self._polls[poll_id] = _Poll(asking, waiting, {}, retry, resume)
+        self.polls[poll_id] = _Poll(asking, waiting, {}, retry, resume)
         return poll_id
 
     def take(self, now: float, sender: str, answer: Answer[Body]) -> None:
-        poll = self._polls.get(answer.id)
+        poll = self.polls.get(answer.id)
         if poll is None or poll.waiting.pop(sender, None) is None:
+            # A repeat, or late; unless no such question was ever put.
+            if answer.id > self._next_id:
+                self._effects.rejected["unexpected"] += 1
             return
         self._spent += answer.messages
         if isinstance(answer.body, poll.asking.expected):
@@ -68,27 +75,50 @@ class Questions:
             # While answers keep coming, the rest are slow rather than lost.
             poll.retry.due = now + self._retry_seconds
         else:
-            self._close(answer.id)
+            answers = self.polls.pop(answer.id).answers
+            poll.resume(now, {name: answers[name] for name in poll.asking.questions if name in answers})
 
-    def absent(self, present: Container[str]) -> list[tuple[str, Answer[Body]]]:
+    def absent(self) -> list[tuple[str, Answer[Body]]]:
         """Empty answers on behalf of those who are no longer there."""
         return [
             (name, Answer(poll_id))
-            for poll_id, poll in self._polls.items()
+            for poll_id, poll in self.polls.items()
             for name in poll.waiting
-            if name not in present
+            if name not in self._negotiator.peers
         ]
 
-    def cancel(self, poll_id: int | None) -> None:
-        if poll_id is not None:
-            self._polls.pop(poll_id, None)
+    def cancel(self, poll_id: int) -> None:
+        self.polls.pop(poll_id, None)
 
     def tick(self, now: float) -> None:
-        for poll in self._polls.values():
+        for poll in self.polls.values():
             if poll.retry.fires(now):
                 self._effects.sends += poll.waiting.items()
 
-    def _close(self, poll_id: int) -> None:
-        poll = self._polls.pop(poll_id)
-        answers = poll.answers
-        poll.resume({name: answers[name] for name in poll.asking.questions if name in answers})
+    def answer(self, now: float, asker: str, ask: Ask[Body]) -> None:
+        reply: Any = self._negotiator.answer(asker, ask.body)
+        if not isinstance(reply, GeneratorType):
+            self._effects.sends.append((asker, Answer(ask.id, reply)))
+        elif len(self._answering) >= limits.OPEN_CONVERSATIONS:
+            self._effects.rejected["flood"] += 1
+        elif (asker, ask.id) not in self._answering:
+            self._consult(asker, ask.id, reply, 0, now, None)
+
+    def _consult(
+        self, asker: str, ask_id: int, moves: Moves[Any], spent: int, now: float, value: Any
+    ) -> None:
+        """Drive an answer that needs others' answers first."""
+        self._answering.discard((asker, ask_id))
+        while True:
+            try:
+                step = moves.send(value)
+            except StopIteration as end:
+                self._effects.sends.append((asker, Answer(ask_id, end.value, spent)))
+                return
+            if not isinstance(step, Asking):
+                raise TypeError("an answer may ask, but not claim or propose")
+            resume = functools.partial(self._consult, asker, ask_id, moves, spent + 2 * len(step.questions))
+            if self.put(now, step, resume):
+                self._answering.add((asker, ask_id))
+                return
+            value = {}

@@ -10,10 +10,6 @@ from ..protocol.machine import Effects, Retry
 from ..protocol.messages import COLLECTOR, Snapshot, Snapshots, Stamp
 
 
-def snapshot_of(version: int, stamp: Stamp, s: Standing) -> Snapshot:
-    return Snapshot(version, stamp, s.utility, s.paid, s.worth, s.allocation, s.load, s.uses, s.extra)
-
-
 class Reporter:
     def __init__(self, effects: Effects, timing: limits.Timing) -> None:
         self.unstored: deque[Snapshot] = deque(maxlen=limits.KEPT_SNAPSHOTS)
@@ -22,9 +18,10 @@ class Reporter:
         self._retry = Retry(effects, timing.retry + timing.report)
         self._batch_at = math.inf
 
-    def add(self, now: float, snapshot: Snapshot) -> None:
+    def add(self, now: float, version: int, stamp: Stamp, s: Standing) -> None:
         if not self.unstored:
             self._schedule(now + self._delay)
+        snapshot = Snapshot(version, stamp, s.utility, s.paid, s.worth, s.allocation, s.load, s.uses, s.extra)
         self.unstored.append(snapshot)
 
     def stored(self, now: float, version: int) -> None:

@@ -15,22 +15,25 @@ class Strategy:
     for one decision, so a choice should follow from the arguments.
     """
 
-    # What scenarios call it.
     name: ClassVar[str]
+    """What scenarios and `--strategy` call it. A plug-in's class is loaded only if it sets this."""
     mechanism: ClassVar[str]
+    """The name of the mechanism that it is for."""
     role: ClassVar[Role]
+    """Whom it is for: "user" or "node"."""
 
     def __init__(self, agent: str, random: Random) -> None:
         self.agent = agent
-        # Seeded by the scenario and the agent's name.
+        """The name of the agent that it chooses for."""
         self.random = random
+        """Random numbers that depend only on the scenario's seed and the agent's name."""
 
 
 class StrategyError(Exception):
     """A strategy returned something unusable."""
 
 
-class _Stillborn:
+class _FailedStrategy:
     """Stands in for a strategy whose constructor raised, so that the agent fails as on any other error."""
 
     def __init__(self, error: Exception) -> None:
@@ -44,7 +47,7 @@ def instantiate(kind: type[Strategy], agent: str, random: Random) -> Any:
     try:
         return kind(agent, random)
     except Exception as error:
-        return _Stillborn(error)
+        return _FailedStrategy(error)
 
 
 def checked(value: object, method: str, lowest: float = -math.inf) -> float:

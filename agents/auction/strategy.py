@@ -5,11 +5,13 @@ from ..strategy import Strategy
 
 
 class AuctionUser(Strategy):
+    """A bidder in `auction`, which bids for a share of the capacity without seeing the others' bids."""
+
     mechanism = "auction"
     role = "user"
 
     def bid(self, best: float, others: float) -> float:
-        """Its bid, given the best one and what it expects the others to bid."""
+        """The bid to make. `best` is its best one if the others' bids add up to `others`, as it expects."""
         return best
 
     def offer(self, gain: float) -> float:
@@ -18,10 +20,10 @@ class AuctionUser(Strategy):
 
 
 class AuctionNode(ShareNode):
-    """It has `announce` and `allot` too."""
+    """The seller in `auction`. It also has the choices `announce` and `allot` of a `ShareNode`."""
 
     mechanism = "auction"
 
     def offer(self, gain: float) -> float:
-        """Under `inclusive`, what the seller would pay to keep a round that adds `gain` to its revenue."""
+        """What it would pay to keep a round that adds `gain` to its revenue. Asked only under `inclusive`."""
         return gain

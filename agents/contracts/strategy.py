@@ -4,15 +4,19 @@ from ..strategy import Strategy
 
 
 class ContractsUser(Strategy):
+    """A user in `contracts`, which pays the nodes on one path to carry its traffic."""
+
     mechanism = "contracts"
     role = "user"
 
     def declare(self, value: float) -> float:
-        """The value of being routed that the user acts on and shows to partners."""
+        """The value of being routed that the user acts on and shows to partners. `value` is the true one."""
         return value
 
 
 class ContractsNode(Strategy):
+    """A node in `contracts`, which quotes users a price for carrying their traffic."""
+
     mechanism = "contracts"
     role = "node"
 
@@ -21,5 +25,5 @@ class ContractsNode(Strategy):
         return marginal_cost
 
     def refund(self, marginal_saving: float, load: float) -> float:
-        """What the node pays back for traffic whose leaving would save it `marginal_saving`."""
+        """What the node pays back for traffic whose leaving would save it `marginal_saving` at `load`."""
         return marginal_saving

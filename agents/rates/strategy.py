@@ -4,22 +4,29 @@ from ..strategy import Strategy
 
 
 class RatesUser(Strategy):
+    """A user in `rates`, which chooses how much to send on each path, given the links' prices."""
+
     mechanism = "rates"
     role = "user"
 
     def value(self, marginal_utility: float, rate: float) -> float:
-        """The most that it pays for one more unit at a total of `rate`. It must not rise with `rate`."""
+        """The most that it pays for one more unit when it sends `rate` in all. It must not rise with `rate`.
+
+        `marginal_utility` is what that unit is truly worth to it.
+        """
         return marginal_utility
 
     def anticipation(self, usual: float) -> float:
-        """How much of its own effect on prices it reckons with: `usual` is 0 (taking) or 1 (anticipating)."""
+        """How far it allows for raising prices itself: 0 not at all, 1 fully. `usual` is the run's choice."""
         return usual
 
 
 class RatesNode(Strategy):
+    """A link in `rates`, which sets its price by the traffic that it carries."""
+
     mechanism = "rates"
     role = "node"
 
     def price(self, marginal_cost: float, load: float) -> float:
-        """The price of a unit at `load`. It must not fall as `load` rises."""
+        """The price of a unit at `load`, honestly its `marginal_cost`. It must not fall as `load` rises."""
         return marginal_cost

@@ -4,6 +4,8 @@ from ..strategy import Strategy
 
 
 class ShareUser(Strategy):
+    """A user in `share`, which pays its bid and gets the fraction bid / total bid of the capacity."""
+
     mechanism = "share"
     role = "user"
 
@@ -16,6 +18,8 @@ class ShareUser(Strategy):
 
 
 class ShareNode(Strategy):
+    """The seller in `share`, which divides its capacity in proportion to the users' bids."""
+
     mechanism = "share"
     role = "node"
 

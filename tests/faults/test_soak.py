@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 from typer.testing import CliRunner
 
-from haggler.agents.deal import Party
+from haggler.agents.deal import Participant
 from haggler.broker.activation import Activation
 from haggler.broker.deals import Deals
 from haggler.collector.cuts import Cuts
@@ -17,6 +17,7 @@ from haggler.launch.soak.campaign import Campaign
 from haggler.launch.soak.leak_run import check_flat
 from haggler.launch.soak.simulated import run_trial
 from haggler.launch.soak.trial import Trial, Violation
+from haggler.protocol.messages import Outcome
 
 
 def failures(campaign):
@@ -43,16 +44,19 @@ def test_a_seed_replays_its_run_exactly():
 
 
 def plant_a_commit_applied_twice(monkeypatch):
-    settle = Party.settle
+    receive = Participant.receive
 
-    def settle_again(party, outcome):
-        if party.ledger.promise is None and outcome.stamp and outcome.deal == party.ledger.deal:
-            party.ledger = replace(party.ledger, promise=party.last_promise)
-        party.last_promise = party.ledger.promise or getattr(party, "last_promise", None)
-        return settle(party, outcome)
+    def settle_again(party, now, sender, message):
+        ledger = party.ledger
+        if isinstance(message, Outcome):
+            if ledger.promise is None and message.stamp and message.deal == ledger.deal:
+                party.ledger = replace(ledger, promise=party.last_promise)
+                party.state = "in doubt" if party.last_promise else "free"
+            party.last_promise = party.ledger.promise or party.last_promise
+        receive(party, now, sender, message)
 
-    monkeypatch.setattr(Party, "last_promise", None, raising=False)
-    monkeypatch.setattr(Party, "settle", settle_again)
+    monkeypatch.setattr(Participant, "last_promise", None, raising=False)
+    monkeypatch.setattr(Participant, "receive", settle_again)
 
 
 def test_the_soak_finds_a_commit_applied_twice(monkeypatch):
@@ -61,13 +65,13 @@ def test_the_soak_finds_a_commit_applied_twice(monkeypatch):
 
 
 def test_the_soak_finds_a_promise_sent_before_it_is_journalled(monkeypatch):
-    promise = Party.promise
+    promise = Participant.promise
 
     def journal_only_with_the_outcome(party, *arguments):
         promise(party, *arguments)
         party._effects.records.pop()
 
-    monkeypatch.setattr(Party, "promise", journal_only_with_the_outcome)
+    monkeypatch.setattr(Participant, "promise", journal_only_with_the_outcome)
     assert "before journalling its promise" in first_failure().failure
 
 
