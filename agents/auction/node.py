@@ -5,7 +5,6 @@ import math
 from msgspec.structs import replace
 
 from ...economy.auction.scenario import INCLUSIVE, NodePrivate
-from ...economy.share.scenario import Resource
 from ...economy.slices import Slice
 from ...protocol.auction import Offer, Verdict
 from ...protocol.messages import Turn
@@ -30,15 +29,11 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
         self._search: Search | None = None
 
     @property
-    def resource(self) -> Resource:
-        return self.private.node
-
-    @property
     def inclusive(self) -> bool:
         return self.setting.follows == INCLUSIVE
 
     def turn(self, turn: Turn) -> Moves[bool]:
-        users, resource = self.neighbours("user"), self.resource
+        users, resource = self.neighbours("user"), self.private.node
         if not users:
             return False
         if users != self._users:
@@ -99,5 +94,5 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
     def _keep(self, allotments: dict[str, Allotment], payments: dict[str, float]) -> Moves[bool]:
         terms = {name: Verdict(allotment, True, payments.get(name)) for name, allotment in allotments.items()}
         paid = {name: allotment.bid - payments.get(name, 0.0) for name, allotment in allotments.items()}
-        own = self.holdings_after(self.holdings.round, allotments, paid)
-        return (yield from self.deal(replace(own, auctions=self._number), terms))
+        after = self.holdings_after(self.holdings.round, allotments, paid)
+        return (yield from self.deal(replace(after, auctions=self._number), terms))

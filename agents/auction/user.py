@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from ...economy.auction.scenario import User, UserPrivate
+from ...economy.auction.scenario import UserPrivate
 from ...protocol.auction import Offer, Verdict
 from ...protocol.messages import Body
 from ...protocol.share import LARGEST_BID, Allotment, Call, Probe
@@ -13,25 +13,21 @@ from .beliefs import Normal
 from .strategy import AuctionUser
 
 
-class LearnerHoldings(BidderHoldings, frozen=True, kw_only=True):
+class LearningHoldings(BidderHoldings, frozen=True, kw_only=True):
     belief: Normal
 
 
-class Learner(Bidder[UserPrivate, LearnerHoldings, AuctionUser]):
+class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
     private_type = UserPrivate
-    holdings_type = LearnerHoldings
+    holdings_type = LearningHoldings
     strategy_type = AuctionUser
 
     # Its last offer and what that was for: the node may collect no more.
     _pledge: tuple[Allotment, float] | None = None
 
-    @property
-    def buyer(self) -> User:
-        return self.private.user
-
-    def endowment(self) -> LearnerHoldings:
-        prior = self.buyer.belief
-        return LearnerHoldings(belief=Normal(prior.mean, prior.deviation, self.private.noise**2))
+    def endowment(self) -> LearningHoldings:
+        prior = self.private.user.belief
+        return LearningHoldings(belief=Normal(prior.mean, prior.deviation, self.private.noise**2))
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Call):
@@ -44,28 +40,23 @@ class Learner(Bidder[UserPrivate, LearnerHoldings, AuctionUser]):
             return Offer(offer)
         return None
 
-    def consider(self, proposer: str, terms: Body) -> Consent[LearnerHoldings] | None:
+    def consider(self, proposer: str, terms: Body) -> Consent[LearningHoldings] | None:
         if not isinstance(terms, Verdict) or self.offered is None:
             return None
-        allotment, payment, own = terms.allotment, terms.side_payment, self.holdings
+        allotment, payment, own, pledge = terms.allotment, terms.side_payment, self.holdings, self._pledge
         if allotment.bid not in (0.0, self.offered):
             return None
         if not terms.kept:
-            own = self.checked_holdings(proposer, allotment)
+            after = self.checked_holdings(proposer, allotment)
         elif payment is None and not own.node:
-            own = self.taking(proposer, allotment)
-        elif (
-            payment is not None
-            and self._pledge
-            and self._pledge[0] == allotment
-            and -payment <= self._pledge[1]
-        ):
+            after = self.taking(proposer, allotment)
+        elif payment is not None and pledge and pledge[0] == allotment and -payment <= pledge[1]:
             # Added up in this order, not even rounding lowers an honest user's utility.
             utility = own.utility + (self._gain(allotment) + payment)
-            own = replace(self.taking(proposer, allotment), paid=allotment.bid - payment, utility=utility)
+            after = replace(self.taking(proposer, allotment), paid=allotment.bid - payment, utility=utility)
         else:
             return None
-        return Consent(replace(own, belief=own.belief.after(max(allotment.total - self.offered, 0.0))))
+        return Consent(replace(after, belief=own.belief.after(max(allotment.total - self.offered, 0.0))))
 
     def _best_bid(self, call: Call) -> tuple[float, float]:
         """With what it expects the others to bid."""

@@ -17,7 +17,7 @@ KINDS = {"gift": ["gift"], "swap": ["swap"], "cluster-swap": ["cluster"], "swap-
 BATCH = 8
 
 
-class Find(NamedTuple):
+class FirstDeal(NamedTuple):
     """The first acceptable deal with one contact: its place in Algorithm 1's order, and its terms."""
 
     kind: int
@@ -29,7 +29,7 @@ class Find(NamedTuple):
 class Meeting(NamedTuple):
     # For each kind of deal: the offers, and the requests that can go with each.
     sizes: list[tuple[int, int]]
-    find: Find | None
+    deal: FirstDeal | None
 
 
 class BilateralTrader(Trader):
@@ -60,25 +60,25 @@ class BilateralTrader(Trader):
             showings = yield from self.meet([name for name in batch if name not in meetings], goods)
             meetings.update({name: self._weigh(goods, showing) for name, showing in showings.items()})
             for place, name in enumerate(batch, start):
-                if name in meetings and (find := meetings[name].find):
-                    best = min(best or (find.kind, find.offer, place), (find.kind, find.offer, place))
+                if name in meetings and (deal := meetings[name].deal):
+                    best = min(best or (deal.kind, deal.offer, place), (deal.kind, deal.offer, place))
             if best is not None and best[:2] == (0, 0):
                 break
         self.count(attempts=_attempts([meetings.get(name) for name in contacts], best))
         if best is None:
             return False
         partner = contacts[best[2]]
-        find = meetings[partner].find
+        deal = meetings[partner].deal
         if (yield from claim([partner])):
             goods = self.holdings.goods
             showings = yield from self.meet([partner], goods)
             again = self._weigh(goods, showings[partner]) if goods and showings else Meeting([], None)
-            find = again.find
-            self.count(attempts=_attempts([again], find and (find.kind, find.offer, 0)))
-        if find is None:
+            deal = again.deal
+            self.count(attempts=_attempts([again], deal and (deal.kind, deal.offer, 0)))
+        if deal is None:
             # The change that spoilt the deal earns this user another turn.
             return False
-        yield from self.trade(Exchange(find.terms.takes, find.terms.gives), {partner: find.terms})
+        yield from self.trade(Exchange(deal.terms.takes, deal.terms.gives), {partner: deal.terms})
         return True
 
     def _weigh(self, goods: tuple[str, ...], showing: Showing) -> Meeting:
@@ -89,8 +89,8 @@ class BilateralTrader(Trader):
         sizes = []
         for rank, kind in enumerate(KINDS[self.setting.follows]):
             clustered = self.private.cluster_goods if kind == "cluster" else 0
-            offers = _Lots(mine, 0, singles=True, clustered=clustered, empty=False)
-            requests = _Lots(theirs, 1, singles=kind != "gift", clustered=clustered, empty=kind != "swap")
+            offers = _GoodSets(mine, 0, singles=True, clustered=clustered, empty=False)
+            requests = _GoodSets(theirs, 1, singles=kind != "gift", clustered=clustered, empty=kind != "swap")
             after = np.array(
                 [offers.kept[:, None] + requests.fetches, offers.fetches[:, None] + requests.kept]
             )
@@ -102,11 +102,11 @@ class BilateralTrader(Trader):
                     tuple(showing.goods[index] for index in requests.goods(request)),
                     tuple(goods[index] for index in offers.goods(offer)),
                 )
-                return Meeting(sizes, Find(rank, offer, request, terms))
+                return Meeting(sizes, FirstDeal(rank, offer, request, terms))
         return Meeting(sizes, None)
 
 
-class _Lots:
+class _GoodSets:
     """The sets of goods that one side can put up, those that it values least first.
 
     They are: nothing, each good alone, and every cluster of the `clustered` least valued goods.
@@ -120,14 +120,14 @@ class _Lots:
         self._sets = sets = _sets(few, empty)
         # Sums for the clusters, so that giving up everything leaves exactly nothing.
         kept = np.concatenate([own.sum() - own[:alone], own[few:].sum() + (1 - sets) @ own[:few]])
-        self._lots = (-kept).argsort(kind="stable")
-        self.kept: Floats = kept[self._lots]
+        self._ranking = (-kept).argsort(kind="stable")
+        self.kept: Floats = kept[self._ranking]
         # Their worth to the other side.
-        self.fetches: Floats = np.concatenate([other[:alone], sets @ other[:few]])[self._lots]
+        self.fetches: Floats = np.concatenate([other[:alone], sets @ other[:few]])[self._ranking]
 
     def goods(self, place: int) -> Indices:
-        lot = self._lots[place]
-        members = [lot] if lot < self._singles else np.flatnonzero(self._sets[lot - self._singles])
+        chosen = self._ranking[place]
+        members = [chosen] if chosen < self._singles else np.flatnonzero(self._sets[chosen - self._singles])
         return np.take(self._order, members)
 
 
@@ -149,6 +149,6 @@ def _attempts(meetings: list[Meeting | None], found: tuple[int, int, int] | None
                 total += offers * requests
             elif kind == found[0]:
                 total += (found[1] + (place < found[2])) * requests
-        if found and place == found[2] and meeting and meeting.find:
-            total += meeting.find.request + 1
+        if found and place == found[2] and meeting and meeting.deal:
+            total += meeting.deal.request + 1
     return total

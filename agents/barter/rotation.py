@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
 from ...protocol.barter import Exchange, Showing
 from ...protocol.messages import Turn
 from ..negotiator import Moves, claim
-from .prospects import weigh
-from .table import Table
+from .pair_gains import PairGain, pair_gains
+from .pool import Pool
 from .trader import Trader
 
 # Contacts asked at once, and the most that a user meets in a turn merely to choose among them.
@@ -22,18 +21,8 @@ ENOUGH = 12
 # Larger bundles are nearly divisible, so gifts and swaps leave next to nothing for rings.
 RING_GOODS = 16
 RING_GUESTS = 9
-# About the most goods on one table; fewer under the criteria that rule out few swaps unseen.
-TABLE_GOODS = 2000
-
-
-class Lead(NamedTuple):
-    """What a meeting showed of one contact; see `Prospects`."""
-
-    showing: Showing
-    gain: float
-    utility: float
-    wants: float
-    has: float
+# About the most goods in one pool; fewer under the criteria that rule out few swaps unseen.
+POOL_GOODS = 2000
 
 
 class RotationTrader(Trader):
@@ -50,9 +39,9 @@ class RotationTrader(Trader):
         return frozenset(self.private.visitors or ())
 
     @cached_property
-    def _table_goods(self) -> int:
+    def _pool_goods(self) -> int:
         quick = (self.private.acceptance, self.private.objective) == ("social", "nash")
-        return TABLE_GOODS if quick else TABLE_GOODS // 8
+        return POOL_GOODS if quick else POOL_GOODS // 8
 
     def turn(self, turn: Turn) -> Moves[bool]:
         self.count(turns=1)
@@ -66,30 +55,28 @@ class RotationTrader(Trader):
         contacts = self.neighbours("user")
         self.random("contacts", turn.round).shuffle(contacts)
         due = [name for name in contacts if name not in settled and name not in self._visitors]
-        leads = yield from self._look(due, goods)
-        guests = sorted((name for name in leads if leads[name].gain), key=lambda name: -leads[name].gain)
+        met = yield from self._look(due, goods)
+        guests = sorted((name for name in met if met[name].gain), key=lambda name: -met[name].gain)
         if guests:
             if len(goods) > RING_GOODS:
                 # Between large bundles each deal upsets the balance with others, so those come along.
                 others = (name for name in (*(turn.changed or ()), *contacts) if name != self.name)
                 guests = list(dict.fromkeys([*guests, *others]))
-            # At most half of its contacts, so that other tables can sit meanwhile.
-            seats = max(
-                min(self.private.guests, len(contacts) // 2, self._table_goods // (len(goods) + 1)), 1
-            )
+            # At most half of its contacts, so that others can host meanwhile.
+            seats = max(min(self.private.guests, len(contacts) // 2, self._pool_goods // (len(goods) + 1)), 1)
             return (yield from self._host(guests[:seats], {}, rings=False))
         if not turn.depth or not 0 < len(goods) <= RING_GOODS:
             return False
-        leads |= yield from self._look([name for name in contacts[:SURVEY] if name not in leads], goods)
-        guests = self._ring_guests(leads)
-        terms = yield from self._regroup(goods, {name: leads[name].showing for name in guests}, rings=True)
+        met |= yield from self._look([name for name in contacts[:SURVEY] if name not in met], goods)
+        guests = self._ring_guests(met)
+        terms = yield from self._regroup(goods, {name: met[name].showing for name in guests}, rings=True)
         if not terms:
             return False
         return (yield from self._host([name for name in terms if name != self.name], terms, rings=True))
 
-    def _look(self, contacts: list[str], goods: tuple[str, ...]) -> Moves[dict[str, Lead]]:
+    def _look(self, contacts: list[str], goods: tuple[str, ...]) -> Moves[dict[str, PairGain]]:
         """Meet contacts until there are enough with whom a gift or a swap would gain."""
-        leads: dict[str, Lead] = {}
+        met: dict[str, PairGain] = {}
         found = 0
         for start in range(0, len(contacts), BATCH):
             if found >= ENOUGH or (found and start >= SURVEY):
@@ -97,23 +84,21 @@ class RotationTrader(Trader):
             showings = yield from self.meet(contacts[start : start + BATCH], goods)
             if not showings:
                 continue
-            seen = weigh(self.criterion, goods, self.value, list(showings.values()))
-            self.count(attempts=seen.attempts)
-            gains = np.where(seen.gain > self.criterion.tolerance, seen.gain, 0.0)
-            figures = np.array([gains, seen.utility, seen.wants, seen.has]).T.tolist()
-            for (name, showing), row in zip(showings.items(), figures, strict=True):
-                leads[name] = lead = Lead(showing, *row)
-                if lead.gain:
+            pairs, attempts = pair_gains(self.criterion, goods, self.value, list(showings.values()))
+            self.count(attempts=attempts)
+            for name, pair in zip(showings, pairs, strict=True):
+                met[name] = pair
+                if pair.gain:
                     found += 1
                 else:
                     self._settled.add(name)
-        return leads
+        return met
 
-    def _ring_guests(self, leads: Mapping[str, Lead]) -> list[str]:
+    def _ring_guests(self, met: Mapping[str, PairGain]) -> list[str]:
         """By turns: who most wants a good of the host's, and who can best spare one that it wants."""
-        names = [name for name, lead in leads.items() if len(lead.showing.goods) <= RING_GOODS]
-        takers = sorted(names, key=lambda name: -leads[name].wants)
-        givers = sorted(names, key=lambda name: -leads[name].has)
+        names = [name for name, pair in met.items() if len(pair.showing.goods) <= RING_GOODS]
+        takers = sorted(names, key=lambda name: -met[name].wants)
+        givers = sorted(names, key=lambda name: -met[name].has)
         seats = min(self.private.guests, RING_GUESTS)
         return list(dict.fromkeys(chain(*zip(takers, givers, strict=True))))[:seats]
 
@@ -122,7 +107,7 @@ class RotationTrader(Trader):
         changed = yield from claim(guests)
         if changed or not terms:
             goods = self.holdings.goods
-            # The most promising come first. If an earlier table took their gain, the rest are spared.
+            # The most promising come first. If an earlier host took their gain, the rest are spared.
             showings = yield from self.meet(guests[:ENOUGH], goods)
             if not showings or not (rings or self._gain_left(goods, showings)):
                 return False
@@ -135,14 +120,14 @@ class RotationTrader(Trader):
         return True
 
     def _gain_left(self, goods: tuple[str, ...], showings: Mapping[str, Showing]) -> bool:
-        gains = weigh(self.criterion, goods, self.value, list(showings.values())).gain
-        return bool(gains.max() > self.criterion.tolerance)
+        pairs, _ = pair_gains(self.criterion, goods, self.value, list(showings.values()))
+        return any(pair.gain for pair in pairs)
 
     def _regroup(
-        self, own: tuple[str, ...], showings: Mapping[str, Showing], *, rings: bool
+        self, held: tuple[str, ...], showings: Mapping[str, Showing], *, rings: bool
     ) -> Moves[dict[str, Exchange]]:
-        """The terms for each user, the host included, whose bundle changes when the table is settled."""
-        bundles = {self.name: own} | {name: showing.goods for name, showing in showings.items()}
+        """The terms for each user, the host included, whose bundle changes when their pool is settled."""
+        bundles = {self.name: held} | {name: showing.goods for name, showing in showings.items()}
         goods = tuple(chain(*bundles.values()))
         if len(showings) == 1:
             rows = [showing.appraisal + showing.values for showing in showings.values()]
@@ -152,14 +137,14 @@ class RotationTrader(Trader):
                 return {}
             rows = [showing.appraisal for showing in appraised.values()]
         owners = np.repeat(np.arange(len(bundles)), [len(bundle) for bundle in bundles.values()])
-        table = Table(self.criterion, np.array([self.value(goods), *rows]), owners)
-        table.settle(rings=rings)
-        self.count(attempts=table.attempts)
+        pool = Pool(self.criterion, np.array([self.value(goods), *rows]), owners)
+        pool.settle(rings=rings)
+        self.count(attempts=pool.attempts)
         gives: list[list[str]] = [[] for _ in bundles]
         takes: list[list[str]] = [[] for _ in bundles]
-        for good in np.flatnonzero(table.owners != owners).tolist():
+        for good in np.flatnonzero(pool.owners != owners).tolist():
             gives[owners[good]].append(goods[good])
-            takes[table.owners[good]].append(goods[good])
+            takes[pool.owners[good]].append(goods[good])
         return {
             name: Exchange(tuple(given), tuple(taken))
             for name, given, taken in zip(bundles, gives, takes, strict=True)

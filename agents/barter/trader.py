@@ -18,7 +18,7 @@ from .criterion import Criterion
 from .strategy import BarterUser
 
 
-class Bundle(msgspec.Struct, frozen=True, array_like=True):
+class TraderHoldings(msgspec.Struct, frozen=True, array_like=True):
     goods: tuple[str, ...]
     # Those with whom it made its last deal.
     partners: tuple[str, ...] = ()
@@ -29,19 +29,19 @@ class Bundle(msgspec.Struct, frozen=True, array_like=True):
     attempts: int = 0
 
 
-class Trader(Negotiator[UserPrivate, Bundle, BarterUser]):
+class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
     private_type = UserPrivate
-    holdings_type = Bundle
+    holdings_type = TraderHoldings
     strategy_type = BarterUser
 
     # The goods last shown, with their values.
-    _own: tuple[tuple[str, ...], tuple[float, ...]] = ((), ())
+    _valued: tuple[tuple[str, ...], tuple[float, ...]] = ((), ())
     # The holdings that the running counts below add to.
-    _counted: Bundle | None = None
+    _counted: TraderHoldings | None = None
     _turns = _attempts = 0
 
-    def endowment(self) -> Bundle:
-        return Bundle(self.private.holds)
+    def endowment(self) -> TraderHoldings:
+        return TraderHoldings(self.private.holds)
 
     def standing(self) -> Standing:
         bundle = self.holdings
@@ -65,11 +65,11 @@ class Trader(Negotiator[UserPrivate, Bundle, BarterUser]):
         if not isinstance(question, Meet) or question.criterion != self._rules:
             return None
         goods = self.holdings.goods
-        if goods is not self._own[0]:
-            self._own = goods, self.value(goods)
-        return Showing(*self._own, self.value(question.goods))
+        if goods is not self._valued[0]:
+            self._valued = goods, self.value(goods)
+        return Showing(*self._valued, self.value(question.goods))
 
-    def consider(self, proposer: str, terms: Body) -> Consent[Bundle] | None:
+    def consider(self, proposer: str, terms: Body) -> Consent[TraderHoldings] | None:
         """A social user takes the proposer's word that the deal raises the welfare."""
         if not isinstance(terms, Exchange):
             return None
@@ -119,7 +119,7 @@ class Trader(Negotiator[UserPrivate, Bundle, BarterUser]):
             for good, value in self.private.values.items()
         }
 
-    def _after(self, exchange: Exchange, partners: Sequence[str], *, led: bool) -> Bundle | None:
+    def _after(self, exchange: Exchange, partners: Sequence[str], *, led: bool) -> TraderHoldings | None:
         """None if the user does not hold what it is to give."""
         bundle, goods = self.holdings, list(self.holdings.goods)
         try:
@@ -128,7 +128,7 @@ class Trader(Negotiator[UserPrivate, Bundle, BarterUser]):
         except ValueError:
             return None
         self.count()
-        return Bundle(
+        return TraderHoldings(
             (*goods, *exchange.takes),
             tuple(partners),
             bundle.deals + led,

@@ -60,12 +60,10 @@ class BuybackUser(TransitUser):
     def answer(self, asker: str, question: Body) -> Moves[Body | None]:
         if not isinstance(question, JointRequest):
             return None
-        holdings = self.holdings
+        route = self.holdings.route
         prices = yield from self._quotes(name for name in self.candidates if name not in question.shared)
-        shared = tuple(name for name in holdings.route if name in question.shared)
-        return Alternatives(
-            self.private.traffic, shared, self._alternatives(holdings.route, prices, question.shared)
-        )
+        shared = tuple(name for name in route if name in question.shared)
+        return Alternatives(self.private.traffic, shared, self._alternatives(route, prices, question.shared))
 
     def consider(self, proposer: str, terms: Body) -> Consent[UserHoldings] | None:
         if not isinstance(terms, Accompany):
@@ -102,9 +100,9 @@ class BuybackUser(TransitUser):
             touched = [name for name in path if name not in route] + [
                 name for name in route if name not in path
             ]
-            own = [name for name in touched if name not in shared]
-            payments = {name: price for name in own if (price := prices.get(name)) is not None}
-            if touched and len(payments) == len(own) and all(name in self.peers for name in path):
+            unshared = [name for name in touched if name not in shared]
+            payments = {name: price for name in unshared if (price := prices.get(name)) is not None}
+            if touched and len(payments) == len(unshared) and all(name in self.peers for name in path):
                 gain = self.value * (bool(path) - bool(route)) - math.fsum(payments.values())
                 found.append(
                     Alternative(index, tuple(name for name in path if name in shared), payments, gain)
@@ -180,6 +178,6 @@ class BuybackUser(TransitUser):
         }
 
     def _moved(self, path: Path, prices: Mapping[str, float], cost: float) -> UserHoldings:
-        holdings = self.holdings
-        kept = {name: holdings.prices[name] if name in holdings.route else prices[name] for name in path}
-        return UserHoldings(path, holdings.paid + cost, kept)
+        own = self.holdings
+        kept = {name: own.prices[name] if name in own.route else prices[name] for name in path}
+        return UserHoldings(path, own.paid + cost, kept)

@@ -35,7 +35,8 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     holdings_type = NodeHoldings
     strategy_type = ContractsNode
     _load_cache: tuple[NodeHoldings | None, float] = (None, 0.0)
-    _content_with: NodeHoldings | None = None
+    # The holdings at which its last turn found nothing to change.
+    _idle_at: NodeHoldings | None = None
 
     def endowment(self) -> NodeHoldings:
         return NodeHoldings()
@@ -46,11 +47,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         cost = self.private.cost.at(load)
         extra = {"approximate": True} if own.approximate else {}
         return Standing(
-            utility=own.received - cost,
-            paid=0.0 - own.received,
-            worth=-cost,
-            load=load,
-            extra=extra,
+            utility=own.received - cost, paid=0.0 - own.received, worth=-cost, load=load, extra=extra
         )
 
     def answer(self, asker: str, question: Body) -> Body | None:
@@ -73,7 +70,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         own = self.holdings
         evicts = self.private.evictions
         breakable = {user: c for user, c in own.contracts.items() if evicts and c.price is not None}
-        if own is self._content_with or not (breakable or own.offers):
+        if own is self._idle_at or not (breakable or own.offers):
             return False
         penalty = self.private.penalty
         items = [
@@ -89,7 +86,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         }
         verdicts |= {user: Verdict(True, o.price or 0.0) for user, o in own.offers.items() if user in chosen}
         if not verdicts and not own.offers:
-            self._content_with = own
+            self._idle_at = own
             return False
         if self.name in (yield from claim(verdicts)):
             return True
@@ -97,11 +94,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         contracts |= {user: offer for user, offer in own.offers.items() if user in chosen}
         income = math.fsum(v.price if v.accepted else -v.price * (1 + penalty) for v in verdicts.values())
         after = NodeHoldings(
-            contracts,
-            {},
-            own.flowing,
-            own.received + income,
-            own.approximate or not selection.exact,
+            contracts, {}, own.flowing, own.received + income, own.approximate or not selection.exact
         )
         return not (yield from propose(after, verdicts))
 
@@ -124,10 +117,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         """The traffic that the node has agreed to carry."""
         own = self.holdings
         if self._load_cache[0] is not own:
-            self._load_cache = (
-                own,
-                math.fsum([contract.traffic for contract in own.contracts.values()]),
-            )
+            self._load_cache = (own, math.fsum([contract.traffic for contract in own.contracts.values()]))
         return self._load_cache[1]
 
     def _price(self, load: float, change: float) -> float | None:

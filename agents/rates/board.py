@@ -7,8 +7,8 @@ from ...protocol.messages import Peer
 from ...protocol.rates import Board, Listing
 
 
-class Keeper:
-    """Says who keeps the board: the first link of the roster that is still there."""
+class KeeperCache:
+    """Remembers who keeps the board: the first link of the roster that is still there."""
 
     def __init__(self) -> None:
         self._peers: Mapping[str, Peer] | None = None
@@ -21,7 +21,7 @@ class Keeper:
         return self._name
 
 
-class Notices:
+class PriceBoard:
     """What the links listed at one time."""
 
     def __init__(self, listings: Mapping[str, Listing]) -> None:
@@ -32,7 +32,7 @@ class Notices:
         self._slopes = {name: link.quote.slope for name, link in listings.items()}
         self._boards: dict[str, Board] = {}
 
-    def board(self, target: str) -> Board:
+    def towards(self, target: str) -> Board:
         """With the distances to one junction, which spare each user a search of the whole map."""
         board = self._boards.get(target)
         if board is None:

@@ -10,7 +10,7 @@ from ...protocol.messages import Body, Turn
 from ...protocol.rates import BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
 from ..negotiator import Consent, Moves, Negotiator, ask, claim, propose
 from ..strategy import Strategy, checked
-from .board import Keeper, Notices
+from .board import KeeperCache, PriceBoard
 from .strategy import RatesNode
 
 
@@ -34,22 +34,22 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         super().__init__(slice, strategy)
         self._curve = self.private.price.tolled() if self.private.tolls else self.private.price
         self._honest = type(self.strategy).price is RatesNode.price
-        self._keeper = Keeper()
-        self._notices: Notices | None = None
+        self._keeper = KeeperCache()
+        self._board: PriceBoard | None = None
         self._edition = 0
 
     def endowment(self) -> LinkHoldings:
         return LinkHoldings()
 
     def standing(self) -> Standing:
-        held, own = self.holdings, self.private
-        cost = self._curve.cost(held.load)
-        price = self._curve.at(held.load) if held.price is None else held.price
-        extra = {"price": price, "source": own.source, "target": own.target}
-        if own.tolls:
-            extra["toll"] = price - own.price.at(held.load)
+        own, private = self.holdings, self.private
+        cost = self._curve.cost(own.load)
+        price = self._curve.at(own.load) if own.price is None else own.price
+        extra = {"price": price, "source": private.source, "target": private.target}
+        if private.tolls:
+            extra["toll"] = price - private.price.at(own.load)
         return Standing(
-            utility=held.received - cost, paid=-held.received, worth=-cost, load=held.load, extra=extra
+            utility=own.received - cost, paid=-own.received, worth=-cost, load=own.load, extra=extra
         )
 
     def answer(self, asker: str, question: Body) -> Body | None:
@@ -57,25 +57,25 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
             return self._quote(self._load_with(asker, question.rate))
         if isinstance(question, ListingRequest):
             return self._listing()
-        if isinstance(question, BoardRequest) and self._notices is not None:
-            return self._notices.board(question.target)
+        if isinstance(question, BoardRequest) and self._board is not None:
+            return self._board.towards(question.target)
         return None
 
     def consider(self, proposer: str, terms: Body) -> Consent[LinkHoldings] | None:
-        held = self.holdings
+        own = self.holdings
         if not isinstance(terms, Carry) or terms.rate > LARGEST or terms.rate * terms.price > LARGEST**2.5:
             return None
-        rates, bills = held.rates.copy(), held.bills.copy()
+        rates, bills = own.rates.copy(), own.bills.copy()
         if terms.rate:
             # The price before or after the change will do until the user settles at the final one.
-            least = self._price(min(held.load, self._load_with(proposer, terms.rate)))
-            if terms.price < least - 1e-9 * self._price(held.load):
+            least = self._price(min(own.load, self._load_with(proposer, terms.rate)))
+            if terms.price < least - 1e-9 * self._price(own.load):
                 return None
             rates[proposer], bills[proposer] = terms.rate, terms.rate * terms.price
         else:
             rates.pop(proposer, None)
             bills.pop(proposer, None)
-        return Consent(self._carriage(rates, bills))
+        return Consent(self._holdings_with(rates, bills))
 
     def turn(self, turn: Turn) -> Moves[bool]:
         """The keeper renews the board. News counts as a move, so that no user rests on old prices."""
@@ -84,29 +84,29 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         listings = yield from ask(dict.fromkeys(self.neighbours("node"), ListingRequest()), Listing)
         listings = {self.name: self._listing(), **listings}
         # A restarted broker, which has a new edition, may have missed the last news.
-        if self._notices is not None and (self._notices.listings, self._edition) == (listings, turn.edition):
+        if self._board is not None and (self._board.listings, self._edition) == (listings, turn.edition):
             return False
-        self._notices, self._edition = Notices(listings), turn.edition
+        self._board, self._edition = PriceBoard(listings), turn.edition
         return True
 
     def mend(self) -> Moves[bool]:
         if self.holdings.rates.keys().isdisjoint(self.gone):
             return False
         yield from claim(())
-        held = self.holdings
-        rates = {user: rate for user, rate in held.rates.items() if user not in self.gone}
-        yield from propose(self._carriage(rates, held.bills), {})
+        own = self.holdings
+        rates = {user: rate for user, rate in own.rates.items() if user not in self.gone}
+        yield from propose(self._holdings_with(rates, own.bills), {})
         return True
 
-    def _carriage(self, rates: dict[str, float], bills: dict[str, float]) -> LinkHoldings:
+    def _holdings_with(self, rates: dict[str, float], bills: dict[str, float]) -> LinkHoldings:
         load = sum(rates.values(), 0.0)
         return LinkHoldings(rates, bills, load, sum(bills.values(), 0.0), self._price(load))
 
     def _load_with(self, user: str, rate: float | None) -> float:
-        held = self.holdings
+        own = self.holdings
         if rate is None:
-            return held.load
-        return max(held.load + (min(rate, LARGEST) - held.rates.get(user, 0.0)), 0.0)
+            return own.load
+        return max(own.load + (min(rate, LARGEST) - own.rates.get(user, 0.0)), 0.0)
 
     def _price(self, load: float) -> float:
         price = self._curve.at(load)
@@ -120,5 +120,5 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         return PriceQuote(price, max(self._price(load + step) - price, 0.0) / step, 0.0)
 
     def _listing(self) -> Listing:
-        own = self.private
-        return Listing(self._quote(self.holdings.load), own.source, own.target, own.entry)
+        private = self.private
+        return Listing(self._quote(self.holdings.load), private.source, private.target, private.entry)

@@ -14,7 +14,7 @@ _STEPS = 100
 
 
 @dataclass(slots=True)
-class Outlook:
+class LinearModel:
     """A user's rates, with 0 on the paths that it only considers, and what changing them would cost."""
 
     routes: Routes

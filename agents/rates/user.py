@@ -14,9 +14,9 @@ from ...protocol.messages import Turn
 from ...protocol.rates import Board, BoardRequest, Carry, PriceQuote, PriceRequest
 from ..negotiator import Moves, Negotiator, ask, claim, propose
 from ..strategy import Strategy, checked
-from .board import Keeper
+from .board import KeeperCache
 from .over_relaxation import OverRelaxation
-from .response import Outlook
+from .response import LinearModel
 from .strategy import RatesUser
 
 Quotes = dict[str, PriceQuote]
@@ -40,8 +40,8 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
 
     def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
         super().__init__(slice, strategy)
-        self._keeper = Keeper()
-        self._stride = OverRelaxation()
+        self._keeper = KeeperCache()
+        self._over_relaxation = OverRelaxation()
         self._tolerance = max(self.private.tolerance, _ROUNDING / 10)
         utility = self.private.utility
         honest = type(self.strategy).value is RatesUser.value
@@ -72,17 +72,17 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         paths, quotes = yield from (self._read_board if self.private.paths is None else self._poll)(routes)
         if not paths or not all(link in quotes for path in routes for link in path):
             return False
-        outlook = self._outlook(dict.fromkeys(paths, 0.0) | routes, quotes)
+        model = self._model(dict.fromkeys(paths, 0.0) | routes, quotes)
         if unsent := self._unsent(routes):
-            cheapest = min(paths, key=lambda path: sum(outlook.marginals[link] for link in path))
-            return (yield from self._book(routes | {cheapest: routes.get(cheapest, 0.0) + unsent}, cheapest))
-        imbalance = outlook.imbalance()
-        best = outlook.best(imbalance / 10) if imbalance > self._tolerance else outlook.routes
-        restless = best != outlook.routes
+            cheapest = min(paths, key=lambda path: sum(model.marginals[link] for link in path))
+            return (yield from self._send(routes | {cheapest: routes.get(cheapest, 0.0) + unsent}, cheapest))
+        imbalance = model.imbalance()
+        best = model.best(imbalance / 10) if imbalance > self._tolerance else model.routes
+        restless = best != model.routes
         # A run that is cut short ends with settled bills rather than one more move.
         closing = turn.last and turn.round > 1
         if restless and not closing:
-            wanted = {path: rate for path, rate in outlook.routes.items() if rate or best[path]}
+            wanted = {path: rate for path, rate in model.routes.items() if rate or best[path]}
             return (yield from self._move(wanted, quotes))
         if turn.depth or closing:
             bills = self.holdings.bills
@@ -92,7 +92,7 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
                 if not math.isclose(bills[link], flow * quotes[link].price, rel_tol=_ROUNDING)
             ]
             if stale:
-                return (yield from self._book(routes, stale))
+                return (yield from self._send(routes, stale))
         return restless
 
     def mend(self) -> Moves[bool]:
@@ -100,7 +100,7 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         if not broken:
             return False
         kept = {path: rate for path, rate in self.holdings.routes if path not in broken}
-        yield from self._book(kept, [link for link in flows_of(broken) if link not in self.gone])
+        yield from self._send(kept, [link for link in flows_of(broken) if link not in self.gone])
         return True
 
     def _poll(self, routes: Routes) -> Moves[tuple[list[Path], Quotes]]:
@@ -128,7 +128,7 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         links = (link for path in paths for link in path if link in prices)
         return paths, {link: PriceQuote(prices[link], board.slopes.get(link, 0.0)) for link in links}
 
-    def _book(self, routes: Routes, links: Iterable[str]) -> Moves[bool]:
+    def _send(self, routes: Routes, links: Iterable[str]) -> Moves[bool]:
         """Send these rates whatever they cost, and pay the links named their exact prices."""
         flows = flows_of(routes)
         wanted = {link: flows.get(link, 0.0) for link in links}
@@ -137,7 +137,7 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         if quotes is None:
             return True
         terms = {link: Carry(flow, quotes[link].price if flow else 0.0) for link, flow in wanted.items()}
-        return (yield from self._close(routes, terms))
+        return (yield from self._propose(routes, terms))
 
     def _move(self, routes: Routes, seen: Quotes) -> Moves[bool]:
         """Improve the rates on these paths."""
@@ -150,15 +150,15 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         if len(fresh) < len(again):
             return True
         quotes = seen | fresh
-        outlook = self._outlook(routes, quotes)
-        imbalance = outlook.imbalance()
+        model = self._model(routes, quotes)
+        imbalance = model.imbalance()
         if imbalance <= self._tolerance / 2:
             return False
-        best = outlook.best(imbalance / 100 if self._value else self._tolerance / 10_000)
-        factor = self._stride.factor(routes, best)
+        best = model.best(imbalance / 100 if self._value else self._tolerance / 10_000)
+        factor = self._over_relaxation.factor(routes, best)
         if not factor:
             return True
-        best, share = outlook.beyond(best, factor), 1.0
+        best, share = model.beyond(best, factor), 1.0
         for _ in range(_TRIALS):
             trial = {path: rate + share * (best[path] - rate) for path, rate in routes.items()}
             if trial == routes:
@@ -171,39 +171,39 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
             exact = yield from _quotes_at(unsure)
             if exact is None:
                 return True
-            if exact and (shorter := self._shorten(outlook, trial, changes, exact)) < 1:
+            if exact and (shorter := self._shorten(model, trial, changes, exact)) < 1:
                 share *= shorter
                 continue
             terms = {
                 link: Carry(after[link], exact[link].price if link in exact else _price(quotes[link], more))
                 for link, more in changes.items()
             }
-            return (yield from self._close(trial, terms))
+            return (yield from self._propose(trial, terms))
         return False
 
     def _trusts(self, quote: PriceQuote, more: float) -> bool:
         """Whether a quoted slope is near enough the truth that the step is sure to pay."""
         return quote.reach is None or (not self._anticipation and more <= quote.reach)
 
-    def _shorten(self, outlook: Outlook, trial: Routes, changes: dict[str, float], exact: Quotes) -> float:
+    def _shorten(self, model: LinearModel, trial: Routes, changes: dict[str, float], exact: Quotes) -> float:
         """The share of a step to try next, given the quotes at its end; 1 if it pays as it is."""
         after, total = flows_of(trial), sum(trial.values())
-        growth = total - sum(outlook.routes.values())
+        growth = total - sum(model.routes.values())
         worth = growth * self._value(total) if self._value and growth else 0.0
         # The rates at which the step loses money, where it starts and where it ends.
         first = last = -worth
         for link, more in changes.items():
-            marginal, quote = outlook.marginals[link], exact.get(link)
+            marginal, quote = model.marginals[link], exact.get(link)
             first += more * marginal
             if quote is None:
-                last += more * (marginal + more * outlook.slopes[link])
+                last += more * (marginal + more * model.slopes[link])
             else:
                 last += more * (quote.price + self._anticipation * after[link] * quote.slope)
         if last <= -first / 4 or last <= first:
             return 1.0
         return min(max(first / (first - last), 0.1), 0.9)
 
-    def _close(self, routes: Routes, terms: Mapping[str, Carry]) -> Moves[bool]:
+    def _propose(self, routes: Routes, terms: Mapping[str, Carry]) -> Moves[bool]:
         bills = self.holdings.bills | {link: carry.rate * carry.price for link, carry in terms.items()}
         bills = {link: bill for link, bill in bills.items() if link not in terms or terms[link].rate}
         yield from propose(
@@ -211,7 +211,7 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         )
         return True
 
-    def _outlook(self, routes: Routes, quotes: Quotes) -> Outlook:
+    def _model(self, routes: Routes, quotes: Quotes) -> LinearModel:
         share, marginals, slopes = self._anticipation, {}, {}
         for link, flow in flows_of(routes).items():
             quote = quotes[link]
@@ -219,7 +219,7 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
             # The slope itself rises by about a fifth over its reach.
             bend = 0.2 * flow / quote.reach if quote.reach else 0.0
             slopes[link] = (1 + share * (1 + bend)) * quote.slope
-        return Outlook(routes, marginals, slopes, self._value)
+        return LinearModel(routes, marginals, slopes, self._value)
 
     def _unsent(self, routes: Routes) -> float:
         traffic = self.private.traffic or 0.0

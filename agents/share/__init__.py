@@ -6,14 +6,14 @@ from ...economy.share.scenario import PROJECTION
 from ...economy.slices import Slice
 from ...protocol.share import BODIES
 from ..negotiator import Conduct, Negotiator
-from .node import ProbingHost, ProjectingHost
-from .user import Sharer
+from .node import ProbingSeller, ProjectingSeller
+from .user import ShareBidder
 
 
 def _negotiator(slice: Slice) -> type[Negotiator[Any, Any, Any]]:
     if slice.role == "user":
-        return Sharer
-    return ProjectingHost if slice.follows == PROJECTION else ProbingHost
+        return ShareBidder
+    return ProjectingSeller if slice.follows == PROJECTION else ProbingSeller
 
 
 CONDUCT = Conduct(BODIES, _negotiator)

@@ -1,8 +1,7 @@
 """What the users of `share` and `auction` have in common: what they hold, and how they check the node."""
 
 import math
-from abc import abstractmethod
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import msgspec
 from msgspec.structs import asdict, replace
@@ -35,19 +34,20 @@ class BidderHoldings(msgspec.Struct, frozen=True):
     complaint: Complaint | None = None
 
 
-P = TypeVar("P")
-L = TypeVar("L", bound=BidderHoldings)
+class _Private(Protocol):
+    @property
+    def user(self) -> Buyer: ...
+
+
+P = TypeVar("P", bound=_Private)
+H = TypeVar("H", bound=BidderHoldings)
 S = TypeVar("S", bound=Strategy)
 
 
-class Bidder(Negotiator[P, L, S]):
+class Bidder(Negotiator[P, H, S]):
     # Its last bid: the node may charge that or nothing. After a crash it must be asked again first.
     offered: float | None = None
     _preference: tuple[float, Preference] | None = None
-
-    @property
-    @abstractmethod
-    def buyer(self) -> Buyer: ...
 
     def standing(self) -> Standing:
         own = self.holdings
@@ -74,7 +74,7 @@ class Bidder(Negotiator[P, L, S]):
 
     def preference(self, capacity: float) -> Preference:
         if self._preference is None or self._preference[0] != capacity:
-            self._preference = (capacity, self.buyer.preference(capacity))
+            self._preference = (capacity, self.private.user.preference(capacity))
         return self._preference[1]
 
     def offer(self, amount: float, steady: bool = False) -> Bid:
@@ -87,7 +87,7 @@ class Bidder(Negotiator[P, L, S]):
     def worth_of(self, allotment: Allotment) -> float:
         return self.preference(allotment.capacity).value(min(allotment.amount / allotment.capacity, 1.0))
 
-    def checked_holdings(self, node: str, allotment: Allotment) -> L:
+    def checked_holdings(self, node: str, allotment: Allotment) -> H:
         """The holdings, with a complaint if the amount is not what the bid buys at the announced total."""
         own, bid, total, amount = self.holdings, allotment.bid, allotment.total, allotment.amount
         due = min(bid / total, 1.0) * allotment.capacity if total else 0.0
@@ -95,7 +95,7 @@ class Bidder(Negotiator[P, L, S]):
             return own
         return replace(own, complaint=Complaint(node, bid, total, amount, due))
 
-    def taking(self, node: str, allotment: Allotment) -> L:
+    def taking(self, node: str, allotment: Allotment) -> H:
         """The holdings after paying the bid for the amount."""
         worth, bid = self.worth_of(allotment), allotment.bid
         own = self.checked_holdings(node, allotment)

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 
-from ...economy.share.scenario import Node, NodePrivate
+from ...economy.share.scenario import NodePrivate
 from ...economy.slices import Slice
 from ...protocol.messages import Peer, Turn
 from ...protocol.share import Allotment, Bid, Enquiry, Feedback, Probe, Stay
@@ -18,7 +18,7 @@ from .strategy import ShareNode
 _FIRST_ROUNDS, _LONGEST_GAP = 8, 256
 
 
-class Host(Seller[NodePrivate, ShareNode]):
+class ShareSeller(Seller[NodePrivate, ShareNode]):
     private_type = NodePrivate
     strategy_type = ShareNode
 
@@ -34,10 +34,6 @@ class Host(Seller[NodePrivate, ShareNode]):
         self.bids: dict[str, float] = {}
         # This market's equilibrium is in force, so there is nothing to ask.
         self._at_rest = False
-
-    @property
-    def resource(self) -> Node:
-        return self.private.node
 
     @abstractmethod
     def reopen(self) -> None:
@@ -73,13 +69,13 @@ class Host(Seller[NodePrivate, ShareNode]):
         self._stays |= yield from ask({name: Enquiry() for name in users if name not in self._stays}, Stay)
         stays = {name: self._stays.get(name, Stay()) for name in users}
         present = [n for n, stay in stays.items() if stay.arrives <= round_ < (stay.leaves or math.inf)]
-        changes = [change.round for change in self.resource.changes]
+        changes = [change.round for change in self.private.node.changes]
         changes += [when for stay in stays.values() for when in (stay.arrives, stay.leaves or 0)]
         self._until = min((when for when in changes if when > round_), default=math.inf)
-        capacity = self.resource.capacity_in(round_)
+        capacity = self.private.node.capacity_in(round_)
         if (present, capacity) != (self.present, self.capacity):
             self.present, self.capacity, self._since = present, capacity, round_
-            known = self.bids or {name: held.bid for name, held in self.holdings.allotments.items()}
+            known = self.bids or {name: last.bid for name, last in self.holdings.allotments.items()}
             self.bids = {name: known[name] for name in present if name in known}
             self._at_rest = False
             self.reopen()
@@ -95,22 +91,20 @@ class Host(Seller[NodePrivate, ShareNode]):
     def _settle(self, round_: int, allotments: dict[str, Allotment]) -> Moves[bool]:
         nothing = Allotment(0.0, 0.0, self.capacity, 0.0)
         terms = {name: nothing for name in self.holdings.allotments if name in self.peers} | allotments
-        own = self.holdings_after(
-            round_, allotments, {name: allotment.bid for name, allotment in terms.items()}
-        )
-        return (yield from self.deal(own, terms))
+        payments = {name: allotment.bid for name, allotment in terms.items()}
+        return (yield from self.deal(self.holdings_after(round_, allotments, payments), terms))
 
 
-class ProbingHost(Host):
+class ProbingSeller(ShareSeller):
     """Announces a trial total, and moves it once everybody has answered."""
 
     def reopen(self) -> None:
         start = math.fsum(self.bids.values()) if len(self.bids) > 1 else 0.0
-        self._search = Search(start or 1.0, self.resource.minimum_bid, self.private.tolerance)
+        self._search = Search(start or 1.0, self.private.node.minimum_bid, self.private.tolerance)
         self._waiting = set(self.present)
 
     def collect(self, users: list[str]) -> Moves[bool]:
-        probe = Probe(self.capacity, len(self.present), self.resource.minimum_bid, self._search.trial)
+        probe = Probe(self.capacity, len(self.present), self.private.node.minimum_bid, self._search.trial)
         answers = yield from ask(dict.fromkeys(users, probe), Bid)
         self.bids |= {name: answers[name].amount if name in answers else 0.0 for name in users}
         self._waiting.difference_update(users)
@@ -122,7 +116,7 @@ class ProbingHost(Host):
         return False
 
 
-class ProjectingHost(Host):
+class ProjectingSeller(ShareSeller):
     """Tells users the total of the last bids, and takes their next ones."""
 
     def reopen(self) -> None:
@@ -132,12 +126,8 @@ class ProjectingHost(Host):
         self._steady: set[str] = set()
 
     def collect(self, users: list[str]) -> Moves[bool]:
-        bids, capacity, count, minimum = (
-            self.bids,
-            self.capacity,
-            len(self.present),
-            self.resource.minimum_bid,
-        )
+        bids, capacity = self.bids, self.capacity
+        count, minimum = len(self.present), self.private.node.minimum_bid
         total = self.announce(math.fsum(bids.values()))
         questions = {name: Feedback(capacity, count, minimum, bids.get(name, 0.0), total) for name in users}
         answers = yield from ask(questions, Bid)

@@ -1,9 +1,8 @@
-"""What the nodes of `share` and `auction` have in common: the proportional auction, and its books."""
+"""What the nodes of `share` and `auction` have in common: the proportional auction, and its holdings."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import msgspec
 from msgspec.structs import replace
@@ -16,7 +15,13 @@ from ..negotiator import Moves, Negotiator, claim, propose
 from ..strategy import checked
 from .strategy import ShareNode
 
-P = TypeVar("P")
+
+class _Private(Protocol):
+    @property
+    def node(self) -> Resource: ...
+
+
+P = TypeVar("P", bound=_Private)
 S = TypeVar("S", bound=ShareNode)
 
 
@@ -35,12 +40,8 @@ class SellerHoldings(msgspec.Struct, frozen=True):
 class Seller(Negotiator[P, SellerHoldings, S]):
     holdings_type = SellerHoldings
 
-    @property
-    @abstractmethod
-    def resource(self) -> Resource: ...
-
     def endowment(self) -> SellerHoldings:
-        return SellerHoldings(self.resource.capacity_in(1))
+        return SellerHoldings(self.private.node.capacity_in(1))
 
     def standing(self) -> Standing:
         own = self.holdings
@@ -67,7 +68,7 @@ class Seller(Negotiator[P, SellerHoldings, S]):
         """Equation 1. Below the minimum total, nobody pays or gets anything."""
         total = math.fsum(bids.values())
         announced = self.announce(total)
-        if total < self.resource.minimum_bid:
+        if total < self.private.node.minimum_bid:
             return dict.fromkeys(bids, Allotment(0.0, announced, capacity, 0.0))
         allotments = {}
         for name, bid in bids.items():
@@ -78,19 +79,13 @@ class Seller(Negotiator[P, SellerHoldings, S]):
     def holdings_after(
         self, round_: int, allotments: dict[str, Allotment], payments: Mapping[str, float]
     ) -> SellerHoldings:
-        """The books with a new allocation, whose payments replace those users' earlier ones."""
+        """The holdings with a new allocation, whose payments replace those users' earlier ones."""
         own = self.holdings
-        capacity = self.resource.capacity_in(round_)
-        return SellerHoldings(
-            capacity,
-            round_,
-            own.kept + 1,
-            own.auctions,
-            allotments,
-            {**own.received, **payments},
-        )
+        capacity = self.private.node.capacity_in(round_)
+        received = {**own.received, **payments}
+        return SellerHoldings(capacity, round_, own.kept + 1, own.auctions, allotments, received)
 
-    def deal(self, own: SellerHoldings, terms: Mapping[str, Body]) -> Moves[bool]:
-        """Only the node's own turns change its books, so they may be drawn up before the claim."""
+    def deal(self, after: SellerHoldings, terms: Mapping[str, Body]) -> Moves[bool]:
+        """Only the node's own turns change its holdings, so `after` may be worked out before the claim."""
         yield from claim(terms)
-        return (yield from propose(own, terms))
+        return (yield from propose(after, terms))

@@ -1,7 +1,7 @@
 """The user of `share`. It answers the questions of both strategies, so it can join either kind of run."""
 
 from ...economy.share.roots import crossing
-from ...economy.share.scenario import User, UserPrivate
+from ...economy.share.scenario import UserPrivate
 from ...protocol.messages import Body
 from ...protocol.share import Allotment, Bid, Enquiry, Feedback, Probe, Stay
 from ..negotiator import Consent
@@ -13,21 +13,17 @@ from .strategy import ShareUser
 _SAFETY = 0.9
 
 
-class Sharer(Bidder[UserPrivate, BidderHoldings, ShareUser]):
+class ShareBidder(Bidder[UserPrivate, BidderHoldings, ShareUser]):
     private_type = UserPrivate
     holdings_type = BidderHoldings
     strategy_type = ShareUser
-
-    @property
-    def buyer(self) -> User:
-        return self.private.user
 
     def endowment(self) -> BidderHoldings:
         return BidderHoldings()
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Enquiry):
-            return Stay(self.buyer.arrives, self.buyer.leaves)
+            return Stay(self.private.user.arrives, self.private.user.leaves)
         if not isinstance(question, (Feedback, Probe)):
             return None
         if question.users == 1:
@@ -43,20 +39,20 @@ class Sharer(Bidder[UserPrivate, BidderHoldings, ShareUser]):
 
     def _project(self, feedback: Feedback) -> Bid:
         """Equation 3, relaxed as in section 5."""
-        own, bid, total, capacity = self.private, feedback.bid, feedback.total, feedback.capacity
+        private, bid, total, capacity = self.private, feedback.bid, feedback.total, feedback.capacity
         if not 0 < bid <= total:
             even = 1 / feedback.users
-            return self.offer(own.user.bid or even * self._price(capacity, even))
+            return self.offer(private.user.bid or even * self._price(capacity, even))
         fraction = bid / total
-        allowed = own.tolerance and max(own.tolerance, 2 * own.floor)
+        allowed = private.tolerance and max(private.tolerance, 2 * private.floor)
         steady = allowed > 0 and abs(self._demand(capacity, total) - fraction) <= allowed
-        relaxation = own.relaxation
+        relaxation = private.relaxation
         if isinstance(relaxation, str):
             # Every curve is most sensitive at the lowest total that the node accepts.
             sensitivity = self.preference(capacity).sensitivity(feedback.minimum_bid)
             relaxation = _SAFETY * 2 / max(sensitivity, _SAFETY * 2)
         projected = fraction * self._price(capacity, fraction)
-        return self.offer(max(relaxation * projected + (1 - relaxation) * bid, own.floor * total), steady)
+        return self.offer(max(relaxation * projected + (1 - relaxation) * bid, private.floor * total), steady)
 
     def _price(self, capacity: float, fraction: float) -> float:
         price = self.preference(capacity).price(fraction)

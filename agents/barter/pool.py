@@ -1,4 +1,4 @@
-"""A table at which a host and its guests pass goods around, one acceptable step at a time."""
+"""The goods of a host and its guests, which the host passes around one acceptable step at a time."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,7 +14,7 @@ SWAPS_A_GOOD = 2
 SWAPS_AT_ONCE = 2**20
 
 
-class Table:
+class Pool:
     """`values` has a row for each user and a column for each good; `owners` holds rows."""
 
     def __init__(self, criterion: Criterion, values: Floats, owners: Indices) -> None:

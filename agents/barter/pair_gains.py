@@ -5,30 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...economy.barter.arrays import Floats
 from ...protocol.barter import Showing
 from .criterion import Criterion
 
 
-class Prospects(NamedTuple):
-    """One entry for each contact."""
+class PairGain(NamedTuple):
+    """What a user stands to gain with one contact."""
 
-    # Of the best gift or swap; zero if none gains.
-    gain: Floats
-    utility: Floats
+    showing: Showing
+    # Of the best gift or swap; zero if none is acceptable.
+    gain: float
     # For the best good each way: its share of the taker's utility less its share of the giver's.
-    wants: Floats
-    has: Floats
-    attempts: int
+    wants: float
+    has: float
 
 
-def weigh(
+def pair_gains(
     criterion: Criterion,
     goods: Sequence[str],
     value: Callable[[Iterable[str]], tuple[float, ...]],
     showings: Sequence[Showing],
-) -> Prospects:
-    """Each bundle is given one more good that is worth nothing, so that a gift is a swap for that."""
+) -> tuple[list[PairGain], int]:
+    """An entry for each contact, and how many deals were weighed."""
+    # Each bundle is given one more good that is worth nothing, so that a gift is a swap for that.
     mine = np.array([*value(goods), 0.0])
     appraisals = np.array([(*showing.appraisal, 0.0) for showing in showings])
     parting: list[float] = []
@@ -62,6 +61,6 @@ def weigh(
     wants = (appraisals / scales[:, None] - mine / own_scale)[:, :-1].max(axis=1, initial=-np.inf)
     has = received / own_scale - parted / scales[holders]
     has[starts + sizes - 1] = -np.inf
-    return Prospects(
-        gain, others, wants, np.maximum.reduceat(has, starts), len(parted) * len(mine) - len(sizes)
-    )
+    gain = np.where(gain > criterion.tolerance, gain, 0.0)
+    found = map(PairGain, showings, gain.tolist(), wants.tolist(), np.maximum.reduceat(has, starts).tolist())
+    return list(found), len(parted) * len(mine) - len(sizes)
