@@ -8,14 +8,13 @@ from ..errors import InputError
 from ..options import Options
 from ..records import Record
 from .kinds import kind_of
-from .networks.backbone import Backbone
+from .networks.builder import NetworkBuilder
 from .networks.demands import with_demands
 from .networks.edgelist import read_edge_list
 from .networks.gml import read_gml
 from .networks.graphml import read_graphml
 from .networks.nodelink import is_node_link, read_networkx, read_node_link, read_topohub
-from .networks.sndlib import read_sndlib
-from .networks.sndlib_xml import read_sndlib_xml
+from .networks.sndlib import read_sndlib, read_sndlib_xml
 from .networks.tntp import not_the_net_file, read_tntp
 from .tables.delimited import read_delimited
 from .tables.layout import find_layout
@@ -23,7 +22,7 @@ from .tables.longform import read_long
 from .tables.matrix import read_matrix
 from .tables.preflib import read_preflib
 from .tables.spliddit import read_spliddit
-from .tables.table import Table
+from .tables.table import InputTable
 from .tables.wishes import read_wide
 from .tables.workbook import ZIP_MARK, read_workbook
 from .text.decoding import Text, decode, load
@@ -50,10 +49,10 @@ def read_bytes(raw: bytes, path: Path, options: Options) -> Content:
     """What the file at `path` would give if it held these bytes."""
     if raw.startswith(ZIP_MARK):
         sheet = options.take(SheetOptions).sheet
-        found = _from_table(read_workbook(raw, str(path), sheet, "sheet", options), options)
+        found = _from_table(read_workbook(raw, str(path), sheet, "sheet", options))
     else:
         found = _from_text(decode(raw, str(path), options), path, options)
-    return with_demands(found, options) if isinstance(found, Backbone) else found
+    return with_demands(found, options) if isinstance(found, NetworkBuilder) else found
 
 
 def from_object(value: object, options: Options) -> Data:
@@ -67,7 +66,7 @@ def from_object(value: object, options: Options) -> Data:
     )
 
 
-def _from_text(text: Text, path: Path, options: Options) -> Content | Backbone:
+def _from_text(text: Text, path: Path, options: Options) -> Content | NetworkBuilder:
     match kind := kind_of(text):
         case "json":
             content = read_json(text)
@@ -93,10 +92,10 @@ def _from_text(text: Text, path: Path, options: Options) -> Content | Backbone:
         case "tntp trips" | "tntp flow" | "tntp node":
             raise not_the_net_file(kind.removeprefix("tntp "), path)
         case "table":
-            return _from_table(read_delimited(text, options), options)
+            return _from_table(read_delimited(text, options))
 
 
-def _from_xml(text: Text, options: Options) -> Backbone:
+def _from_xml(text: Text, options: Options) -> NetworkBuilder:
     root = read_xml(text)
     reader = {"network": read_sndlib_xml, "graphml": read_graphml}.get(root.tag.text)
     if reader is None:
@@ -104,11 +103,11 @@ def _from_xml(text: Text, options: Options) -> Backbone:
     return reader(root, text.name, options)
 
 
-def _from_table(table: Table, options: Options) -> Content | Backbone:
-    match find_layout(table, options):
+def _from_table(table: InputTable) -> Content | NetworkBuilder:
+    match find_layout(table):
         case "wishes":
-            return read_wide(table, options)
+            return read_wide(table)
         case "long":
-            return read_long(table, options)
+            return read_long(table)
         case "edges":
-            return read_edge_list(table, options)
+            return read_edge_list(table)

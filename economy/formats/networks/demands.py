@@ -18,7 +18,7 @@ from ..tables.workbook import ZIP_MARK, read_workbook
 from ..text.decoding import decode, load
 from ..text.entries import placed
 from ..text.limits import MOST_USERS
-from .backbone import Backbone
+from .builder import NetworkBuilder
 from .traffic import add_listed_demands, add_table_demands
 
 
@@ -32,20 +32,21 @@ class DrawOptions(Record, frozen=True, kw_only=True):
     users: Annotated[int, Meta(ge=1, le=MOST_USERS)] | None = None
 
 
-def with_demands(backbone: Backbone, options: Options) -> Network:
-    backbone.check_has_edges()
+def with_demands(builder: NetworkBuilder, options: Options) -> Network:
+    if not builder.edges:
+        raise InputError("the network has no link between two nodes", builder.name)
     given = options.take(DemandOptions)
     if given.demands is not None:
-        _replace(backbone, given, options)
-    elif not backbone.demands:
-        _draw(backbone, options)
-    return backbone.network()
+        _replace(builder, given, options)
+    elif not builder.demands:
+        _draw(builder, options)
+    return builder.network()
 
 
-def _replace(backbone: Backbone, given: DemandOptions, options: Options) -> None:
-    if backbone.demands:
-        options.remark(f"Skipped the network's own {counted(len(backbone.demands), 'demand')}.")
-    backbone.forget_demands()
+def _replace(builder: NetworkBuilder, given: DemandOptions, options: Options) -> None:
+    if builder.demands:
+        options.remark(f"Skipped the network's own {counted(len(builder.demands), 'demand')}.")
+    builder.forget_demands()
     name = "`options.demands`"
     if isinstance(given.demands, str | Path):
         name, raw = str(given.demands), load(Path(given.demands))
@@ -53,30 +54,29 @@ def _replace(backbone: Backbone, given: DemandOptions, options: Options) -> None
             table = read_workbook(raw, name, given.demands_sheet, "demands_sheet", options)
         else:
             table = read_delimited(decode(raw, name, options), options)
-        add_table_demands(backbone, table, options)
+        add_table_demands(builder, table)
     else:
-        add_listed_demands(backbone, given.demands, name, options)
-    if not backbone.demands:
+        add_listed_demands(builder, given.demands, name, options)
+    if not builder.demands:
         raise InputError("there is no demand above zero between two nodes", name)
 
 
-def _draw(backbone: Backbone, options: Options) -> None:
+def _draw(builder: NetworkBuilder, options: Options) -> None:
     """Draw ordered pairs of connected nodes; none repeats until all have been drawn."""
     random = Random(f"demands {options.seed}")
-    pieces = backbone.pieces()
+    pieces = builder.pieces()
     starts = [0, *accumulate(len(piece) * (len(piece) - 1) for piece in pieces)]
     pairs = starts[-1]
-    count = options.take(DrawOptions).users or min(pairs, 2 * len(backbone.nodes), 100)
-    capacities = [edge.amount for edge in backbone.edges if edge.amount]
+    count = options.take(DrawOptions).users or min(pairs, 2 * len(builder.nodes), 100)
+    capacities = [edge.amount for edge in builder.edges if edge.amount]
     unit = median(capacities) / 20 if capacities else 1.0
-    where = placed("", backbone.name)
-    for index in [*range(pairs if count >= pairs else 0)] * (count // pairs) + random.sample(
-        range(pairs), count % pairs
-    ):
+    where = placed("", builder.name)
+    repeats, rest = divmod(count, pairs)
+    for index in [index % pairs for index in range(repeats * pairs)] + random.sample(range(pairs), rest):
         at = bisect(starts, index) - 1
         source, other = divmod(index - starts[at], len(pieces[at]) - 1)
         target = other + (other >= source)
-        backbone.add_demand(pieces[at][source], pieces[at][target], unit * random.randint(1, 10), where)
+        builder.add_demand(pieces[at][source], pieces[at][target], unit * random.randint(1, 10), where)
     options.remark(
         f"The network has no demands; drew {counted(count, 'demand')} of {unit:g} to {10 * unit:g} "
         "(how many: `agents=N`; your own: `options.demands=FILE`)."

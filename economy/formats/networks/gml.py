@@ -8,8 +8,8 @@ from ...options import Options
 from ..text.decoding import Text
 from ..text.entries import Entry
 from ..text.limits import MOST_LEVELS, TOO_DEEP
-from .backbone import Backbone
-from .graphs import Graph
+from .builder import NetworkBuilder
+from .graphs import read_graph
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _ESCAPE = re.compile(r"&#?\w{1,30};")
@@ -32,23 +32,17 @@ class _Block(NamedTuple):
         return self.values[key]
 
 
-def read_gml(text: Text, options: Options) -> Backbone:
+def read_gml(text: Text, options: Options) -> NetworkBuilder:
     graphs = _parse(text).all("graph")
     if len(graphs) != 1:
         raise text.error(f"expected one graph, found {len(graphs)}")
-    top, graph = graphs[0], Graph(text.name, options)
+    top, nodes = graphs[0], []
     for node in top.all("node"):
-        drawn = {
-            axis: block.values[axis]
-            for block in node.all("graphics")
-            for axis in "xy"
-            if axis in block.values
-        }
-        graph.add_node(node.value("id"), drawn | node.values)
+        drawn = {k: v for block in node.all("graphics") for k, v in block.values.items() if k in ("x", "y")}
+        nodes.append((node.value("id"), drawn | node.values))
     directed = "directed" in top.values and top.values["directed"].text == "1"
-    for edge in top.all("edge"):
-        graph.add_edge(edge.value("source"), edge.value("target"), edge.values, directed)
-    return graph.backbone()
+    edges = [(edge.value("source"), edge.value("target"), edge.values, directed) for edge in top.all("edge")]
+    return read_graph(text.name, nodes, edges, options)
 
 
 def _parse(text: Text) -> _Block:
@@ -86,10 +80,7 @@ def _store(block: _Block, key: Entry, token: Entry) -> None:
         if len(token.text) == 1 or not token.text.endswith('"'):
             raise token.error("this quotation mark is not closed")
         token = token.reading(_ESCAPE.sub(lambda found: html.unescape(found[0]), token.text[1:-1]).strip())
-    if (
-        key.text in ("id", "source", "target")
-        and key.text in block.values
-        and block.key.text in ("node", "edge")
-    ):
+    repeated = key.text in block.values
+    if repeated and key.text in ("id", "source", "target") and block.key.text in ("node", "edge"):
         raise key.error(f"this {block.key.text} has a second {key.text}")
     block.values[key.text] = token

@@ -4,11 +4,11 @@ from ...options import Options
 from ..text.entries import Entry
 from ..text.limits import MOST_ENTRIES, TOO_MANY
 from ..text.markup import Element
-from .backbone import Backbone
-from .graphs import Graph
+from .builder import NetworkBuilder
+from .graphs import read_graph
 
 
-def read_graphml(root: Element, name: str, options: Options) -> Backbone:
+def read_graphml(root: Element, name: str, options: Options) -> NetworkBuilder:
     top = root.one("graph")
     for hyperedge in top.below("hyperedge"):
         raise hyperedge.tag.error("a link joins two nodes, so hyperedges cannot be read")
@@ -17,22 +17,19 @@ def read_graphml(root: Element, name: str, options: Options) -> Backbone:
     # A default is an entry of every node or edge.
     if sum(len(key.all("default")) for key in keys.values()) * (len(nodes) + len(edges)) > MOST_ENTRIES:
         raise root.tag.error(TOO_MANY)
-    graph = Graph(name, options)
-    defaults = _defaults(keys, "node")
+    defaults, node_items = _defaults(keys, "node"), []
     for node in nodes:
         # yEd keeps a node's label with its drawing.
         drawn = [label.content for data in node.all("data") for label in data.below("NodeLabel")]
-        graph.add_node(
-            node.attribute("id"), defaults | dict(zip(["label"], drawn, strict=False)) | _data(node, keys)
-        )
-    defaults = _defaults(keys, "edge")
+        labelled = {"label": drawn[0]} if drawn else {}
+        node_items.append((node.attribute("id"), defaults | labelled | _data(node, keys)))
+    defaults, edge_items = _defaults(keys, "edge"), []
     usual = "true" if top.attributes.get("edgedefault") == "directed" else "false"
     for edge in edges:
+        source, target = edge.attribute("source"), edge.attribute("target")
         directed = edge.attributes.get("directed", usual) in ("true", "1")
-        graph.add_edge(
-            edge.attribute("source"), edge.attribute("target"), defaults | _data(edge, keys), directed
-        )
-    return graph.backbone()
+        edge_items.append((source, target, defaults | _data(edge, keys), directed))
+    return read_graph(name, node_items, edge_items, options)
 
 
 def _name(key: Element) -> str:

@@ -1,16 +1,17 @@
 """Graphs whose nodes and edges carry named attributes: what those mean, whatever the format."""
 
-from collections.abc import Mapping
-
 from ...errors import InputError, counted, suggestion
 from ...options import Options
 from ...records import Record
 from ..text.entries import Entry, shown
 from ..text.names import keyword
 from ..text.numbers import Numbers
-from .backbone import Backbone
+from .builder import NetworkBuilder
 
-Attributes = Mapping[str, Entry]
+Attributes = dict[str, Entry]
+# A node's key; an edge's source and target, and whether it is directed.
+NodeItem = tuple[Entry, Attributes]
+EdgeItem = tuple[Entry, Entry, Attributes, bool]
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
 _CAPACITIES = ("capacity", "cap", "bandwidth", "bw", "linkspeedraw")
@@ -21,57 +22,43 @@ class CapacityOptions(Record, frozen=True, kw_only=True):
     capacity_from: str | None = None
 
 
-class Graph:
-    """Gathers nodes and edges in any order. The names of attributes count without their letter case."""
+def read_graph(name: str, nodes: list[NodeItem], edges: list[EdgeItem], options: Options) -> NetworkBuilder:
+    """The names of attributes count without their letter case."""
+    builder = NetworkBuilder(name, options)
+    _add_nodes(builder, [(key, _given(attributes)) for key, attributes in nodes], options)
+    _add_edges(builder, [(a, b, _given(each), directed) for a, b, each, directed in edges], options)
+    return builder
 
-    def __init__(self, name: str, options: Options) -> None:
-        self._name = name
-        self._options = options
-        self._nodes: list[tuple[Entry, Attributes]] = []
-        self._edges: list[tuple[Entry, Entry, Attributes, bool]] = []
 
-    def add_node(self, key: Entry, attributes: Attributes) -> None:
-        self._nodes.append((key, _given(attributes)))
+def _add_nodes(builder: NetworkBuilder, nodes: list[NodeItem], options: Options) -> None:
+    present = {name for _, attributes in nodes for name in attributes}
+    label = next((name for name in ("label", "name") if name in present), None)
+    # One pair for the whole graph: the Topology Zoo has both degrees and pixels.
+    x, y = next((pair for pair in _COORDINATES if present.issuperset(pair)), _COORDINATES[0])
+    figures = (each[axis].text for _, each in nodes for axis in (x, y) if axis in each)
+    numbers = Numbers(options, figures)
+    unplaced = 0
+    for key, attributes in nodes:
+        known = all(axis in attributes and attributes[axis].text.lower() != "nan" for axis in (x, y))
+        position = (numbers.finite(attributes[x]), numbers.finite(attributes[y])) if known else None
+        unplaced += not known
+        builder.add_node(key, label and attributes.get(label, key.reading("")).text, position)
+    if 0 < unplaced < len(nodes):
+        options.remark(f"{counted(unplaced, 'node')} without coordinates.")
 
-    def add_edge(self, source: Entry, target: Entry, attributes: Attributes, directed: bool) -> None:
-        self._edges.append((source, target, _given(attributes), directed))
 
-    def backbone(self) -> Backbone:
-        backbone = Backbone(self._name, self._options)
-        self._add_nodes(backbone)
-        self._add_edges(backbone)
-        return backbone
-
-    def _add_nodes(self, backbone: Backbone) -> None:
-        present = {name for _, attributes in self._nodes for name in attributes}
-        label = next((name for name in ("label", "name") if name in present), None)
-        # One pair for the whole graph: the Topology Zoo has both degrees and pixels.
-        x, y = next((pair for pair in _COORDINATES if present.issuperset(pair)), _COORDINATES[0])
-        figures = (each[axis].text for _, each in self._nodes for axis in (x, y) if axis in each)
-        numbers = Numbers(self._options, figures)
-        unplaced = 0
-        for key, attributes in self._nodes:
-            known = all(axis in attributes and attributes[axis].text.lower() != "nan" for axis in (x, y))
-            position = (numbers.finite(attributes[x]), numbers.finite(attributes[y])) if known else None
-            unplaced += not known
-            backbone.add_node(key, label and attributes.get(label, key.reading("")).text, position)
-        if 0 < unplaced < len(self._nodes):
-            self._options.remark(f"{counted(unplaced, 'node')} without coordinates.")
-
-    def _add_edges(self, backbone: Backbone) -> None:
-        present = {name for _, _, attributes, _ in self._edges for name in attributes}
-        name = capacity_name(sorted(present), self._options)
-        figures = (attributes[name].text for _, _, attributes, _ in self._edges if name in attributes)
-        numbers = Numbers(self._options, figures)
-        for source, target, attributes, directed in self._edges:
-            capacity = numbers.amount(attributes[name]) if name in attributes else 0
-            backbone.add_edge(
-                source, target, capacity / (1e6 if name == "linkspeedraw" else 1), directed=directed
-            )
-        if name == "linkspeedraw":
-            self._options.remark("Capacities are LinkSpeedRaw, in Mbit/s.")
-        if any(directed for *_, directed in self._edges):
-            self._options.remark("The graph is directed; every link is taken to carry traffic both ways.")
+def _add_edges(builder: NetworkBuilder, edges: list[EdgeItem], options: Options) -> None:
+    present = {name for _, _, attributes, _ in edges for name in attributes}
+    name = capacity_name(sorted(present), options)
+    figures = (attributes[name].text for _, _, attributes, _ in edges if name in attributes)
+    numbers = Numbers(options, figures)
+    for source, target, attributes, directed in edges:
+        capacity = numbers.amount(attributes[name]) if name in attributes else 0
+        builder.add_edge(source, target, capacity / (1e6 if name == "linkspeedraw" else 1), directed=directed)
+    if name == "linkspeedraw":
+        options.remark("Capacities are LinkSpeedRaw, in Mbit/s.")
+    if any(directed for *_, directed in edges):
+        options.remark("The graph is directed; every link is taken to carry traffic both ways.")
 
 
 def capacity_name(present: list[str], options: Options) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 from ...errors import InputError, suggestion
 from ...options import Options
 from ..text.entries import Entry, placed, shown
-from .backbone import Backbone
-from .graphs import Graph
+from .builder import NetworkBuilder
+from .graphs import read_graph
 from .traffic import add_listed_demands
 
 
@@ -17,28 +17,27 @@ def is_node_link(content: Mapping[str, Any]) -> bool:
     return "mechanism" not in content and "directed" in content and "nodes" in content
 
 
-def read_node_link(content: Mapping[str, Any], name: str, options: Options) -> Backbone:
-    graph = Graph(name, options)
+def read_node_link(content: Mapping[str, Any], name: str, options: Options) -> NetworkBuilder:
+    nodes, edges = [], []
     for place, node in _records(content, "nodes", ("id",), name):
         attributes = _attributes(node, place)
         if hasattr(position := node.get("pos"), "__len__") and not isinstance(position, str | Mapping):
             attributes |= {
                 axis: placed(value, f"{place}.pos") for axis, value in zip("xy", node["pos"], strict=False)
             }
-        graph.add_node(placed(node["id"], place), attributes)
-    for place, edge in _records(
-        content, "links" if "links" in content else "edges", ("source", "target"), name
-    ):
+        nodes.append((placed(node["id"], place), attributes))
+    key = "links" if "links" in content else "edges"
+    for place, edge in _records(content, key, ("source", "target"), name):
         source, target = placed(edge["source"], place), placed(edge["target"], place)
-        graph.add_edge(source, target, _attributes(edge, place), bool(content.get("directed")))
-    backbone = graph.backbone()
+        edges.append((source, target, _attributes(edge, place), bool(content.get("directed"))))
+    builder = read_graph(name, nodes, edges, options)
     about = content.get("graph")
     if isinstance(about, Mapping) and about.get("demands") is not None:
-        add_listed_demands(backbone, about["demands"], f"{name}, demands", options)
-    return backbone
+        add_listed_demands(builder, about["demands"], f"{name}, demands", options)
+    return builder
 
 
-def read_networkx(graph: Any, options: Options) -> Backbone:
+def read_networkx(graph: Any, options: Options) -> NetworkBuilder:
     content = {
         "directed": graph.is_directed(),
         "graph": graph.graph,
@@ -51,7 +50,7 @@ def read_networkx(graph: Any, options: Options) -> Backbone:
     return read_node_link(content, "graph", options)
 
 
-def read_topohub(source: str, options: Options) -> Backbone:
+def read_topohub(source: str, options: Options) -> NetworkBuilder:
     import topohub
 
     key = source.partition(":")[2].strip()

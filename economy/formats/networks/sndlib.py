@@ -1,4 +1,4 @@
-"""SNDlib networks in the native format."""
+"""SNDlib networks in the native format or in XML."""
 
 import re
 from collections.abc import Iterator
@@ -7,8 +7,9 @@ from ...options import Options
 from ..text.decoding import Text, words
 from ..text.entries import Entry
 from ..text.limits import MOST_LEVELS, TOO_DEEP
+from ..text.markup import Element
 from ..text.numbers import Numbers
-from .backbone import Backbone
+from .builder import NetworkBuilder
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 # What each row begins with: `(` and `)` stand for themselves, `w` for a word.
@@ -17,9 +18,11 @@ _SHAPES = {
     "LINKS": (r"w\(ww\)(wwww(\((ww)*\))?)?", "NAME ( SOURCE TARGET ) CAPACITY COST COST COST ( MODULES )"),
     "DEMANDS": (r"w\(ww\)www", "NAME ( SOURCE TARGET ) UNIT VALUE MAX_LENGTH"),
 }
+_PATHS_SKIPPED = "Skipped the file's admissible paths: routes are found in the network."
+_LENGTHS_SKIPPED = "Skipped the file's limits on the length of a path."
 
 
-def read_sndlib(text: Text, options: Options) -> Backbone:
+def read_sndlib(text: Text, options: Options) -> NetworkBuilder:
     rows: dict[str, list[list[Entry]]] = {section: [] for section in _SHAPES}
     for section, row in _rows(text):
         if section in _SHAPES:
@@ -28,31 +31,46 @@ def read_sndlib(text: Text, options: Options) -> Backbone:
                 raise row[0].error(f"a row of {section} is written {example}")
             rows[section].append([word for word in row if word.text not in "()"])
         elif section == "ADMISSIBLE_PATHS":
-            remark_on_paths(options)
+            options.remark(_PATHS_SKIPPED)
     figures = [row[1:3] for row in rows["NODES"]] + [row[3:] for row in rows["LINKS"] + rows["DEMANDS"]]
     numbers = Numbers(options, (word.text for row in figures for word in row))
-    backbone = Backbone(text.name, options)
+    builder = NetworkBuilder(text.name, options)
     for name, *at in rows["NODES"]:
         # The format's own legend shows a comma between the coordinates.
         x, y = [numbers.finite(word.reading(word.text.rstrip(","))) for word in at] or (0, 0)
-        backbone.add_node(name, position=(x, y) if at else None)
+        builder.add_node(name, position=(x, y) if at else None)
     for _, source, target, *rest in rows["LINKS"]:
         amounts = [numbers.amount(word) for word in rest]
-        backbone.add_edge(source, target, amounts[0] if amounts else None)
+        builder.add_edge(source, target, amounts[0] if amounts else None)
     for name, source, target, _, value, length in rows["DEMANDS"]:
-        backbone.add_demand(backbone.find(source), backbone.find(target), numbers.amount(value), name)
+        builder.add_demand(builder.find(source), builder.find(target), numbers.amount(value), name)
         if length.text.upper() != "UNLIMITED":
             numbers.whole(length)
-            remark_on_lengths(options)
-    return backbone
+            options.remark(_LENGTHS_SKIPPED)
+    return builder
 
 
-def remark_on_paths(options: Options) -> None:
-    options.remark("Skipped the file's admissible paths: routes are found in the network.")
-
-
-def remark_on_lengths(options: Options) -> None:
-    options.remark("Skipped the file's limits on the length of a path.")
+def read_sndlib_xml(root: Element, name: str, options: Options) -> NetworkBuilder:
+    figures = (each.content.text for tag in ("x", "y", "capacity", "demandValue") for each in root.below(tag))
+    numbers = Numbers(options, figures)
+    builder = NetworkBuilder(name, options)
+    structure = root.one("networkStructure")
+    for node in structure.one("nodes").all("node"):
+        at = [numbers.finite(each.one(axis).content) for each in node.all("coordinates") for axis in "xy"]
+        builder.add_node(node.attribute("id"), position=(at[0], at[1]) if at else None)
+    for link in structure.one("links").all("link"):
+        capacity = sum(
+            numbers.amount(module.one("capacity").content) for module in link.all("preInstalledModule")
+        )
+        builder.add_edge(link.one("source").content, link.one("target").content, capacity)
+    for demand in root.below("demand"):
+        source, target = (builder.find(demand.one(end).content) for end in ("source", "target"))
+        builder.add_demand(source, target, numbers.amount(demand.one("demandValue").content), demand.tag)
+        if any(demand.below("admissiblePath")):
+            options.remark(_PATHS_SKIPPED)
+        if demand.all("maxPathLength"):
+            options.remark(_LENGTHS_SKIPPED)
+    return builder
 
 
 def _rows(text: Text) -> Iterator[tuple[str, list[Entry]]]:

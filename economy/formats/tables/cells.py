@@ -1,17 +1,16 @@
-"""The body of a table: its amounts, each under a heading."""
+"""Reads the amounts in the body of a table."""
 
-from ...options import Options
 from ..text.entries import Entry
 from ..text.numbers import is_blank
-from .table import Table
+from .table import InputTable
 
 
-class Cells:
+class Amounts:
     """Reads amounts from some columns of a table. An empty cell is zero."""
 
-    def __init__(self, table: Table, columns: list[int], options: Options) -> None:
+    def __init__(self, table: InputTable, columns: list[int]) -> None:
         self._numbers = table.numbers(columns)
-        self._options = options
+        self._options = table.options
         self._first_empty: Entry | None = None
         self._empty = 0
 
@@ -28,7 +27,7 @@ class Cells:
             self._options.remark(f"{self._first_empty.place}: the empty cell counts as zero{more}.")
 
 
-def check_no_overflow(table: Table) -> None:
+def check_no_overflow(table: InputTable) -> None:
     """Refuse a cell to the right of the header, which means that its row has slipped."""
     span = table.header.span if table.header else table.width
     for row in table.rows if span < table.width else ():

@@ -10,7 +10,7 @@ from ...options import Options
 from ..text.decoding import Text
 from ..text.limits import MOST_ENTRIES, TOO_MANY
 from .delimiters import QUOTED, chosen_delimiter, detect_delimiter
-from .table import Row, Table
+from .table import InputRow, InputTable
 
 # Excel reads and writes this hint as a first line.
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
@@ -19,7 +19,7 @@ _SPACED = re.compile(rf"{QUOTED}|(\{{.*)|(\S+)")
 _RULE = re.compile(r":?[-=]{3,}:?")
 
 
-def read_delimited(text: Text, options: Options) -> Table:
+def read_delimited(text: Text, options: Options) -> InputTable:
     hint = _HINT.match(text.content)
     content = text.content[hint.end() - 1 :] if hint else text.content
     hinted = hint[1] if hint and hint[1] != '"' else None
@@ -27,19 +27,21 @@ def read_delimited(text: Text, options: Options) -> Table:
     if content.count("\n") + (delimiter != " ") * content.count(delimiter) > MOST_ENTRIES:
         raise text.error(TOO_MANY)
     rows = _spaced_rows(content) if delimiter == " " else _rows(content, delimiter, text.name)
-    return Table(text.name, rows, delimiter, options)
+    return InputTable(text.name, rows, delimiter, options)
 
 
-def _spaced_rows(content: str) -> Iterator[Row]:
+def _spaced_rows(content: str) -> Iterator[InputRow]:
     for number, line in enumerate(content.split("\n"), 1):
         if line.lstrip().startswith(("#", "%")):
-            yield Row(number, [line.strip()])
+            yield InputRow(number, [line.strip()])
         else:
             found = _SPACED.findall(line.partition(" # ")[0])
-            yield Row(number, [(inner.replace('""', '"') + "".join(bare)).strip() for inner, *bare in found])
+            yield InputRow(
+                number, [(inner.replace('""', '"') + "".join(bare)).strip() for inner, *bare in found]
+            )
 
 
-def _rows(content: str, delimiter: str, name: str) -> Iterator[Row]:
+def _rows(content: str, delimiter: str, name: str) -> Iterator[InputRow]:
     # The two added line ends give a last, empty row, unless an open quote swallows them.
     reader = csv.reader(io.StringIO(content + "\n\n"), delimiter=delimiter, skipinitialspace=True)
     swallowed = re.compile(rf"{re.escape(delimiter)} ?\d")
@@ -54,7 +56,7 @@ def _rows(content: str, delimiter: str, name: str) -> Iterator[Row]:
                             "this quotation mark is not closed", f"{name}, line {line}, column {at}"
                         )
             if not all(_RULE.fullmatch(cell.strip()) for cell in cells if cell):
-                yield Row(line, [_unwrapped(cell) for cell in cells])
+                yield InputRow(line, [_unwrapped(cell) for cell in cells])
             line = reader.line_num + 1
     except csv.Error:
         cause = (

@@ -3,12 +3,11 @@
 from typing import Literal
 
 from ...errors import InputError
-from ...options import Options
 from ...records import Record
 from ..text.names import folded, keyword
 from ..text.numbers import is_number
 from . import headings
-from .table import HEADER_WITHIN, Row, Table
+from .table import HEADER_WITHIN, InputRow, InputTable
 
 Layout = Literal["wishes", "long", "edges"]
 
@@ -18,20 +17,20 @@ class LayoutOptions(Record, frozen=True, kw_only=True):
     header: bool | None = None
 
 
-def find_layout(table: Table, options: Options) -> Layout:
+def find_layout(table: InputTable) -> Layout:
     """Skip the title, take the header if there is one, and say what the rest holds."""
-    given = options.take(LayoutOptions)
+    given = table.options.take(LayoutOptions)
     if given.header is not False and take_known_header(table):
         return given.table or ("edges" if headings.ends(table.headings) else "long")
     skip_title(table)
-    layout = given.table or _guess(table, options)
+    layout = given.table or _guess(table)
     has_header = {"wishes": _heads_wishes, "long": _heads_long, "edges": _heads_edges}[layout]
-    if has_header(table, options) if given.header is None else given.header:
+    if has_header(table) if given.header is None else given.header:
         table.take_header()
     return layout
 
 
-def take_known_header(table: Table) -> bool:
+def take_known_header(table: InputTable) -> bool:
     """Take a row that names the ends of edges, or people, goods and values."""
     for at, row in enumerate(table.rows[:HEADER_WITHIN]):
         if row.is_text and (headings.ends(row.filled) or headings.long_form(row.filled)):
@@ -46,7 +45,7 @@ def take_known_header(table: Table) -> bool:
     return False
 
 
-def skip_title(table: Table) -> None:
+def skip_title(table: InputTable) -> None:
     """Skip lone pieces of text at the top, and short rows above a wider one that is all text."""
     top = table.rows[:HEADER_WITHIN]
     start = 0
@@ -69,14 +68,14 @@ def skip_title(table: Table) -> None:
     table.skip_title(_header_below(top, start))
 
 
-def _heads_one_good(row: Row, below: list[Row]) -> bool:
+def _heads_one_good(row: InputRow, below: list[InputRow]) -> bool:
     """Whether a lone cell is a header such as ",piano": the rows below fill its column and the one before."""
     at = row.span - 1
     narrow = at > 0 and all(other.span <= row.span and not any(other.cells[: at - 1]) for other in below)
     return narrow and bool(below[0].cells[at - 1]) and not is_corner(below[0].cells[at - 1])
 
 
-def _header_below(top: list[Row], start: int) -> int:
+def _header_below(top: list[InputRow], start: int) -> int:
     """A title as wide as the table shows by what follows: a heading such as "name", or a gap and a header."""
     if is_corner(top[start].cells[0]):
         return start
@@ -90,7 +89,7 @@ def _header_below(top: list[Row], start: int) -> int:
     return start
 
 
-def _guess(table: Table, options: Options) -> Layout:
+def _guess(table: InputTable) -> Layout:
     """Without headings to go by, only a narrow table can hold anything but a row of values a person."""
     first, below = table.rows[0], table.rows[1:] or table.rows
     if table.width not in (2, 3):
@@ -98,14 +97,14 @@ def _guess(table: Table, options: Options) -> Layout:
     if all(row.cells[-1].startswith("{") for row in table.rows):
         return "edges"
     if all(cell.isdecimal() for row in table.rows for cell in row.cells[:2]):
-        return _guess_among_numbers(table, options)
+        return _guess_among_numbers(table)
     named = (sum(bool(row.cells[at]) and not is_number(row.cells[at]) for row in below) for at in (0, 1))
     if 2 * min(named) <= len(below) or headings.find(first.cells[:2], headings.ASIDE) is not None:
         return "wishes"
-    return _guess_among_names(table, options)
+    return _guess_among_names(table)
 
 
-def _guess_among_names(table: Table, options: Options) -> Layout:
+def _guess_among_names(table: InputTable) -> Layout:
     """Two columns of names are links if some name stands in both."""
     firsts, seconds = ({folded(cell) for cell in table.column(at)} for at in (0, 1))
     headed = table.rows[0].is_text and is_corner(table.rows[0].cells[0])
@@ -113,19 +112,17 @@ def _guess_among_names(table: Table, options: Options) -> Layout:
     if headed and len(firsts) == len(table.rows):
         return "wishes"
     if firsts & seconds:
-        options.remark(f"{table.name}: each row is read as a link between two nodes.")
+        table.remark("each row is read as a link between two nodes.")
         return "edges"
     if table.width == 2:
         raise table.error(
             "the kind of this file is unknown; if each row is a link, say `options.table=edges`"
         )
-    options.remark(
-        f"{table.name}: each row is read as person, good and value (links: `options.table=edges`)."
-    )
+    table.remark("each row is read as person, good and value (links: `options.table=edges`).")
     return "long"
 
 
-def _guess_among_numbers(table: Table, options: Options) -> Layout:
+def _guess_among_numbers(table: InputTable) -> Layout:
     """Two columns of whole numbers are links if they use a whole range, and no row has a number twice."""
     pairs = [(row.cells[0], row.cells[1]) for row in table.rows]
     nodes = {node for pair in pairs for node in pair}
@@ -133,18 +130,17 @@ def _guess_among_numbers(table: Table, options: Options) -> Layout:
     linked = dense and all(source != target for source, target in pairs)
     spaced = table.delimiter in (" ", "\t")
     if linked and (spaced or table.width == 2):
-        options.remark(
-            f"{table.name}: each row is read as a link between two nodes (values: `options.table=wishes`)."
-        )
+        table.remark("each row is read as a link between two nodes (values: `options.table=wishes`).")
         return "edges"
     if linked or (table.delimiter == " " and table.width == 2):
         raise table.error(
-            "with no header, these may be links (`options.table=edges`) or values (`options.table=wishes`)"
+            "it has no header to say whether its rows are links (`options.table=edges`) "
+            "or values (`options.table=wishes`)"
         )
     return "wishes"
 
 
-def _heads_wishes(table: Table, options: Options) -> bool:
+def _heads_wishes(table: InputTable) -> bool:
     first = table.rows[0]
     corner, *rest = first.cells
     if first.is_text or is_corner(corner):
@@ -163,9 +159,7 @@ def _heads_wishes(table: Table, options: Options) -> bool:
         raise cell.error(
             f"{cell.shown} is not a number; if this row names the goods, say `options.header=true`"
         )
-    options.remark(
-        f"{table.place(first)}: this row is read as values, not as a header (`options.header=true`)."
-    )
+    table.remark("this row is read as values, not as a header (else: `options.header=true`).", first)
     return False
 
 
@@ -174,11 +168,11 @@ def is_corner(heading: str) -> bool:
     return keyword(heading) in headings.PERSON | headings.GOOD or headings.is_identifier(heading)
 
 
-def _heads_long(table: Table, options: Options) -> bool:
+def _heads_long(table: InputTable) -> bool:
     return table.rows[0].is_text and all(table.rows[0].cells)
 
 
-def _heads_edges(table: Table, options: Options) -> bool:
+def _heads_edges(table: InputTable) -> bool:
     first, *below = table.rows
     nodes = {folded(cell) for row in below for cell in row.cells[:2]}
     if (
@@ -186,9 +180,7 @@ def _heads_edges(table: Table, options: Options) -> bool:
         and first.cells[:2] == [str(len(nodes)), str(len(below))]
         and first.cells[0] not in nodes
     ):
-        options.remark(
-            f"{table.place(first)}: taken as the counts of nodes and links (`options.header=false`)."
-        )
+        table.remark("taken as the counts of nodes and links (else: `options.header=false`).", first)
         return True
     if not below or not first.is_text or nodes & {folded(cell) for cell in first.cells[:2]}:
         return False

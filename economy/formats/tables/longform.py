@@ -2,18 +2,17 @@
 
 from ...data import Valuations
 from ...errors import counted
-from ...options import Options
 from ..text.entries import listed, shown
 from ..text.limits import MOST_ENTRIES, TOO_MANY
 from ..text.names import Spellings
 from . import headings
-from .cells import Cells, check_no_overflow
+from .cells import Amounts, check_no_overflow
 from .margins import skip_notes, skip_total
-from .table import Table
+from .table import InputTable
 
 
-def read_long(table: Table, options: Options) -> Valuations:
-    skip_notes(table, options)
+def read_long(table: InputTable) -> Valuations:
+    skip_notes(table)
     known = headings.long_form(table.headings)
     if not known and table.width != 3:
         raise table.error("a table in long form has three columns: person, good and value")
@@ -24,15 +23,13 @@ def read_long(table: Table, options: Options) -> Valuations:
     ):
         person, good = good, person
     if known and headings.find(table.headings, headings.VALUE) is None:
-        options.remark(
-            f"{table.name}: {shown(table.headings[value])} holds the values (else: `options.table=wishes`)."
-        )
-    skip_total(table, (person, good), options)
+        table.remark(f"{shown(table.headings[value])} holds the values (else: `options.table=wishes`).")
+    skip_total(table, (person, good))
     check_no_overflow(table)
     if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
         skipped = f"{counted(len(others), 'column')}: {listed(others)}"
-        options.remark(f"{table.name}: skipped {skipped} (if each column is a good: `options.table=wishes`).")
-    people, goods, cells = Spellings(options), Spellings(options), Cells(table, [value], options)
+        table.remark(f"skipped {skipped} (if each column is a good: `options.table=wishes`).")
+    people, goods, cells = Spellings(table.options), Spellings(table.options), Amounts(table, [value])
     stated: dict[tuple[int, int], tuple[float, int]] = {}
     for row in table.rows:
         pair = people.index(table.entry(row, person)), goods.index(table.entry(row, good))
@@ -48,9 +45,9 @@ def read_long(table: Table, options: Options) -> Valuations:
     if size > MOST_ENTRIES:
         raise table.error(TOO_MANY)
     if len(stated) < len(table.rows):
-        options.remark(f"{table.name}: skipped {counted(len(table.rows) - len(stated), 'repeated row')}.")
+        table.remark(f"skipped {counted(len(table.rows) - len(stated), 'repeated row')}.")
     if len(stated) < size:
-        options.remark(f"{table.name}: {counted(size - len(stated), 'missing value')} taken as zero.")
+        table.remark(f"{counted(size - len(stated), 'missing value')} taken as zero.")
     values = [[0.0] * len(goods.names) for _ in people.names]
     for (who_at, what_at), (amount, _) in stated.items():
         values[who_at][what_at] = amount

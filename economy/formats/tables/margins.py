@@ -7,10 +7,10 @@ from ...options import Options
 from ..text.entries import listed, shown
 from ..text.names import keyword
 from .headings import MEAN, TOTAL
-from .table import Table
+from .table import InputTable
 
 
-def skip_notes(table: Table, options: Options) -> None:
+def skip_notes(table: InputTable) -> None:
     """Lone text under the table is a note if an empty line, a star or a colon marks it; else a name."""
     end = len(table.rows)
     while end > 1 and len(table.rows[end - 1].filled) == 1 and table.rows[end - 1].is_text:
@@ -20,17 +20,17 @@ def skip_notes(table: Table, options: Options) -> None:
     for at in range(end, len(table.rows)):
         note = table.rows[at].filled[0]
         if steps[at - 1] > usual or note.startswith("*") or ": " in note:
-            options.remark(f"{table.place(table.rows[at])}: skipped the note {shown(note)} under the table.")
+            table.remark(f"skipped the note {shown(note)} under the table.", table.rows[at])
             del table.rows[at:]
             return
 
 
-def skip_total(table: Table, ends: tuple[int, int], options: Options) -> None:
+def skip_total(table: InputTable, ends: tuple[int, int]) -> None:
     """Leave out a last row that has "Total" where the others have two names."""
     last = table.rows[-1]
     names = [last.cells[at] for at in ends if last.cells[at]]
     if len(table.rows) > 1 and len(names) == 1 and keyword(names[0]) in TOTAL:
-        options.remark(f"{table.place(table.rows.pop())}: skipped the row {shown(names[0])}.")
+        table.remark(f"skipped the row {shown(names[0])}.", table.rows.pop())
 
 
 def without_summaries(

@@ -12,10 +12,13 @@ from ..text.limits import MOST_ENTRIES, TOO_MANY
 from ..text.names import Names, keyword, numbered, tidy
 from ..text.numbers import Numbers
 
+# The name of a rule, or the points of each rank.
+Scoring = str | list[float]
+
 
 class ScoringOptions(Record, frozen=True, kw_only=True):
-    # The name of a rule, or the points of each rank with commas between them.
-    scoring: str | list[float] = "ranks"
+    # Points may also come as text, with commas between them.
+    scoring: Scoring = "ranks"
 
 
 _RULES = {
@@ -61,13 +64,16 @@ def read_preflib(text: Text, options: Options) -> Valuations:
         for row, ranking in zip(rows, rankings, strict=True):
             if len(ranking) != categories:
                 raise row.error(f"expected {categories} categories, found {len(ranking)}")
-    scoring = _Scoring(options, numbers)
-    scoring.remark([header[key].text for key in header if key.startswith("categoryname")] if bids else [])
+    scoring = _scoring(options, numbers)
+    rule = _explained(
+        scoring, [header[key].text for key in header if bids and key.startswith("categoryname")]
+    )
+    options.remark(f"Scoring: {rule} (`options.scoring=ranks`, borda, approval, or points such as 5,3,1).")
     if partial := sum(
         count for count, ranking in zip(counts, rankings, strict=True) if sum(map(len, ranking)) < goods
     ):
         options.remark(f"In {counted(partial, 'preference')} some goods are not listed; those are worth 0.")
-    values = [scoring.values(ranking, goods, bids) for ranking in rankings]
+    values = [_values(scoring, ranking, goods, bids) for ranking in rankings]
     names = Names()
     labels = (header.get(f"alternativename{good}") for good in range(1, goods + 1))
     return Valuations(
@@ -112,47 +118,39 @@ def _ranking(row: Entry, goods: int, numbers: Numbers) -> Ranking:
     return ranking
 
 
-class _Scoring:
-    def __init__(self, options: Options, numbers: Numbers) -> None:
-        self._options = options
-        given = options.take(ScoringOptions).scoring
-        self._rule = given.lower() if isinstance(given, str) and given.lower() in _RULES else ""
-        self._points: list[float] = []
-        if not self._rule:
-            parts = (
-                [part.strip() for part in given.split(",")]
-                if isinstance(given, str)
-                else list(map(str, given))
-            )
-            if not parts or parts[0][:1].isalpha():
-                cause = f"expected {', '.join(_RULES)} or points such as 5,3,1, found {shown(str(given))}"
-                raise InputError(cause, "`options.scoring`")
-            self._points = [numbers.amount(placed(part, "`options.scoring`")) for part in parts]
+def _scoring(options: Options, numbers: Numbers) -> Scoring:
+    given = options.take(ScoringOptions).scoring
+    if isinstance(given, str) and given.lower() in _RULES:
+        return given.lower()
+    parts = [part.strip() for part in given.split(",")] if isinstance(given, str) else list(map(str, given))
+    if not parts or parts[0][:1].isalpha():
+        cause = f"expected {', '.join(_RULES)} or points such as 5,3,1, found {shown(str(given))}"
+        raise InputError(cause, "`options.scoring`")
+    return [numbers.amount(placed(part, "`options.scoring`")) for part in parts]
 
-    def values(self, ranking: Ranking, goods: int, bids: bool) -> list[float]:
-        values = [0.0] * goods
-        # What a ranking leaves out forms a last rank. Bids have a last category of their own.
-        ranks = len(ranking) + (not bids and sum(map(len, ranking)) < goods)
-        below = goods
-        for at, rank in enumerate(ranking):
-            below -= len(rank)
-            for good in rank:
-                values[good] = below if self._rule == "borda" else self._worth(at, ranks)
-        return list(map(float, values))
 
-    def remark(self, categories: list[str]) -> None:
-        rule = _RULES.get(self._rule, "the ranks are worth the points given, and further ones 0")
-        if categories and self._rule != "borda":
-            worth = (
-                f"{shown(name)} {self._worth(at, len(categories)):g}"
-                for at, name in enumerate(categories[:10])
-            )
-            rule = ", ".join(worth)
-        self._options.remark(
-            f"Scoring: {rule} (`options.scoring=ranks`, borda, approval, or points such as 5,3,1)."
-        )
+def _values(scoring: Scoring, ranking: Ranking, goods: int, bids: bool) -> list[float]:
+    values = [0.0] * goods
+    # What a ranking leaves out forms a last rank. Bids have a last category of their own.
+    ranks = len(ranking) + (not bids and sum(map(len, ranking)) < goods)
+    below = goods
+    for at, rank in enumerate(ranking):
+        below -= len(rank)
+        for good in rank:
+            values[good] = float(below if scoring == "borda" else _worth(scoring, at, ranks))
+    return values
 
-    def _worth(self, at: int, ranks: int) -> float:
-        if self._rule:
-            return ranks - 1 - at if self._rule == "ranks" else int(at == 0)
-        return self._points[at] if at < len(self._points) else 0
+
+def _explained(scoring: Scoring, categories: list[str]) -> str:
+    if categories and scoring != "borda":
+        first = enumerate(categories[:10])
+        return ", ".join(f"{shown(name)} {_worth(scoring, at, len(categories)):g}" for at, name in first)
+    if isinstance(scoring, str):
+        return _RULES[scoring]
+    return "the ranks are worth the points given, and further ones 0"
+
+
+def _worth(scoring: Scoring, at: int, ranks: int) -> float:
+    if isinstance(scoring, str):
+        return ranks - 1 - at if scoring == "ranks" else int(at == 0)
+    return scoring[at] if at < len(scoring) else 0

@@ -15,7 +15,7 @@ HEADER_WITHIN = 20
 _UNIT = re.compile(r"[-–$€£¥%]|USD|EUR|GBP|[kKMG](?:bit/s|bps)|[(\[][^\d()]+[)\]]")
 
 
-class Row(NamedTuple):
+class InputRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -33,19 +33,19 @@ class Row(NamedTuple):
         return not any(map(is_number, self.cells))
 
 
-class Table:
+class InputTable:
     """A rectangle with no empty row or column. `delimiter` is empty for a workbook."""
 
-    def __init__(self, name: str, rows: Iterable[Row], delimiter: str, options: Options) -> None:
+    def __init__(self, name: str, rows: Iterable[InputRow], delimiter: str, options: Options) -> None:
         self.name = name
         self.delimiter = delimiter
-        self.header: Row | None = None
+        self.header: InputRow | None = None
         self.rows = [row for row in rows if any(row.cells)]
-        self._options = options
+        self.options = options
         comments = [row for row in self.rows if _is_comment(row)]
         if comments:
             self.rows = [row for row in self.rows if not _is_comment(row)]
-            options.remark(f"{self.place(comments[0])}: skipped {counted(len(comments), 'comment line')}.")
+            self.remark(f"skipped {counted(len(comments), 'comment line')}.", comments[0])
         if not self.rows:
             raise self.error("there is no table in it")
         # Each column's number in the file.
@@ -70,18 +70,21 @@ class Table:
         filled = [cell for cell in self.column(at) if cell]
         return 2 * sum(map(is_number, filled)) < len(filled)
 
-    def place(self, row: Row, at: int | None = None) -> str:
+    def place(self, row: InputRow, at: int | None = None) -> str:
         place = f"{self.name}, {'line' if self.delimiter else 'row'} {row.line}"
         if at is None:
             return place
         heading = self.header.cells[at] if self.header and row is not self.header else ""
         return f"{place}, column {shown(heading) if heading else self._columns[at]}"
 
-    def entry(self, row: Row, at: int) -> Entry:
+    def entry(self, row: InputRow, at: int) -> Entry:
         return Entry(row.cells[at], lambda at: self.place(row, at), at)
 
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.name)
+
+    def remark(self, text: str, row: InputRow | None = None) -> None:
+        self.options.remark(f"{self.place(row) if row else self.name}: {text}")
 
     def numbers(self, columns: Iterable[int]) -> Numbers:
         """A reader for the numbers in these columns."""
@@ -91,13 +94,13 @@ class Table:
         suspect = self.delimiter in ("\t", "") and any(cell.isdigit() and cell != "0" for cell in cells)
         commas = self.delimiter != "," and any("," in cell for cell in cells)
         doubt: Doubt = "ask" if self.delimiter == ";" or suspect or commas else "guess"
-        return Numbers(self._options, cells, doubt)
+        return Numbers(self.options, cells, doubt)
 
     def skip_title(self, count: int) -> None:
         if count:
             first = self.rows[0]
             more = f" and {counted(count - 1, 'more line')}" if count > 1 else ""
-            self._options.remark(f"{self.place(first)}: skipped the title {shown(first.filled[0])}{more}.")
+            self.remark(f"skipped the title {shown(first.filled[0])}{more}.", first)
             del self.rows[:count]
             self._drop_empty_columns()
 
@@ -109,11 +112,9 @@ class Table:
         # A header of nothing but numbers may well equal a row of values.
         if copies and not all(map(is_number, header.cells)):
             self.rows = [row for row in self.rows if row.cells != header.cells]
-            self._options.remark(
-                f"{self.place(copies[0])}: skipped {counted(len(copies), 'repeated header')}."
-            )
+            self.remark(f"skipped {counted(len(copies), 'repeated header')}.", copies[0])
         if self.rows and all(_UNIT.fullmatch(cell) for cell in self.rows[0].filled):
-            self._options.remark(f"{self.place(self.rows.pop(0))}: skipped a row of units.")
+            self.remark("skipped a row of units.", self.rows.pop(0))
         if not self.rows:
             raise InputError("there are no rows below this header", self.place(header))
 
@@ -127,7 +128,7 @@ class Table:
         self.keep_columns([at for at in range(self.width) if any(row.cells[at] for row in self.rows)])
 
 
-def _is_comment(row: Row) -> bool:
+def _is_comment(row: InputRow) -> bool:
     """`#1` may be a name and `#` a heading, so a comment has a space after its mark or stands alone."""
     first = row.cells[0]
     return first[:1] in ("#", "%") and (first[1:2] in (" ", "#", "%") or len(row.filled) == 1)

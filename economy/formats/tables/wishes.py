@@ -10,10 +10,10 @@ from ..text.entries import Entry, listed, shown
 from ..text.names import Names, folded, keyword, numbered, tidy
 from ..text.numbers import is_blank, is_number
 from . import headings
-from .cells import Cells, check_no_overflow
+from .cells import Amounts, check_no_overflow
 from .layout import is_corner
 from .margins import skip_notes, without_summaries
-from .table import Table
+from .table import InputTable
 
 
 class WishOptions(Record, frozen=True, kw_only=True):
@@ -24,21 +24,20 @@ class WishOptions(Record, frozen=True, kw_only=True):
     skip: str = ""
 
 
-def read_wide(table: Table, options: Options) -> Valuations:
+def read_wide(table: InputTable) -> Valuations:
+    options = table.options
     given = options.take(WishOptions)
-    skip_notes(table, options)
-    _align_header(table, options)
-    _skip_columns(table, given.skip, options)
-    named = _name_column(table, given.names, options)
-    columns = _value_columns(table, named, options)
+    skip_notes(table)
+    _align_header(table)
+    _skip_columns(table, given.skip)
+    named = _name_column(table, given.names)
+    columns = _value_columns(table, named)
     corner = "" if named is None else table.headings[named]
     turned = given.people == "columns" if given.people else keyword(corner) in headings.GOOD
     if turned and not given.people:
-        options.remark(
-            f"{table.name}: under {shown(corner)}, goods are in rows (else: `options.people=rows`)."
-        )
+        table.remark(f"under {shown(corner)}, goods are in rows (else: `options.people=rows`).")
     down, across = ("good", "person") if turned else ("person", "good")
-    values = _values(table, columns, options)
+    values = _values(table, columns)
     if named is None:
         rows = numbered(down, len(table.rows))
     else:
@@ -54,23 +53,21 @@ def read_wide(table: Table, options: Options) -> Valuations:
     return Valuations(people=rows, goods=tops, values=_turned(values))
 
 
-def _align_header(table: Table, options: Options) -> None:
+def _align_header(table: InputTable) -> None:
     """R, and people who type a table, leave out the cell above the names."""
     header = table.header
     short = header and header.cells[0] and header.span == table.width - 1 and not is_corner(header.cells[0])
     if header and short and table.holds_names(0) and all(table.column(table.width - 1)):
         header.cells.insert(0, header.cells.pop())
-        options.remark(
-            f"{table.place(header)}: the header is one cell short, so it is taken to name only goods."
-        )
+        table.remark("the header is one cell short, so it is taken to name only goods.", header)
 
 
-def _skip_columns(table: Table, skip: str, options: Options) -> None:
+def _skip_columns(table: InputTable, skip: str) -> None:
     present = dict.fromkeys(map(folded, table.headings))
     unwanted = {folded(skip)} if folded(skip) in present else set(map(folded, skip.split(",")))
-    for heading in sorted(unwanted - {""} - present.keys()):
+    if unknown := min(unwanted - {""} - present.keys(), default=""):
         raise InputError(
-            f"no column is named {shown(heading)}{suggestion(heading, present)}", "`options.skip`"
+            f"no column is named {shown(unknown)}{suggestion(unknown, present)}", "`options.skip`"
         )
     kept, aside = [], []
     for at, heading in enumerate(table.headings):
@@ -84,13 +81,13 @@ def _skip_columns(table: Table, skip: str, options: Options) -> None:
         kept, aside = address + kept, [at for at in aside if at not in address]
     if aside:
         skipped = listed([table.headings[at] for at in aside])
-        options.remark(f"{table.name}: skipped {counted(len(aside), 'column')} of text: {skipped}.")
+        table.remark(f"skipped {counted(len(aside), 'column')} of text: {skipped}.")
     if not kept:
         raise table.error("there is no column of values")
     table.keep_columns(kept)
 
 
-def _name_column(table: Table, names: bool | None, options: Options) -> int | None:
+def _name_column(table: InputTable, names: bool | None) -> int | None:
     if names is not None:
         return 0 if names else None
     for at, heading in enumerate(table.headings):
@@ -103,31 +100,22 @@ def _name_column(table: Table, names: bool | None, options: Options) -> int | No
         return 1
     if table.header and (not corner or keyword(corner) in headings.PERSON or headings.is_identifier(corner)):
         if any(map(is_number, table.column(0))):
-            options.remark(
-                f"{table.name}: the first column's numbers name people (if values: `options.names=false`)."
-            )
+            table.remark("the first column's numbers name people (if values: `options.names=false`).")
         return 0
-    options.remark(
-        f"{table.name}: no column of names; people are numbered (if it is the first: `options.names=true`)."
-    )
+    table.remark("no column of names; people are numbered (if it is the first: `options.names=true`).")
     return None
 
 
-def _value_columns(table: Table, named: int | None, options: Options) -> list[int]:
+def _value_columns(table: InputTable, named: int | None) -> list[int]:
     check_no_overflow(table)
     columns = [at for at in range(table.width) if at != named]
     # Row numbers or identifiers beside the names.
-    first = table.headings[0]
+    first, second = table.headings[0], table.headings[1] if table.width > 2 else ""
     if named and table.header and (not first or headings.is_identifier(first)):
-        options.remark(f"{table.name}: skipped the first column, which numbers the rows.")
+        table.remark("skipped the first column, which numbers the rows.")
         columns.remove(0)
-    elif (
-        named == 0
-        and table.width > 2
-        and keyword(table.headings[1]).endswith("id")
-        and headings.is_identifier(table.headings[1])
-    ):
-        options.remark(f"{table.name}: skipped the column {shown(table.headings[1])}.")
+    elif named == 0 and keyword(second).endswith("id") and headings.is_identifier(second):
+        table.remark(f"skipped the column {shown(second)}.")
         columns.remove(1)
     if not columns:
         raise table.error(
@@ -137,16 +125,15 @@ def _value_columns(table: Table, named: int | None, options: Options) -> list[in
     return columns
 
 
-def _values(table: Table, columns: list[int], options: Options) -> list[list[float]]:
+def _values(table: InputTable, columns: list[int]) -> list[list[float]]:
     for at in columns:
         filled = [row for row in table.rows if not is_blank(row.cells[at])]
         if table.headings[at] and len(filled) > 1 and not any(is_number(row.cells[at]) for row in filled):
             cell = table.entry(filled[0], at)
-            heading = shown(tidy(table.headings[at]))
             raise cell.error(
-                f"{cell.shown} is not a number; to leave the column out: `options.skip={heading}`"
+                f"{cell.shown} is not a number; to leave the column out, name it in `options.skip=HEADING`"
             )
-    cells = Cells(table, columns, options)
+    cells = Amounts(table, columns)
     values = [[cells.amount(table.entry(row, at)) for at in columns] for row in table.rows]
     cells.remark()
     return values

@@ -13,13 +13,15 @@ from ..text.entries import Exact, listed, shown
 from ..text.limits import MOST_BYTES, MOST_ENTRIES, TOO_MANY
 from ..text.markup import scan
 from ..text.names import folded
-from .table import Row, Table
+from .table import InputRow, InputTable
 
 ZIP_MARK = b"PK\x03\x04"
 _TOO_LARGE = f"unpacked, it is larger than the limit of {MOST_BYTES >> 20} MiB"
 
 
-def read_workbook(raw: bytes, name: str, sheet: str | int | None, option: str, options: Options) -> Table:
+def read_workbook(
+    raw: bytes, name: str, sheet: str | int | None, option: str, options: Options
+) -> InputTable:
     """The sheet that the option names, or else the first that holds a table."""
     try:
         with warnings.catch_warnings():
@@ -31,15 +33,17 @@ def read_workbook(raw: bytes, name: str, sheet: str | int | None, option: str, o
     except Exception as error:
         # zipfile, zlib and openpyxl fail on a damaged file in a dozen ways that share no base class.
         raise InputError(f"the workbook is damaged: {shown(str(error))}", name) from None
-    return Table(f"{name}, sheet {shown(title)}", rows, "", options)
+    return InputTable(f"{name}, sheet {shown(title)}", rows, "", options)
 
 
-def _read(raw: bytes, name: str, sheet: str | None, option: str, options: Options) -> tuple[str, list[Row]]:
+def _read(
+    raw: bytes, name: str, sheet: str | None, option: str, options: Options
+) -> tuple[str, list[InputRow]]:
     features = _inspect(raw, name)
     from openpyxl import load_workbook
 
     with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)) as book:
-        reader = _Cells(name)
+        reader = _SheetReader(name)
         if sheet is None:
             sheets = {
                 each.title: reader.rows(each) for each in book.worksheets if each.sheet_state == "visible"
@@ -95,7 +99,7 @@ def _inspect(raw: bytes, name: str) -> set[str]:
     return features
 
 
-class _Cells:
+class _SheetReader:
     """Reads sheets, and counts the gaps too: one cell far away makes openpyxl fill in all before it."""
 
     def __init__(self, name: str) -> None:
@@ -103,7 +107,7 @@ class _Cells:
         self._count = 0
         self._characters = 0
 
-    def rows(self, sheet: Any) -> list[Row]:
+    def rows(self, sheet: Any) -> list[InputRow]:
         rows = []
         for line, values in _values(sheet):
             self._count += len(values) or 1
@@ -114,7 +118,7 @@ class _Cells:
                 self._characters += sum(len(value) for value in values if isinstance(value, str))
                 if self._characters > MOST_BYTES:
                     raise InputError(_TOO_LARGE, self._name)
-                rows.append(Row(line, [_text(value) for value in values]))
+                rows.append(InputRow(line, [_text(value) for value in values]))
         return rows
 
 
@@ -130,7 +134,7 @@ def _text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _likeliest(sheets: dict[str, list[Row]], name: str, option: str, options: Options) -> str:
+def _likeliest(sheets: dict[str, list[InputRow]], name: str, option: str, options: Options) -> str:
     used = [title for title, rows in sheets.items() if rows]
     if not used:
         raise InputError("the workbook has no values", name)
@@ -138,7 +142,7 @@ def _likeliest(sheets: dict[str, list[Row]], name: str, option: str, options: Op
     title = max(used, key=lambda title: (len(wide[title]) > 1, not all(row.is_text for row in wide[title])))
     if others := [other for other in used if other != title]:
         options.remark(
-            f"{name}: read the sheet {shown(title)}, not {listed(others)} (`options.{option}=NAME`)."
+            f"{name}: read the sheet {shown(title)}, not {listed(others)} (else: `options.{option}=NAME`)."
         )
     return title
 
@@ -151,7 +155,7 @@ def _named(sheet: str, titles: list[str], name: str) -> str:
     return title
 
 
-def _check_computed(sheet: Any, rows: list[Row], place: str) -> None:
+def _check_computed(sheet: Any, rows: list[InputRow], place: str) -> None:
     """A formula that no spreadsheet has worked out would pass for an empty cell."""
     stored = dict(rows)
     for line, values in _values(sheet):

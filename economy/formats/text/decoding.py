@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError, quoted, suggestion
 from ...options import Options
@@ -16,12 +17,11 @@ class EncodingOptions(Record, frozen=True, kw_only=True):
     encoding: str | None = None
 
 
-class Text:
+class Text(NamedTuple):
     """A decoded file."""
 
-    def __init__(self, content: str, name: str) -> None:
-        self.content = content
-        self.name = name
+    content: str
+    name: str
 
     def place(self, offset: int) -> str:
         line = self.content.count("\n", 0, offset) + 1

@@ -64,19 +64,13 @@ def _reading(text: str) -> _Reading:
     signs = found["sign"] + found["inner"] + found["close"] if found else ""
     if not found or signs not in ("", "+", "-", "−", "–", "()"):
         return _Reading({})
-    values = {}
+    values, inside = {}, {*found["digits"]} & {".", ","}
     for mark, pattern in _DIGITS.items():
         # 70,- and 70. end in their decimal mark, so 1.200,- is clear, and the date 1.5. is no number.
-        if (
-            found["mark"]
-            and {*found["digits"]} & {*".,"}
-            and (found["mark"] != mark or mark in found["digits"])
-        ):
+        if found["mark"] and inside and (found["mark"] != mark or mark in inside):
             continue
         # Nobody groups thousands in front of an exponent.
-        if pattern.fullmatch(found["digits"]) and not (
-            found["exponent"] and {*found["digits"]} & {*".,"} - {mark}
-        ):
+        if pattern.fullmatch(found["digits"]) and not (found["exponent"] and inside - {mark}):
             digits = re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", ".")
             value = float(digits + (found["exponent"] or "")) / (100 if found["percent"] else 1)
             values[mark] = value if signs in ("", "+") or value == 0 else -value

@@ -41,11 +41,8 @@ def read_toml(text: Text) -> dict[str, Any]:
         cause, _, where = str(error).rpartition(" (at ")
         at = len(text.content)
         if found := re.match(r"line (\d+), column (\d+)", where):
-            at = (
-                sum(len(line) + 1 for line in text.content.split("\n")[: int(found[1]) - 1])
-                + int(found[2])
-                - 1
-            )
+            above = text.content.split("\n")[: int(found[1]) - 1]
+            at = sum(len(line) + 1 for line in above) + int(found[2]) - 1
         raise text.error(
             f"this is not valid TOML: {cause[:1].lower()}{cause[1:200]}{_hint(text, at)}", at
         ) from None

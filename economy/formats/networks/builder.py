@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...data import Demand, Edge, Network
-from ...errors import InputError, counted, suggestion
+from ...errors import counted, suggestion
 from ...options import Options
 from ...records import Position
 from ..text.entries import Entry, listed, shown
@@ -19,7 +19,7 @@ class _Pair(NamedTuple):
     amount: float | None
 
 
-class Backbone:
+class NetworkBuilder:
     """Takes nodes, then edges, then demands. A node has a key in the file, and maybe a label to show."""
 
     def __init__(self, name: str, options: Options) -> None:
@@ -117,10 +117,6 @@ class Backbone:
         for node in range(len(self.nodes)):
             pieces[self._leader(node)].append(node)
         return list(pieces.values())
-
-    def check_has_edges(self) -> None:
-        if not self.edges:
-            raise InputError("the network has no link between two nodes", self.name)
 
     def network(self) -> Network:
         """Edges and demands follow the order of their nodes, so the order in the file does not matter."""
