@@ -23,9 +23,8 @@ def document(data: object = None) -> tuple[str, str]:
         policy += "; connect-src 'self'"
     # Only a "<" can end the element that holds the data.
     held = msgspec.json.encode(data).decode().replace("<", "\\u003c")
-    return Template(_static("page.html")).substitute(
-        policy=policy, style=style, script=script, data=held
-    ), policy
+    html = Template(_static("page.html")).substitute(policy=policy, style=style, script=script, data=held)
+    return html, policy
 
 
 def _static(name: str) -> str:

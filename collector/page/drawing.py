@@ -31,7 +31,7 @@ class Place(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Drawing(msgspec.Struct, frozen=True, kw_only=True):
-    """Agents are known by their place in the cast, and places by theirs in `places`."""
+    """Agents are known by their index in the replay, and places by theirs in `places`."""
 
     shape: Shape
     # Whether the coordinates are the data's own.
@@ -48,8 +48,8 @@ class Drawing(msgspec.Struct, frozen=True, kw_only=True):
     ties: list[tuple[int, int]] | None
 
 
-def draw(cast: Mapping[str, int], members: Mapping[str, Hello], layout: Layout) -> Drawing:
-    members = {name: members[name] for name in cast if name in members}
+def draw(indices: Mapping[str, int], members: Mapping[str, Hello], layout: Layout) -> Drawing:
+    members = {name: members[name] for name in indices if name in members}
     found = list(islice(_ties(members), MOST_TIES + 1))
     ties = found if len(found) <= MOST_TIES else None
     users = [name for name, hello in members.items() if hello.role == "user"]
@@ -86,10 +86,10 @@ def draw(cast: Mapping[str, int], members: Mapping[str, Hello], layout: Layout) 
         round=shape in ("hub", "rings") or circle,
         places=[Place(name, x, y) for name, (x, y) in _fitted(at).items()],
         edges=[(index[one], index[other]) for one, other in edges],
-        spots={cast[n]: index[n] for n in members if n in index and n not in spans and n not in trips},
-        spans={cast[name]: (index[one], index[other]) for name, (one, other) in spans.items()},
-        trips={cast[name]: (index[one], index[other]) for name, (one, other) in trips.items()},
-        ties=None if ties is None else [(cast[one], cast[other]) for one, other in ties],
+        spots={indices[n]: index[n] for n in members if n in index and n not in spans and n not in trips},
+        spans={indices[name]: (index[one], index[other]) for name, (one, other) in spans.items()},
+        trips={indices[name]: (index[one], index[other]) for name, (one, other) in trips.items()},
+        ties=None if ties is None else [(indices[one], indices[other]) for one, other in ties],
     )
 
 

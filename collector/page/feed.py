@@ -19,7 +19,7 @@ LONGEST_REMARK = 400  # characters
 _NAMED_AWAITED = 5
 
 
-class Actor(msgspec.Struct, frozen=True, omit_defaults=True):
+class SceneAgent(msgspec.Struct, frozen=True, omit_defaults=True):
     name: str
     role: str
     strategy: str = ""
@@ -38,11 +38,11 @@ class Scene(msgspec.Struct, frozen=True, kw_only=True):
     # As text, since a browser rounds large integers.
     seed: str
     welfare: str
-    agents: list[Actor]
+    agents: list[SceneAgent]
     drawing: Drawing
 
 
-class Verdict(msgspec.Struct, frozen=True, kw_only=True):
+class ResultSummary(msgspec.Struct, frozen=True, kw_only=True):
     """The part of a result that the page shows."""
 
     status: str
@@ -53,7 +53,7 @@ class Verdict(msgspec.Struct, frozen=True, kw_only=True):
     strategies: list[dict[str, Any]]
 
 
-class Status(msgspec.Struct, frozen=True, kw_only=True):
+class PageStatus(msgspec.Struct, frozen=True, kw_only=True):
     state: str
     rounds: int
     deals: int
@@ -62,7 +62,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     # Before the start: how many agents the broker waits for, and the first few.
     awaited: tuple[int, list[str]]
     reference: Reference | None
-    verdict: Verdict | None
+    verdict: ResultSummary | None
 
 
 class Update(msgspec.Struct, frozen=True, kw_only=True):
@@ -76,7 +76,7 @@ class Update(msgspec.Struct, frozen=True, kw_only=True):
     thinned: bool
     # The store has more than has been read.
     behind: bool
-    status: Status
+    status: PageStatus
 
 
 class Feed:
@@ -84,7 +84,7 @@ class Feed:
 
     def __init__(self, layout: Layout | None = None) -> None:
         self.reference: Reference | None = None
-        self.verdict: Verdict | None = None
+        self.verdict: ResultSummary | None = None
         self._layout = layout or Layout()
         # Tells a page that outlives its server that the next one has other frames.
         self._token = secrets.token_hex(4)
@@ -103,7 +103,7 @@ class Feed:
         if len(remarks) > MOST_REMARKS:
             remarks[MOST_REMARKS:] = [f"… and {len(remarks) - MOST_REMARKS} more remarks in result.json."]
         self.reference = Reference(reference["kind"], reference["value"]) if reference else None
-        self.verdict = Verdict(
+        self.verdict = ResultSummary(
             status=result["status"],
             mode=result["mode"],
             welfare=result["welfare"],
@@ -124,10 +124,10 @@ class Feed:
                 return False
             fresh = self._roster is None or roster.edition != self._roster.edition
             if fresh:
-                self._replay.enrol(sorted(roster.members, key=_in_counting_order))
+                self._replay.add_agents(sorted(roster.members, key=_in_counting_order))
             self._behind = self._replay.read(store, [gone.stamp.number for gone in roster.departed.values()])
-        if fresh or self._scene is None or len(self._scene.agents) < len(self._replay.cast):
-            self._stage(roster)
+        if fresh or self._scene is None or len(self._scene.agents) < len(self._replay.indices):
+            self._renew_scene(roster)
         return self._behind
 
     def update(self, scene_id: str = "", replay_id: str = "", frames: int = 0) -> Update:
@@ -146,12 +146,12 @@ class Feed:
             status=self._status(),
         )
 
-    def _stage(self, roster: Roster) -> None:
-        cast, before = self._replay.cast, self._roster
+    def _renew_scene(self, roster: Roster) -> None:
+        indices, before = self._replay.indices, self._roster
         if self._scene is not None and before is not None and before.members.keys() == roster.members.keys():
             drawing = self._scene.drawing
         else:
-            drawing = draw(cast, roster.members, self._layout)
+            drawing = draw(indices, roster.members, self._layout)
         self._roster = roster
         self._scenes += 1
         self._scene = Scene(
@@ -159,15 +159,15 @@ class Feed:
             strategy=roster.strategy,
             seed=str(roster.seed),
             welfare=roster.welfare,
-            agents=[self._actor(name, roster) for name in cast],
+            agents=[self._scene_agent(name, roster) for name in indices],
             drawing=drawing,
         )
 
-    def _actor(self, name: str, roster: Roster) -> Actor:
+    def _scene_agent(self, name: str, roster: Roster) -> SceneAgent:
         hello, departure = roster.members.get(name), roster.departed.get(name)
         if hello is None:
-            return Actor(name, "user")
-        return Actor(
+            return SceneAgent(name, "user")
+        return SceneAgent(
             name,
             hello.role,
             hello.strategy,
@@ -177,20 +177,21 @@ class Feed:
             departure=departure.reason[-LONGEST_REMARK:] if departure else "",
         )
 
-    def _status(self) -> Status:
-        progress, verdict, reference, cast = self._progress, self.verdict, self.reference, self._replay.cast
+    def _status(self) -> PageStatus:
+        progress, verdict, reference = self._progress, self.verdict, self.reference
+        indices = self._replay.indices
         state: str = progress.state
         if verdict is not None:
             state = verdict.status
         elif state in ("converged", "limit") and not self._cut.final:
             state = "negotiating"
         awaited = progress.silent if state == "gathering" else ()
-        return Status(
+        return PageStatus(
             state=state,
             rounds=progress.rounds,
             deals=progress.deals,
             messages=progress.messages,
-            silent=[cast[name] for name in progress.silent if name in cast],
+            silent=[indices[name] for name in progress.silent if name in indices],
             awaited=(len(awaited), list(awaited[:_NAMED_AWAITED])),
             # Its by-products may hold the parties' private data.
             reference=reference and Reference(reference.kind, reference.value),

@@ -18,8 +18,8 @@ MOST_USES = 64  # that are drawn for one agent
 SNAPSHOTS_A_READ = 20_000
 
 
-class Row(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """An agent's state. Agents are known by their place in `Replay.cast`."""
+class AgentState(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """An agent's state. Agents are known by their index in `Replay.indices`."""
 
     agent: int
     utility: float | None
@@ -36,12 +36,12 @@ class Frame(msgspec.Struct, frozen=True):
     round: int
     # The deals so far, and the welfare, at each state since the frame before; the last is this one.
     curve: list[tuple[int, float | None]]
-    rows: list[Row]
+    rows: list[AgentState]
 
 
 class Replay:
     def __init__(self) -> None:
-        self.cast: dict[str, int] = {}
+        self.indices: dict[str, int] = {}
         self.frames: list[Frame] = []
         # How often frames were merged. In between they are only added to.
         self.thinnings = 0
@@ -49,9 +49,9 @@ class Replay:
         self._opening = 0
         self._arrivals = 0
 
-    def enrol(self, names: Iterable[str]) -> None:
+    def add_agents(self, names: Iterable[str]) -> None:
         for name in names:
-            self.cast.setdefault(name, len(self.cast))
+            self.indices.setdefault(name, len(self.indices))
 
     def read(self, store: Store, departures: Collection[int] = ()) -> bool:
         """Take in some of the new states, given the departures' stamp numbers. True if there may be more."""
@@ -73,27 +73,27 @@ class Replay:
         return len(points) == MOST_FRAMES
 
     def _add(self, point: Point, changes: dict[str, Snapshot], departures: Collection[int]) -> None:
-        self.enrol(changes)
+        self.add_agents(changes)
         if not self.frames:
             self._opening = point.number
         # Every stamp is a deal, an arrival or a departure.
         gone = sum(self._opening < number <= point.number for number in departures)
         deals = point.number - self._opening - self._arrivals - gone
-        rows = [self._row(name, snapshot) for name, snapshot in changes.items()]
+        rows = [self._state(name, snapshot) for name, snapshot in changes.items()]
         frame = Frame(point.number, point.round, [(deals, point.welfare)], rows)
         self.frames.append(frame)
         self._bytes += _size(frame)
         if len(self.frames) > MOST_FRAMES or (self._bytes > MOST_BYTES and len(self.frames) > 4):
             self._thin()
 
-    def _row(self, name: str, snapshot: Snapshot) -> Row:
-        return Row(
-            self.cast[name],
+    def _state(self, name: str, snapshot: Snapshot) -> AgentState:
+        return AgentState(
+            self.indices[name],
             None if snapshot.utility is None else _rounded(snapshot.utility),
             _rounded(snapshot.paid),
             _rounded(snapshot.load),
             describe(snapshot.allocation, set(snapshot.uses)),
-            [self.cast[other] for other in snapshot.uses[:MOST_USES] if other in self.cast],
+            [self.indices[other] for other in snapshot.uses[:MOST_USES] if other in self.indices],
         )
 
     def _thin(self) -> None:

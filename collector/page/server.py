@@ -8,6 +8,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Awaitable, Callable, Mapping
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +45,7 @@ class PageServer:
         self._store: Store | None = None
         self._read_at = self._asked_at = -float("inf")
         self._told_result = threading.Event()
-        self._stopping = asyncio.Event()
-        self._loop: asyncio.AbstractEventLoop | None = None
+        self._stopping: Future[None] = Future()
         self._thread: threading.Thread | None = None
 
     def start(self) -> str:
@@ -56,8 +56,7 @@ class PageServer:
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(f"cannot serve the page on {self._host}, port {self._port}: {cause}") from None
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._serve, args=(self._loop, listener), daemon=True)
+        self._thread = threading.Thread(target=asyncio.run, args=[self._serve(listener)], daemon=True)
         self._thread.start()
         host = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}.get(self._host, self._host)
         return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
@@ -71,30 +70,26 @@ class PageServer:
 
     def stop(self) -> None:
         """Stop serving, after a moment for an open page to fetch the result."""
-        loop, thread, self._thread = self._loop, self._thread, None
-        if loop is None or thread is None:
+        thread, self._thread = self._thread, None
+        if thread is None:
             return
         if self._feed.verdict is not None and time.monotonic() - self._asked_at < _OPEN_SECONDS:
             self._told_result.wait(_OPEN_SECONDS)
-        loop.call_soon_threadsafe(self._stopping.set)
+        self._stopping.set_result(None)
         thread.join()
 
-    def _serve(self, loop: asyncio.AbstractEventLoop, listener: socket.socket) -> None:
-        async def serve() -> None:
-            app = web.Application(middlewares=[self._guard], client_max_size=1024)
-            app.add_routes([web.get("/", self._page), web.get("/update", self._update)])
-            runner = web.AppRunner(
-                app, access_log=None, keepalive_timeout=_KEEP_ALIVE_SECONDS, shutdown_timeout=1.0
-            )
+    async def _serve(self, listener: socket.socket) -> None:
+        app = web.Application(middlewares=[self._guard], client_max_size=1024)
+        app.add_routes([web.get("/", self._page), web.get("/update", self._update)])
+        runner = web.AppRunner(
+            app, access_log=None, keepalive_timeout=_KEEP_ALIVE_SECONDS, shutdown_timeout=1.0
+        )
+        try:
             await runner.setup()
             await web.SockSite(runner, listener).start()
-            await self._stopping.wait()
+            await asyncio.wrap_future(self._stopping)
             await runner.cleanup()
-
-        try:
-            loop.run_until_complete(serve())
         finally:
-            loop.close()
             if self._store is not None:
                 self._store.close()
 
