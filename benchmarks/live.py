@@ -14,7 +14,8 @@ import psutil
 import haggler
 from haggler.launch import api
 from haggler.launch.catalogue import sources
-from haggler.launch.storage.folder import Processes, RunFolder, read_json
+from haggler.launch.storage.files import read_json
+from haggler.launch.storage.folder import Processes, RunFolder
 
 from . import barter_baseline
 from .bare import AGENTS, BIDDERS, ROUNDS
@@ -69,10 +70,10 @@ def idle_agents() -> list[float]:
     scenario = sources.load(mechanism="share", agents=AGENTS - 1, rules={"reference_seconds": 0}).scenario
     with tempfile.TemporaryDirectory() as scratch:
         folder = RunFolder(Path(scratch) / "run")
-        session = api.prepare(scenario, pace=600, out=folder.path)
+        run = api.prepare(scenario, pace=600, out=folder.path)
         dealt = threading.Event()
-        session.on_progress = lambda store, _: dealt.set() if store.history() else None
-        runner = threading.Thread(target=api.execute, args=(session,))
+        run.on_progress = lambda store, _: dealt.set() if store.history() else None
+        runner = threading.Thread(target=run.execute)
         runner.start()
         try:
             dealt.wait(60)
@@ -84,7 +85,7 @@ def idle_agents() -> list[float]:
             used = [_cpu_seconds(agent) - then for agent, then in zip(agents, before, strict=True)]
             memory = statistics.fmean(agent.memory_full_info().pss for agent in agents) / 2**20
         finally:
-            session.stop.set()
+            run.stop.set()
             runner.join()
     return [memory, 100 * statistics.fmean(used) / _IDLE_SECONDS]
 

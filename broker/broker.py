@@ -36,6 +36,7 @@ from ..protocol.messages import (
     Status,
     Stop,
     Vote,
+    called,
 )
 from .activation import Activation
 from .asynchronous import Asynchronous
@@ -95,7 +96,7 @@ class Broker:
         elif sender == COLLECTOR and isinstance(message, Noted):
             if self._reports.noted(message) and self.phase == "closing":
                 self._stalls.unreported = list(filter(self.register.present, message.lacking))
-                if message.complete:
+                if message.complete or (message.lacking and self._reports.lost.keys() >= {*message.lacking}):
                     self._finish(now)
         elif sender == LAUNCHER and isinstance(message, Stop):
             self._close(now, message.status)
@@ -119,12 +120,8 @@ class Broker:
             if self.register.tally.ended:
                 self._status = self.register.tally.ended
                 self._finish(now)
-        else:
-            passed = now - self._last_handled
-            if self.phase == "negotiating":
-                self.register.tally.seconds += passed
-            if passed > 4 * self._timing.report:
-                self._membership.excuse(passed)
+        elif self.phase == "negotiating":
+            self.register.tally.seconds += now - self._last_handled
         self._last_handled = now
 
     def _from_agent(self, now: float, name: str, message: Message) -> None:
@@ -164,6 +161,7 @@ class Broker:
         elif membership.restless(now, name):
             self._drop(now, name, "it kept starting again")
         else:
+            self.effects.notes.append(f"{called(name)} is {'back' if member else 'here'}, at {hello.address}")
             membership.enrol(now, name, hello)
             self._reports.roster_changed()
             self.effects.sends.append((name, Alive()))
@@ -204,6 +202,10 @@ class Broker:
             if name not in register.departed:
                 self.effects.sends.append((name, Finish("refused", reason)))
             return
+        nodes = membership.graph.with_role("node")
+        if self._plan.needs_a_node and (nodes == [name] or not (nodes or register.present(name))):
+            self._fail_without(now, name, reason)
+            return
         neighbours = list(membership.graph.of(name)) if register.present(name) else []
         if self._activation is not None:
             self._activation.departing(name)
@@ -220,6 +222,15 @@ class Broker:
             self._reports.announce(now, "negotiating")
         elif self.phase == "closing":
             self._reports.announce(now, self._status)
+
+    def _fail_without(self, now: float, name: str, reason: str) -> None:
+        """The agent stays a member, so that the run can go on once it is back."""
+        if name not in self._reports.lost:
+            self._reports.lost[name] = reason
+            self.effects.notes.append(f"the run cannot go on without {name}: {reason}")
+            if self.phase == "closing" and self._status != "interrupted":
+                self.phase = "negotiating"
+            self._close(now, "failed")
 
     def _proceed(self, now: float) -> None:
         membership, tally = self._membership, self.register.tally

@@ -103,12 +103,6 @@ class Membership:
             patience = max(patience, self._plan.gathering_seconds)
         return names + (list(self.awaited) if now - self._last_arrival > patience else [])
 
-    def excuse(self, seconds: float) -> None:
-        """Do not count against anyone a time in which the broker itself was not listening."""
-        self.heard_at = {name: time + seconds for name, time in self.heard_at.items()}
-        if self._last_arrival is not None:
-            self._last_arrival += seconds
-
     def tick(self, now: float) -> None:
         if not self.uninformed:
             self._retry.stop()

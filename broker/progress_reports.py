@@ -19,6 +19,8 @@ class ProgressReports:
     def __init__(
         self, plan: Plan, register: Register, membership: Membership, effects: Effects, timing: limits.Timing
     ) -> None:
+        # The agents for whose lack the run has failed, and why each went.
+        self.lost: dict[str, str] = {}
         self._plan = plan
         self._register = register
         self._membership = membership
@@ -88,6 +90,7 @@ class ProgressReports:
             rejected=dict(membership.rejected()),
             versions={} if self._state in ("gathering", "negotiating") else self._register.versions(),
             began=self._began,
+            lost=dict(self.lost),
         )
         self._register.save_tally()
         self._effects.sends.append((COLLECTOR, progress))

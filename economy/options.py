@@ -14,8 +14,9 @@ class Options:
 
     def __init__(self, given: Mapping[str, object] | None = None, seed: int = 0) -> None:
         self.seed = seed
-        # One line each, shown before the run and kept in the result.
+        """The seed of every random choice."""
         self.remarks: list[str] = []
+        """One line each, shown before the run and kept in the result."""
         self._given = {key.replace("-", "_"): value for key, value in (given or {}).items()}
         self._known: dict[str, None] = {}
 
@@ -29,16 +30,22 @@ class Options:
             raise InputError(error.cause, setting("options", error.place)) from None
 
     def knows(self, key: str) -> bool:
+        """Whether a record that was taken has this field."""
         return key in self._known
 
     def remark(self, line: str) -> None:
+        """Tell the user of something that was guessed, skipped or chosen by default."""
+        # A file's name may hold bytes that are no text.
+        line = line.encode(errors="backslashreplace").decode()
         if line not in self.remarks:
             self.remarks.append(line)
 
     def untaken(self) -> list[str]:
+        """The options that were given, and that nobody has taken."""
         return [key for key in self._given if key not in self._known]
 
     def check_all_taken(self) -> None:
+        """Refuse an option that nobody has taken."""
         for key in self.untaken():
             raise InputError(
                 f"this source has no option {quoted(key)}{suggestion(key, self._known)}", "`options`"

@@ -1,8 +1,7 @@
 """The `haggler` script: the command line, with a quiet Ctrl-C while it is still loading."""
 
+import signal
 import sys
-
-from .drivers import exits
 
 
 def main() -> None:
@@ -11,4 +10,4 @@ def main() -> None:
 
         cli.main()
     except KeyboardInterrupt:
-        sys.exit(exits.INTERRUPTED)
+        sys.exit(128 + signal.SIGINT)

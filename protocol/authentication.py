@@ -2,8 +2,9 @@
 
 import hashlib
 import hmac
+from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping
-from typing import Protocol
 
 import zmq
 from zmq.backend import Socket as RawSocket
@@ -16,29 +17,39 @@ TAG_BYTES = 16
 _receive = RawSocket.recv
 
 
-class Authenticator(Protocol):
+class Authenticator(ABC):
+    def __init__(self) -> None:
+        # Refused calls, by cause. Another thread may count them.
+        self.rejected: Counter[str] = Counter()
+        # The IP address from which each name last called, and the one from which a key was last refused.
+        self.callers: dict[str, str] = {}
+        self.stranger = ""
+
+    @abstractmethod
     def secure_listener(self, socket: "zmq.Socket[bytes]", address: str) -> None:
         """Set the socket's options for a bind, or refuse the address."""
 
+    @abstractmethod
     def secure_dial(self, socket: "zmq.Socket[bytes]", peer: Peer) -> None:
         """Set the socket's options for a connect."""
 
+    @abstractmethod
     def learn(self, directory: Mapping[str, Peer]) -> None:
         """Hear of the peers that may call."""
 
     def seal(self, payload: bytes) -> bytes:
         """The frame that carries a payload."""
+        return payload
 
+    @abstractmethod
     def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str | None]:
         """The payload of the next frame, and the one sender that it may name (None: any). Raises WireError.
 
         `dialled` names the peer if we opened the frame's connection.
         """
 
-    def close(self) -> None: ...
 
-
-class SharedSecret:
+class SharedSecret(Authenticator):
     """For the processes of one owner on loopback: every frame ends with a keyed hash of its payload.
 
     Other accounts cannot read loopback traffic, so it needs no encryption, and this spares each
@@ -46,6 +57,7 @@ class SharedSecret:
     """
 
     def __init__(self, secret: bytes) -> None:
+        super().__init__()
         if not secret:
             raise ValueError("the secret is empty")
         self._keyed = hashlib.blake2s(key=secret, digest_size=TAG_BYTES)
@@ -74,6 +86,3 @@ class SharedSecret:
         if not hmac.compare_digest(keyed.digest(), sealed[-TAG_BYTES:]):
             raise WireError("not authenticated")
         return payload, None
-
-    def close(self) -> None:
-        """Nothing is held."""

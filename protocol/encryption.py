@@ -1,4 +1,4 @@
-"""The guard between parties that do not trust each other: CURVE, with a key for each name."""
+"""Authentication and encryption between parties who do not trust each other: CURVE, a key for each name."""
 
 import secrets
 import threading
@@ -11,6 +11,7 @@ from zmq.utils import z85
 
 from . import limits
 from .address import split
+from .authentication import Authenticator
 from .messages import BROKER, Peer
 from .wire import WireError
 
@@ -46,18 +47,14 @@ class Allowance:
         return self._used[name] <= self._most
 
 
-class CurveAuthenticator:
+class CurveAuthenticator(Authenticator):
     """Admits the keys that it has learnt, and takes each frame to be from the owner of its connection's key.
 
-    Keys are in Z85 text. Refused calls are counted in `rejected`, from another thread.
+    Keys are in Z85 text.
     """
 
     def __init__(self, name: str, secret_key: str) -> None:
-        self.name = name
-        self.rejected: Counter[str] = Counter()
-        # The IP address from which each name last called, and the one from which a key was last refused.
-        self.callers: dict[str, str] = {}
-        self.stranger = ""
+        super().__init__()
         # A vote repeats names from a neighbour's terms, and must get through however long those were.
         self._largest = limits.PARTY_MESSAGE_BYTES * (2 if name == BROKER else 1)
         self._secret_key = secret_key.encode()
@@ -96,9 +93,6 @@ class CurveAuthenticator:
                 if peer.key:
                     self._keys[name], self._names[peer.key] = peer.key, name
 
-    def seal(self, payload: bytes) -> bytes:
-        return payload
-
     def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str]:
         frame = socket.recv(0, False)
         if frame.more:
@@ -112,9 +106,6 @@ class CurveAuthenticator:
             if not self._bytes.take(owner, max(size, least)):
                 raise WireError("flood")
         return frame.bytes, owner
-
-    def close(self) -> None:
-        """The doorkeeper ends with the socket's context."""
 
     def _identify(self, socket: "zmq.Socket[bytes]") -> None:
         # Once only: libzmq 4.3.5 crashes if a queue's length is set while a connection is closing.

@@ -27,6 +27,11 @@ Rules = Annotated[dict[Name, Name | bool | int | Finite | None], Meta(max_length
 Status = Literal["converged", "limit", "interrupted", "failed"]
 
 
+def called(name: str) -> str:
+    """A name on the wire, as a sentence says it."""
+    return f"the {name[1:]}" if name.startswith("\0") else msgspec.json.encode(name).decode()
+
+
 def _snake_case(name: str) -> str:
     return re.sub(r"(?<!^)(?=[A-Z])", "_", name.rpartition(".")[2]).lower()
 

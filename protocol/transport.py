@@ -28,7 +28,7 @@ _TIMEOUT = int(zmq.RCVTIMEO)
 _send, _receive = RawSocket.send, RawSocket.recv
 
 _BIND_TROUBLE = {
-    errno.EADDRINUSE: "the port is already in use; stop what holds it, or choose another with --bind",
+    errno.EADDRINUSE: "the port is already in use; stop what holds it, or choose another with `bind`",
     errno.EADDRNOTAVAIL: "this host has no such address; 0.0.0.0 stands for all that it has",
     errno.ENODEV: "this host has no such address; 0.0.0.0 stands for all that it has",
 }
@@ -55,13 +55,11 @@ def require_descriptors(callers: int) -> None:
 class Transport:
     """Replies use the connection that a peer came in on; other connections open on first use."""
 
-    def __init__(
-        self, name: str, codec: Codec, authenticator: Authenticator, rejected: Counter[str] | None = None
-    ) -> None:
+    def __init__(self, name: str, codec: Codec, authenticator: Authenticator) -> None:
         self.name = name
-        self.rejected: Counter[str] = Counter() if rejected is None else rejected
+        self.rejected: Counter[str] = authenticator.rejected
         self._codec = codec
-        self._authenticator = authenticator
+        self.authenticator = authenticator
         self._capacity = min(limits.CONNECTIONS, raise_descriptor_limit() - limits.RESERVED_DESCRIPTORS)
         if self._capacity < FEWEST_CONNECTIONS:
             raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
@@ -87,7 +85,7 @@ class Transport:
 
     def listen(self, address: str, descriptor: int | None = None) -> str:
         """Bind, or take over a socket that is already listening there. Returns the address in use."""
-        self._authenticator.secure_listener(self._socket, address)
+        self.authenticator.secure_listener(self._socket, address)
         if descriptor is not None:
             self._socket.set(zmq.USE_FD, descriptor)
         try:
@@ -105,10 +103,10 @@ class Transport:
                 self._hang_up(name)
                 self._routes.pop(name, None)
             self._peers[name] = peer
-        self._authenticator.learn(directory)
+        self.authenticator.learn(directory)
 
     def send(self, recipient: str, message: Message) -> None:
-        frame = self._authenticator.seal(self._codec.encode(self.name, recipient, message))
+        frame = self.authenticator.seal(self._codec.encode(self.name, recipient, message))
         if len(frame) > limits.MESSAGE_BYTES:
             limit, kind = limits.MESSAGE_BYTES, type(message).__name__
             raise OSError(f"cannot send a {kind} of {len(frame):,} bytes: the limit is {limit:,}")
@@ -131,7 +129,7 @@ class Transport:
             socket.set(_TIMEOUT, int(seconds * 1000) + 1 if seconds > 0 else 0)
         try:
             route = _receive(socket)
-            payload, owner = self._authenticator.read(socket, self._owners.get(route))
+            payload, owner = self.authenticator.read(socket, self._owners.get(route))
             sender, recipient, message = self._codec.decode(payload)
             if recipient != self.name:
                 raise WireError("meant for another")
@@ -149,7 +147,6 @@ class Transport:
 
     def close(self, linger_seconds: float = 0.0) -> None:
         self._socket.close(linger=int(linger_seconds * 1000))
-        self._authenticator.close()
         # libzmq 4.3.5 can wait here for ever, whatever the linger, if peers close at the same moment.
         ending = threading.Thread(target=self._context.term, daemon=True)
         ending.start()
@@ -178,7 +175,7 @@ class Transport:
         # Random, so that no peer can pose as this connection by choosing the same id.
         route = b"\1" + os.urandom(12)
         try:
-            self._authenticator.secure_dial(self._socket, peer)
+            self.authenticator.secure_dial(self._socket, peer)
             self._socket.set(zmq.CONNECT_ROUTING_ID, route)
             self._socket.connect(peer.address)
         except (zmq.ZMQError, OSError, ValueError):

@@ -2,7 +2,8 @@
 
 import functools
 import importlib
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any
 
 from msgspec.structs import replace
@@ -20,39 +21,50 @@ BUILT_IN = ("contracts", "share", "auction", "rates", "barter")
 
 @dataclass(frozen=True)
 class Mechanism:
-    """A way to negotiate: its scenarios, and its agents."""
+    """A way to negotiate. A plug-in adds one by holding it in a variable of its module."""
 
     economy: Economy[Any]
+    """Its scenarios, references and results."""
     conduct: Conduct
+    """Its agents, and what they say to each other."""
 
 
-added_mechanisms: dict[str, Mechanism] = {}
-# By mechanism and name.
-added_strategies: dict[tuple[str, str], type[Strategy]] = {}
+@dataclass
+class Additions:
+    """What the plug-ins of one run add."""
+
+    mechanisms: dict[str, Mechanism] = field(default_factory=dict)
+    # By mechanism and name.
+    strategies: dict[tuple[str, str], type[Strategy]] = field(default_factory=dict)
+
+
+_NONE = Additions()
+# Each run has a context of its own, so that none meets another's plug-ins.
+ADDED = ContextVar("added", default=_NONE)
+
+
+def has_additions() -> bool:
+    return ADDED.get() != _NONE
 
 
 def names() -> list[str]:
-    return [*BUILT_IN, *added_mechanisms]
+    return [*BUILT_IN, *ADDED.get().mechanisms]
 
 
 def economy_of(name: str) -> Economy[Any]:
-    return (
-        added_mechanisms[name].economy
-        if name in added_mechanisms
-        else _built_in("economy.{}.central", name).ECONOMY
-    )
+    added = ADDED.get().mechanisms.get(name)
+    return added.economy if added else _built_in("economy.{}.central", name).ECONOMY
 
 
 def conduct_of(name: str) -> Conduct:
-    return (
-        added_mechanisms[name].conduct if name in added_mechanisms else _built_in("agents.{}", name).CONDUCT
-    )
+    added = ADDED.get().mechanisms.get(name)
+    return added.conduct if added else _built_in("agents.{}", name).CONDUCT
 
 
 def check_strategy(mechanism: str, name: str, role: str | None, place: str) -> None:
     """Refuse a strategy that is neither built in nor added, or is for the other role."""
-    added = added_strategies.get((mechanism, name))
-    known = [*economy_of(mechanism).strategies, *(key[1] for key in added_strategies if key[0] == mechanism)]
+    own = {key[1]: kind for key, kind in ADDED.get().strategies.items() if key[0] == mechanism}
+    added, known = own.get(name), [*economy_of(mechanism).strategies, *own]
     if name not in known:
         hint = suggestion(name, known)
         raise InputError(f"{mechanism} has no strategy {quoted(name)}{hint} (`plugins` adds your own)", place)
@@ -61,13 +73,18 @@ def check_strategy(mechanism: str, name: str, role: str | None, place: str) -> N
 
 
 def negotiator_for(slice: Slice) -> Negotiator[Any, Any, Any]:
-    added = added_strategies.get((slice.mechanism, slice.strategy))
+    added = ADDED.get().strategies.get((slice.mechanism, slice.strategy))
     if added is None and slice.strategy != slice.follows:
         check_strategy(slice.mechanism, slice.strategy, slice.role, "strategy")
     if added is not None and added.role != slice.role:
         # The run's strategy is a plug-in for the other role.
         added, slice = None, replace(slice, strategy=slice.follows)
     return conduct_of(slice.mechanism).negotiator(slice)(slice, added)
+
+
+def honest_negotiator(slice: Slice) -> Negotiator[Any, Any, Any]:
+    """For reading holdings, which do not depend on the strategy: that may be what brought the agent down."""
+    return negotiator_for(replace(slice, strategy=slice.follows))
 
 
 @functools.cache

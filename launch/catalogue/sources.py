@@ -15,6 +15,8 @@ from ...economy.errors import InputError, quoted, setting, suggestion
 from ...economy.options import Options
 from ...economy.records import Seed, convert
 from ...economy.scenario import SCENARIO_VERSION, Scenario, check_names
+from ...economy.slices import Plan, Slice
+from ..storage.files import plain_data, read_json
 from . import mechanisms
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
@@ -69,10 +71,31 @@ def load(
         raise (error.within(str(source)) if named else error) from None
 
 
+def slices_in(file: Path) -> list[Slice]:
+    """That of a slice file, or those of a scenario. A scenario of one party is its part in a larger run."""
+    content = formats.read(file, Options())
+    if isinstance(content, dict) and "private" in content:
+        try:
+            return [convert(content, Slice)]
+        except InputError as error:
+            raise error.within(str(file)) from None
+    scenario = load(file).scenario
+    economy = mechanisms.economy_of(scenario.mechanism)
+    return economy.slices(economy.as_newcomer(scenario) if len(list(scenario.parties())) == 1 else scenario)
+
+
+def plan_in(source: str | None) -> Plan | None:
+    """None unless the source is a plan's file."""
+    try:
+        keys = read_json(source, dict[str, msgspec.Raw]) if source and source.endswith(".json") else {}
+    except (ValueError, RecursionError):
+        return None
+    return read_json(source, Plan) if source and "roster" in keys else None
+
+
 def to_plain(scenario: Scenario) -> dict[str, Any]:
     """A scenario as the data of its file."""
-    plain = msgspec.json.decode(msgspec.json.encode(scenario))
-    return {"version": SCENARIO_VERSION, "mechanism": scenario.mechanism, **plain}
+    return {"version": SCENARIO_VERSION, "mechanism": scenario.mechanism, **plain_data(scenario)}
 
 
 def _read(source: object, options: Options) -> Data | dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """The command line. A command imports what it needs when it runs, so that help is quick."""
 
+import importlib
 import sys
 from typing import Annotated
 
@@ -7,21 +8,33 @@ import typer
 
 from ... import __version__
 from ...economy.errors import InputError, RunError
-from ..drivers import exits
-from . import catalogue, deploy, folder, parts, run, soak, study
-from . import options as o
+from ..drivers.signals import log_failure
+from ..output.log import log_to_standard_error
+from . import stdout
 from .flags import as_flags
+
+# Each has a module of its name, with a function of that name and an EXAMPLE.
+_COMMANDS = """run convert examples schema resume report ps sweep reproduce soak
+    keys compose provision agent broker collector"""
+
+
+def _epilog(example: str) -> str:
+    """The \\b keeps the lines whole, so that they can be copied."""
+    return f"\b\nExample:\n  {example}"
+
 
 app = typer.Typer(
     help="Independent agents negotiate who gets what: routes, shares of a link, indivisible goods.",
-    epilog=o.example("haggler run topohub:sndlib/polska"),
+    epilog=_epilog("haggler run topohub:sndlib/polska"),
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (run, catalogue, folder, study, soak, deploy, parts):
-    app.add_typer(commands.app)
+for name in _COMMANDS.split():
+    module = importlib.import_module(f".{name}", __package__)
+    register = app.command(epilog=_epilog(module.EXAMPLE), hidden=name == "provision")
+    register(stdout.kept_for_results(getattr(module, name)))
 
 
 def _show_version(wanted: bool) -> None:
@@ -37,15 +50,12 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
     ] = False,
 ) -> None:
-    pass
+    log_to_standard_error(as_flags)
 
 
 def main() -> None:
+    stdout.secure_streams()
     try:
         app(prog_name="haggler")
     except (InputError, OSError, RunError) as error:
-        from ..drivers.serve import describe
-        from ..output.terminal import log
-
-        log(f"error: {describe(error) if isinstance(error, OSError) else as_flags(str(error))}")
-        sys.exit(exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILURE)
+        sys.exit(log_failure(error))

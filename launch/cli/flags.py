@@ -2,20 +2,16 @@
 
 import re
 
-_FLAGS = {"rules": "set", "options": "with", "plugins": "plugin"}
-_NAMED = "|".join(
-    [
-        *_FLAGS,
-        "mechanism|strategy|agents|seed|simulate|pace|name|key|admit|bind|advertise|host|page|broker|collector|resume|scheduler|only",
-    ]
-)
+_RENAMED = {"rules": "set", "options": "with", "plugins": "plugin"}
+_SAME = "mechanism|strategy|agents|seed|simulate|pace|resume|scheduler|only"
+_SAME += "|admit|bind|advertise|host|page|broker|collector"
 # Text in double quotes is the user's own, and stays as it is.
-_SETTING = re.compile(rf'"(?:[^"\\\n]|\\.)*"|`({_NAMED})(?:[.=]([^`\n]*))?`')
+_SETTING = re.compile(rf'"(?:[^"\\\n]|\\.)*"|`(rules|options|plugins|{_SAME})(?:[.=]([^`\n]*))?`')
 
 
 def as_flags(text: str) -> str:
     def flag(found: re.Match[str]) -> str:
         name, value = found.groups()
-        return found[0] if name is None else f"--{_FLAGS.get(name, name)} {value or ''}".rstrip()
+        return found[0] if name is None else f"--{_RENAMED.get(name, name)} {value or ''}".rstrip()
 
     return _SETTING.sub(flag, text)

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...economy.errors import InputError, quoted
+from ..output.log import log
 
 if TYPE_CHECKING:
-    from ..catalogue.sources import Loaded
+    from ...economy.scenario import Scenario
 
+RUNS = Path("haggler-runs")
 MECHANISMS = "contracts, share, auction, rates or barter."
 
 
@@ -22,6 +23,19 @@ def complete_mechanism(incomplete: str) -> list[str]:
     from ..catalogue.mechanisms import BUILT_IN
 
     return [name for name in BUILT_IN if name.startswith(incomplete)]
+
+
+def seconds(text: str) -> Any:
+    def check(parameter: typer.CallbackParam, value: float | None) -> float | None:
+        if not 0 <= (value or 0) <= 1e100:
+            raise InputError("expected a number of seconds, 0 or more", f"--{parameter.name}")
+        return value
+
+    return typer.Option(metavar="SECONDS", help=text, callback=check)
+
+
+def address(text: str) -> Any:
+    return typer.Option(metavar="HOST:PORT", help=text)
 
 
 Source = Annotated[
@@ -51,8 +65,20 @@ Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE", help="A Python file with your own strategies or mechanisms."),
 ]
-Pace = Annotated[float, typer.Option(metavar="SECONDS", help="Make each agent wait between its turns.")]
+Pace = Annotated[float | None, seconds("Make each agent wait between its turns.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Key = Annotated[Path, typer.Option(metavar="FILE", help="This part's secret key, from `haggler keys`.")]
+Admit = Annotated[
+    list[Path],
+    typer.Option(
+        metavar="PATH", help="A file of public keys to let in, or a folder of .pub files. Repeatable."
+    ),
+]
+State = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where its journal lies; by default under ./haggler-runs, by its name."),
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on with a run that ended as failed.")]
 
 
 def pairs(items: list[str] | None, flag: str) -> dict[str, object]:
@@ -61,11 +87,6 @@ def pairs(items: list[str] | None, flag: str) -> dict[str, object]:
         if "=" not in item:
             raise InputError(f"expected KEY=VALUE, found {quoted(item)}", flag)
     return {key.strip(): value for key, _, value in (item.partition("=") for item in items or ())}
-
-
-def check_seconds(seconds: float, flag: str) -> None:
-    if not 0 <= seconds < math.inf:
-        raise InputError("expected a number of seconds, 0 or more", flag)
 
 
 @dataclass(frozen=True)
@@ -92,11 +113,15 @@ class Problem:
             "options": pairs(self.options, "--with"),
         }
 
-    def load(self) -> "Loaded":
+    def load(self) -> "Scenario":
+        """Loads the plug-ins too, and logs what was guessed."""
         from ..catalogue import plugins, sources
 
         plugins.load(self.plugins)
-        return sources.load(self.source, **self.settings())
+        loaded = sources.load(self.source, **self.settings())
+        for remark in loaded.remarks:
+            log.info(remark)
+        return loaded.scenario
 
 
 def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
@@ -111,8 +136,3 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*shared.values(), *own)]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return spread
-
-
-def example(*lines: str) -> str:
-    """The end of a command's help. The \\b keeps its lines whole, so that they can be copied."""
-    return "\b\nExample:\n  " + " \\\n    ".join(lines)

@@ -1,4 +1,4 @@
-"""`haggler run` and `haggler convert`."""
+"""`haggler run`."""
 
 import os
 import time
@@ -10,12 +10,9 @@ import typer
 from ...economy.errors import InputError
 from . import options as o
 
-app = typer.Typer()
-
-RUNS = Path("haggler-runs")
+EXAMPLE = "haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5"
 
 
-@app.command(epilog=o.example("haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5"))
 @o.takes_problem
 def run(
     problem: o.Problem,
@@ -27,9 +24,7 @@ def run(
         int | None,
         typer.Option(metavar="N", min=0, max=65535, help="The page's port; by default a free one."),
     ] = None,
-    pace: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Make each agent wait between its turns.")
-    ] = None,
+    pace: o.Pace = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The run's folder; by default a new one in ./haggler-runs."),
@@ -43,8 +38,8 @@ def run(
     if port is not None and not watch:
         raise InputError("it is the live page's port; add --watch", "--port")
     if out is None and os.access(".", os.W_OK):
-        out = RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.getpid()}"
-    session = prepare(
+        out = o.RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{os.getpid()}"
+    prepared = prepare(
         problem.source,
         **problem.settings(),
         plugins=problem.plugins or (),
@@ -55,22 +50,6 @@ def run(
     if watch:
         from .watching import run_and_watch
 
-        run_and_watch(session, as_json, port or 0, paced=pace is not None)
+        run_and_watch(prepared, as_json, port or 0, paced=pace is not None)
     else:
-        run_and_show(session, as_json)
-
-
-@app.command(epilog=o.example("haggler convert topohub:sndlib/polska -o polska.toml"))
-@o.takes_problem
-def convert(
-    problem: o.Problem,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .json or .toml file.")],
-) -> None:
-    """Write any input out as a complete scenario."""
-    from ..output.export import write_scenario
-    from ..output.terminal import log
-
-    loaded = problem.load()
-    for remark in loaded.remarks:
-        log(remark)
-    write_scenario(output, loaded.scenario)
+        run_and_show(prepared, as_json)

@@ -1,75 +1,111 @@
-"""Carries out a session in a terminal: progress, Ctrl-C, the result and the exit status."""
+"""Carries out a run in a terminal: progress, Ctrl-C, the result and the exit status."""
 
-import os
 import shlex
-import signal
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+import time
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
 
-import msgspec
 import typer
 from rich.console import Console
+from rich.live import Live
 
 from ...collector.store import Store
-from ...economy.outcome import Reference
-from ..api import execute, stop_on_signals
+from ...economy.errors import counted
+from ...economy.outcome import Reference, Table
 from ..catalogue import plugins
-from ..drivers import exits
-from ..output.terminal import ProgressLine, log, say, show_result
+from ..drivers.signals import exit_status, stop_on_signals
+from ..output.log import log
+from ..output.terminal import SHOWN_ROWS, number, plain, say, show_table, verdict
 from ..result import Result
-from ..run.start import Session
+from ..run.start import Run
+from ..storage.folder import RunFolder
+from . import stdout
+from .flags import as_flags
+
+# Where standard error is not a terminal, progress is a line at most this often.
+_LOG_SECONDS = 2.0
 
 
-def run_and_show(session: Session, as_json: bool) -> None:
-    result = carry_out(session)
+def run_and_show(run: Run, as_json: bool) -> None:
+    result = carry_out(run)
     show(result, as_json)
-    if result.status == "interrupted" and result.folder is not None:
-        command = ["haggler", "resume", str(result.folder), *plugins.flags(session.plugin_files)]
-        log(f"To go on: {shlex.join(command)}")
-    raise typer.Exit(exits.after(result.status))
+    if exit_status(result.status) and result.folder is not None:
+        command = ["haggler", "resume", str(result.folder), *plugins.flags(run.plugin_files)]
+        log.info(f"To go on: {shlex.join(command)}")
+    raise typer.Exit(exit_status(result.status))
 
 
-def carry_out(session: Session, on_reference: Callable[[Reference | None], None] = lambda _: None) -> Result:
-    errors = Console(stderr=True)
-    for remark in session.remarks:
-        say(errors, remark, "dim")
-    signals = [signal.SIGINT, signal.SIGTERM]
-    with (
-        closing(ProgressLine(errors)) as progress,
-        stop_on_signals(session.stop, signals),
-        _output_kept_clean(),
-    ):
+def carry_out(
+    run: Run,
+    folder: RunFolder | None = None,
+    on_reference: Callable[[Reference | None], None] = lambda _: None,
+) -> Result:
+    for remark in run.remarks:
+        log.info(remark)
+    with closing(ProgressLine(Console(stderr=True))) as progress, stop_on_signals(run.stop):
 
         def on_progress(store: Store, reference: Reference | None) -> None:
             on_reference(reference)
             progress.show(store, reference)
 
-        session.on_progress = on_progress
-        return execute(session)
+        run.on_progress = on_progress
+        return run.execute(folder)
+
+
+class ProgressLine:
+    """One line on standard error that follows a run."""
+
+    def __init__(self, console: Console) -> None:
+        self._live = (
+            Live(console=console, transient=True, auto_refresh=False) if console.is_terminal else None
+        )
+        self._next = time.monotonic() + (0 if self._live else _LOG_SECONDS / 2)
+
+    def show(self, store: Store, reference: Reference | None) -> None:
+        if time.monotonic() < self._next:
+            return
+        self._next = time.monotonic() + (0.1 if self._live else _LOG_SECONDS)
+        progress = store.progress()
+        if progress is None or progress.state == "gathering":
+            line = "starting" + (f": waiting for {len(progress.silent)} agents" if progress else "")
+        else:
+            line = f"{progress.state}: round {progress.rounds}, {progress.deals} deals"
+            line += f", welfare {number(store.cut().welfare)}"
+            line += f" ({reference.kind} {number(reference.value)})" if reference else ""
+            line += f"; no word from {', '.join(progress.silent[:3])}" if progress.silent else ""
+        if self._live is None:
+            log.info(line)
+        else:
+            self._live.start()
+            self._live.update(plain(line), refresh=True)
+
+    def close(self) -> None:
+        if self._live is not None:
+            self._live.stop()
 
 
 def show(result: Result, as_json: bool) -> None:
     if as_json:
-        print_json(result.to_dict())
-    else:
-        show_result(Console(width=None if sys.stdout.isatty() else 120), result)
-
-
-def print_json(value: object) -> None:
-    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n")
-    sys.stdout.flush()
-
-
-@contextmanager
-def _output_kept_clean() -> Iterator[None]:
-    """Send whatever a solver or a plug-in prints to standard error."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
+        stdout.write_json(result.to_dict())
+        return
+    console, table = stdout.console(), result._tables["allocation"]
+    show_table(console, table, SHOWN_ROWS)
+    if len(table.rows) > SHOWN_ROWS:
+        say(console, f"… and {len(table.rows) - SHOWN_ROWS} more rows in allocation.csv", "dim")
+    console.print()
+    strategies: list[dict[str, Any]] = result.details["strategies"]
+    if len({entry["strategy"] for entry in strategies}) > 1:
+        columns = ["strategy", "role", "agents", "mean utility"]
+        show_table(console, Table(columns, [[e[c.replace(" ", "_")] for c in columns] for e in strategies]))
+        console.print()
+    for remark in result.details["remarks"]:
+        say(console, as_flags(remark))
+    what = f"{result.mechanism} with {result.strategy}, {counted(len(result.agents), 'agent')}, {result.mode}"
+    work = ", ".join(
+        map(counted, (result.rounds, result.deals, result.messages), ("round", "deal", "message"))
+    )
+    say(console, f"{result.status}: {what}; {work}, {result.seconds['total']:.1f} s")
+    say(console, verdict(result.to_dict()), "bold")
+    if result.folder is not None:
+        say(console, f"Saved in {result.folder}", "dim")

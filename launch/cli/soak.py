@@ -1,19 +1,18 @@
 """`haggler soak`."""
 
-import sys
 import time
 from typing import Annotated
 
 import typer
 
+from ..output.log import log
 from . import options as o
+from . import stdout
 
-app = typer.Typer()
-
+EXAMPLE = "haggler soak --simulate --runs 500"
 _LOG_SECONDS = 30.0
 
 
-@app.command(epilog=o.example("haggler soak --simulate --runs 500"))
 def soak(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use a simulated network, not processes and signals.")
@@ -46,15 +45,13 @@ def soak(
     from rich.console import Console
 
     from ..catalogue import plugins
-    from ..drivers import exits
-    from ..output.terminal import say
+    from ..drivers.signals import FAILURE, INTERRUPTED
     from ..soak.campaign import Campaign
-    from .showing import print_json
 
     campaign = Campaign(simulate, mechanism, plugins.load(plugin_files))
     if runs is None and minutes is None:
         runs = 200 if simulate else 5
-    errors, status = Console(stderr=True, soft_wrap=True), 0
+    errors, status = Console(stderr=True), 0
     logged_at = time.monotonic()
     # So that a live soak still ends its processes.
     on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -65,17 +62,17 @@ def soak(
                 line.update(progress)
                 if not errors.is_terminal and time.monotonic() > logged_at + _LOG_SECONDS:
                     logged_at = time.monotonic()
-                    print(progress, file=sys.stderr)
+                    log.info(progress)
                 if report.failure is not None:
-                    for text in f"FAILED: {report.failure}".splitlines():
-                        say(errors, text, "red")
-                    print(f"Replay it: {shlex.join(campaign.replay(report.trial))}", file=sys.stderr)
+                    log.info(
+                        f"FAILED: {report.failure}\nReplay it: {shlex.join(campaign.replay(report.trial))}"
+                    )
     except KeyboardInterrupt:
-        status = exits.INTERRUPTED
+        status = INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, on_sigterm)
     if as_json:
-        print_json(campaign.figures())
+        stdout.write_json(campaign.figures())
     else:
-        print("\n".join(campaign.account()))
-    raise typer.Exit(exits.FAILURE if campaign.failures else status)
+        stdout.write("\n".join(campaign.account()))
+    raise typer.Exit(FAILURE if campaign.failures else status)

@@ -1,24 +1,17 @@
 """`haggler run --watch`: serves the live page from the launcher, so that agents stay light."""
 
-import signal
 import sys
-import tempfile
-import threading
 import time
 from contextlib import ExitStack
-from dataclasses import replace
 
 import typer
-from rich.console import Console
 
 from ...collector.page.server import PageServer
 from ...economy.slices import Plan
-from ..api import stop_on_signals
 from ..catalogue import mechanisms
-from ..drivers import exits
-from ..output.terminal import say
-from ..run.start import Session
-from ..storage.folder import RunFolder
+from ..drivers.signals import exit_status, stop_on_signals
+from ..output.log import log
+from ..run.start import Run
 from .showing import carry_out, show
 
 # Between two turns of one agent.
@@ -36,33 +29,28 @@ def watching_pace(plan: Plan, users: int) -> float:
     return min(TURN_SECONDS * active, IDLE_SECONDS / certain_rounds)
 
 
-def run_and_watch(session: Session, as_json: bool, port: int, paced: bool) -> None:
+def run_and_watch(run: Run, as_json: bool, port: int, paced: bool) -> None:
     """`paced` says that the user chose the pace."""
-    errors, scenario = Console(stderr=True), session.scenario
+    scenario, attended = run.scenario, sys.stderr.isatty()
     economy = mechanisms.economy_of(scenario.mechanism)
     if not paced:
         users = sum(role == "user" for _, role, _ in scenario.parties())
-        session.pace = watching_pace(economy.plan(scenario), users)
-    attended, kept = sys.stderr.isatty(), session.folder is not None
-    with ExitStack() as stack:
-        if session.folder is None:
-            session.folder = RunFolder(stack.enter_context(tempfile.TemporaryDirectory(prefix="haggler-")))
-        session.folder.check_free()
-        server = PageServer(session.folder.store, port=port, layout=economy.layout(scenario))
+        run.pace = watching_pace(economy.plan(scenario), users)
+    with run.working_folder() as folder, ExitStack() as stack:
+        folder.check_free()
+        server = PageServer(folder.store, port=port, layout=economy.layout(scenario))
         url = server.start()
         stack.callback(server.stop)
-        say(errors, f"Watch at {url}", "bold")
+        log.info(f"Watch at {url}")
         if attended:
-            say(errors, f"The run starts when you open the page, or in {OPENING_SECONDS:g} s.", "dim")
+            log.info(f"The run starts when you open the page, or in {OPENING_SECONDS:g} s.")
             server.opened.wait(OPENING_SECONDS)
-        result = carry_out(session, server.set_reference)
+        result = carry_out(run, folder, server.set_reference)
         server.set_result(result.to_dict())
-        show(result if kept else replace(result, folder=None), as_json)
-        if attended and not session.stop.is_set():
-            done = threading.Event()
-            with stop_on_signals(done, [signal.SIGINT, signal.SIGTERM]):
-                say(errors, f"The page stays at {url} until Ctrl-C.", "bold")
-                # Waiting on the event itself could deadlock with the handler that sets it.
-                while not done.is_set():
+        show(result, as_json)
+        if attended and not run.stop.is_set():
+            with stop_on_signals(run.stop) as signals:
+                log.info(f"The page stays at {url} until Ctrl-C.")
+                while not signals:
                     time.sleep(0.1)
-    raise typer.Exit(exits.after(result.status))
+    raise typer.Exit(exit_status(result.status))

@@ -3,14 +3,17 @@
 No text of the user's reaches a command or a key of these files: services go by their host names.
 """
 
-import json
+import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 from ...economy.errors import InputError
 from ...economy.scenario import Scenario
-from ..storage.folder import write_file
+from ..storage.files import write_file
 from .addresses import PAGE_PORT, PAGE_URL_VARIABLE
 from .keys import Key, read_secret
 from .services import DATA, PAGE_HOST, SETUP, Deployment, Service, deployment_of
@@ -26,27 +29,24 @@ _PARTS, _GIVEN = "/parts", "given"
 _RESTARTS = 20
 _PORT = f"${{HAGGLER_PORT:-{PAGE_PORT}}}"
 
-_CONFINED = """\
-  image: ${HAGGLER_IMAGE:-haggler}
-  read_only: true
-  cap_drop: [ALL]"""
-_COMPOSE_PART = f"""\
-x-part: &part
-{_CONFINED}
-  pull_policy: never
-  security_opt: ["no-new-privileges:true"]
-  mem_limit: ${{HAGGLER_MEMORY:-2g}}
-  restart: on-failure:{_RESTARTS}
-  networks: [parties]"""
-_STACK_PART = f"""\
-x-part: &part
-{_CONFINED}
-  networks: [parties]
+_MEMORY = "${HAGGLER_MEMORY:-2g}"
 
-x-deploy: &deploy
-  endpoint_mode: dnsrr
-  restart_policy: {{condition: on-failure, delay: 1s, max_attempts: {_RESTARTS}}}
-  resources: {{limits: {{memory: "${{HAGGLER_MEMORY:-2g}}"}}}}"""
+Block = dict[str, Any]
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes the block that services share once, and merges it into each with `<<`."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        # Docker's own parser takes a bare y or n for a boolean.
+        tag, style = "merge" if data == "<<" else "str", '"' if data in ("y", "n") else None
+        return self.represent_scalar(f"tag:yaml.org,2002:{tag}", data, style)
+
+    def generate_anchor(self, node: yaml.Node) -> str:
+        return "part"
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
 
 
 def write_deployment(deployment: Deployment, out: Path, places: Mapping[str, str], *, page: bool) -> bool:
@@ -80,105 +80,107 @@ def provision(scenario: Scenario, pace: float, parts: Path) -> None:
         folder = parts / service.name / _GIVEN
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name in service.files:
-            write_file(folder / name, deployment.files[name], private=True)
+            write_file(folder / name, deployment.files[name], private=True, durable=True)
 
 
 def shipped_file(scenario: Scenario) -> str:
     """The repository's docker-compose.yml, which holds no secret: a set-up service makes the keys."""
     services = deployment_of(scenario, SHIPPED_PACE).services
     names = [service.name for service in services]
-    lines = [
-        f"# `docker compose up` negotiates examples/{SHIPPED_EXAMPLE}.toml, with a container for each agent.",
-        f"# Watch it at http://127.0.0.1:{PAGE_PORT}/. For a new run: `docker compose down --volumes`.",
-        "# Written by `make docker-compose.yml`; for a scenario of your own, see `haggler compose`.",
-        _COMPOSE_PART,
-        f"  depends_on: {{{SETUP}: {{condition: service_completed_successfully}}}}",
-        "",
-        "services:",
-        "  # Makes the keys at the first start, and puts each party's key and slice in that party's volume.",
-        f"  {SETUP}:",
-        *(f"  {line}" for line in _CONFINED.splitlines()),
-        *_build(".", f"VOLUMES: {' '.join(names)}"),
-        "    network_mode: none",
-        f"    command: provision {SHIPPED_EXAMPLE} --pace {SHIPPED_PACE} --out {_PARTS}",
-        "    volumes:",
-        *(f"      - {_volume(name)}:{_PARTS}/{name}" for name in names),
-    ]
-    for service in services:
-        lines += _service(service, f"{DATA}/{_GIVEN}", page=True)
-    return _text([*lines, *_compose_networks(page=True), *_volumes(services)])
+    document = _compose_document(services, f"{DATA}/{_GIVEN}", page=True)
+    document["x-part"]["depends_on"] = {SETUP: {"condition": "service_completed_successfully"}}
+    document["services"][SETUP] = _confined() | {
+        "build": _build(".", VOLUMES=" ".join(names)),
+        "network_mode": "none",
+        "command": f"provision {SHIPPED_EXAMPLE} --pace {SHIPPED_PACE} --out {_PARTS}",
+        "volumes": [f"{_volume(name)}:{_PARTS}/{name}" for name in names],
+    }
+    return _text(
+        document,
+        f"`docker compose up` negotiates examples/{SHIPPED_EXAMPLE}.toml, with a container for each agent.",
+        f"Watch it at http://127.0.0.1:{PAGE_PORT}/. For a new run: `docker compose down --volumes`.",
+        f"At the first start, `{SETUP}` puts each party's key and slice in that party's volume.",
+        "Written by `make docker-compose.yml`; for a scenario of your own, see `haggler compose`.",
+    )
 
 
 def _compose_file(deployment: Deployment, checkout: Path | None, page: bool) -> str:
-    lines = [
-        "# Written by `haggler compose`. Start it with `docker compose up`.",
-        _COMPOSE_PART,
-        "",
-        "services:",
-    ]
-    for service in deployment.services:
-        lines += [*_service(service, _SECRETS, page=page), _secrets_of(service)]
-        if service.name == "broker" and checkout is not None:
-            lines += _build(str(checkout))
-    return _text([*lines, *_compose_networks(page), *_volumes(deployment.services), *_secrets(deployment)])
+    document = _with_secrets(_compose_document(deployment.services, _SECRETS, page=page), deployment)
+    if checkout is not None:
+        document["services"]["broker"]["build"] = _build(_literal(str(checkout)))
+    return _text(document, "Written by `haggler compose`. Start it with `docker compose up`.")
 
 
 def _stack_file(deployment: Deployment, places: Mapping[str, str]) -> str:
-    lines = [
-        f"# Written by `haggler compose`. Start it with `docker stack deploy -c {STACK_FILE} NAME`.",
-        'version: "3.8"',
-        "",
-        _STACK_PART,
-        "",
-        "services:",
-    ]
+    """A swarm publishes a port on every interface, so it gets no page."""
+    document = _with_secrets({"version": "3.8", **_document(deployment.services, _SECRETS)}, deployment)
+    document["networks"]["parties"]["driver"] = "overlay"
+    document["x-part"]["deploy"] = _deploy()
+    for name, node in places.items():
+        placement = {"constraints": [f"node.hostname == {_literal(node)}"]}
+        document["services"][name]["deploy"] = _deploy() | {"placement": placement}
+    return _text(
+        document, f"Written by `haggler compose`. Start it with `docker stack deploy -c {STACK_FILE} NAME`."
+    )
+
+
+def _document(services: Sequence[Service], folder: str) -> Block:
+    """What Compose and Swarm share. `folder` is where a container finds its files."""
+    part = _confined() | {"networks": ["parties"]}
+    return {
+        "x-part": part,
+        "services": {
+            service.name: {
+                "<<": part,
+                "command": " ".join(service.command).replace("{}", folder),
+                "volumes": [f"{_volume(service.name)}:{DATA}"],
+            }
+            for service in services
+        },
+        "networks": {"parties": {"internal": True}},
+        "volumes": {_volume(service.name): {} for service in services},
+    }
+
+
+def _compose_document(services: Sequence[Service], folder: str, *, page: bool) -> Block:
+    document = _document(services, folder)
+    document["x-part"].update(
+        pull_policy="never",
+        security_opt=["no-new-privileges:true"],
+        mem_limit=_MEMORY,
+        restart=f"on-failure:{_RESTARTS}",
+    )
+    if page:
+        # The page shows everyone's standing, so it listens on a network that no agent is on.
+        document["networks"]["outside"] = {}
+        collector = document["services"]["collector"]
+        collector["command"] += f" --page {PAGE_HOST}:{PAGE_PORT}"
+        collector["networks"] = {"parties": {}, "outside": {"aliases": [PAGE_HOST]}}
+        collector["ports"] = [f"127.0.0.1:{_PORT}:{PAGE_PORT}"]
+        collector["environment"] = {PAGE_URL_VARIABLE: f"http://127.0.0.1:{_PORT}/"}
+    return document
+
+
+def _with_secrets(document: Block, deployment: Deployment) -> Block:
     for service in deployment.services:
-        # A swarm publishes a port on every interface, so it gets no page.
-        lines += [
-            *_service(service, _SECRETS, page=False),
-            _secrets_of(service),
-            "    deploy:",
-            "      <<: *deploy",
-        ]
-        if service.name in places:
-            lines += [
-                f"      placement: {{constraints: [{_quoted(f'node.hostname == {places[service.name]}')}]}}"
-            ]
-    lines += ["", "networks:", "  parties: {driver: overlay, internal: true}"]
-    return _text([*lines, *_volumes(deployment.services), *_secrets(deployment)])
+        document["services"][service.name]["secrets"] = service.files
+    return document | {"secrets": {name: {"file": f"./secrets/{name}"} for name in deployment.files}}
 
 
-def _service(service: Service, folder: str, *, page: bool) -> list[str]:
-    command = " ".join(service.command).replace("{}", folder)
-    shows_page = page and service.name == "collector"
-    lines = [
-        "",
-        f"  {_key(service.name)}:",
-        "    <<: *part",
-        f"    command: {command}" + (f" --page {PAGE_HOST}:{PAGE_PORT}" if shows_page else ""),
-        f'    volumes: ["{_volume(service.name)}:{DATA}"]',
-    ]
-    if shows_page:
-        lines += [
-            "    # The page shows everyone's standing, so it listens on a network that no agent is on.",
-            f"    networks: {{parties: {{}}, outside: {{aliases: [{PAGE_HOST}]}}}}",
-            f'    ports: ["127.0.0.1:{_PORT}:{PAGE_PORT}"]',
-            f'    environment: {{{PAGE_URL_VARIABLE}: "http://127.0.0.1:{_PORT}/"}}',
-        ]
-    return lines
+def _confined() -> Block:
+    return {"image": "${HAGGLER_IMAGE:-haggler}", "read_only": True, "cap_drop": ["ALL"]}
 
 
-def _build(context: str, *arguments: str) -> list[str]:
-    return [
-        "    build:",
-        f"      context: {_quoted(context)}",
-        "      args:",
-        *(f"        {argument}" for argument in ("BASE: ${HAGGLER_BASE:-python:3.11-slim}", *arguments)),
-    ]
+def _deploy() -> Block:
+    return {
+        "endpoint_mode": "dnsrr",
+        "restart_policy": {"condition": "on-failure", "delay": "1s", "max_attempts": _RESTARTS},
+        "resources": {"limits": {"memory": _MEMORY}},
+    }
 
 
-def _compose_networks(page: bool) -> list[str]:
-    return ["", "networks:", "  parties: {internal: true}", *(["  outside: {}"] if page else [])]
+def _build(context: str, **arguments: str) -> Block:
+    return {"context": context, "args": {"BASE": "${HAGGLER_BASE:-python:3.11-slim}", **arguments}}
 
 
 def _volume(service: str) -> str:
@@ -186,29 +188,14 @@ def _volume(service: str) -> str:
     return f"{service}-data"
 
 
-def _volumes(services: Iterable[Service]) -> list[str]:
-    return ["", "volumes:", *(f"  {_volume(service.name)}: {{}}" for service in services)]
+def _literal(text: str) -> str:
+    """Compose would put a variable's value in place of a dollar sign."""
+    return text.replace("$", "$$")
 
 
-def _secrets_of(service: Service) -> str:
-    return f"    secrets: [{', '.join(service.files)}]"
-
-
-def _secrets(deployment: Deployment) -> list[str]:
-    return ["", "secrets:", *(f"  {name}: {{file: ./secrets/{name}}}" for name in deployment.files)]
-
-
-def _key(name: str) -> str:
-    """YAML would take an agent named `no` or `null` for something else."""
-    return f'"{name}"' if name in ("y", "n", "yes", "no", "on", "off", "true", "false", "null") else name
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text.replace("$", "$$"), ensure_ascii=False)
-
-
-def _text(lines: Iterable[str]) -> str:
-    return "\n".join(lines) + "\n"
+def _text(document: Block, *comments: str) -> str:
+    body = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)
+    return "".join(f"# {comment}\n" for comment in comments) + body
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Key files. NAME.pub is one line of JSON to hand out or concatenate; NAME.key adds the secret."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,8 +12,9 @@ from msgspec.structs import replace
 from ...economy.errors import InputError, quoted
 from ...economy.scenario import check_names
 from ...protocol.address import HOST
-from ...protocol.messages import BROKER, COLLECTOR
-from ..storage.folder import slug, write_file
+from ...protocol.messages import BROKER, COLLECTOR, called
+from ..storage.files import write_file
+from ..storage.folder import slug
 
 # "agent" is a user or a node.
 KeyRole = Literal["broker", "collector", "agent", "user", "node"]
@@ -41,11 +42,6 @@ class Key(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_
         return msgspec.json.encode(self if with_secret else replace(self, secret="")) + b"\n"
 
 
-def called(sender: str) -> str:
-    """A name on the wire, as a sentence says it."""
-    return f"the {sender[1:]}" if sender.startswith("\0") else quoted(sender)
-
-
 def new_key(role: KeyRole, name: str = "", host: str = "") -> Key:
     public, secret = zmq.curve_keypair()
     return Key(version=1, role=role, name=name, host=host, public=public.decode(), secret=secret.decode())
@@ -61,7 +57,7 @@ def file_stem(key: Key) -> str:
 def save_key(folder: Path, role: KeyRole, name: str, host: str) -> Path:
     """Write a pair of files and return the secret one. A key that is already there is kept."""
     if host and not re.fullmatch(HOST, host):
-        raise InputError(f"{quoted(host)} is not a host name or an IPv4 address", "--host")
+        raise InputError(f"{quoted(host)} is not a host name or an IPv4 address", "`host`")
     key = new_key(role, name, host)
     path = folder / f"{file_stem(key)}.key"
     if path.exists():
@@ -74,8 +70,8 @@ def save_key(folder: Path, role: KeyRole, name: str, host: str) -> Path:
             "a public key is already there; choose another folder", str(path.with_suffix(".pub"))
         )
     folder.mkdir(parents=True, exist_ok=True)
-    write_file(path, key.line(with_secret=True), private=True)
-    write_file(path.with_suffix(".pub"), key.line())
+    write_file(path, key.line(with_secret=True), private=True, durable=True)
+    write_file(path.with_suffix(".pub"), key.line(), durable=True)
     return path
 
 
@@ -108,7 +104,7 @@ def read_public(paths: Iterable[Path]) -> dict[str, Key]:
     return found
 
 
-def server_key(keys: dict[str, Key], role: Literal["broker", "collector"], place: str) -> Key:
+def server_key(keys: Mapping[str, Key], role: Literal["broker", "collector"], place: str) -> Key:
     if _SERVERS[role] not in keys:
         raise InputError(f"the {role}'s public key ({role}.pub) is missing", place)
     return keys[_SERVERS[role]]

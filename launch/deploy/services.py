@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 
+from ...economy.errors import InputError
 from ...economy.scenario import Scenario
 from ..catalogue import mechanisms, plugins
 from ..catalogue.sources import to_plain
+from ..storage.files import json_bytes
 from ..storage.folder import slug
 from .addresses import AGENT_PORT, BROKER_PORT, COLLECTOR_PORT
 from .keys import Key, KeyRole, new_key
@@ -70,21 +71,29 @@ def deployment_of(
     owners |= {hosts[slice.name]: (slice.role, slice.name) for slice in slices}
     keys = {host: kept_key(host) or new_key(role, name, host) for host, (role, name) in owners.items()}
     sources = {f"plugin_{index}.py": path.read_bytes() for index, path in enumerate(plugin_files, 1)}
+    for path in plugin_files:
+        beside = plugins.modules_in(str(path.resolve().parent)).items()
+        if package := next((name for name, file in beside if file.stem != name), None):
+            raise InputError(
+                f"a container gets only single files, but it imports the package {package}", str(path)
+            )
+        sources |= {file.name: file.read_bytes() for _, file in beside}
     plan = replace(economy.plan(scenario), pace=pace, gathering_seconds=GATHERING_SECONDS)
     files = {
         "broker.pub": keys["broker"].line(),
         "admitted.pub": b"".join(key.line() for key in keys.values()),
-        "plan.json": _json(plan),
-        "scenario.json": _json(to_plain(scenario)),
+        "plan.json": json_bytes(plan),
+        "scenario.json": json_bytes(to_plain(scenario)),
         **sources,
         **{f"{host}.key": key.line(with_secret=True) for host, key in keys.items()},
-        **{f"{hosts[slice.name]}.slice.json": _json(slice) for slice in slices},
+        **{f"{hosts[slice.name]}.slice.json": json_bytes(slice) for slice in slices},
     }
 
     def service(host: str, agent: str | None, words: str, code: Iterable[str] = sources) -> Service:
         command = f"{words} --key {{}}/{host}.key".split()
-        command += plugins.flags(f"{{}}/{name}" for name in code)
-        return Service(host, agent, command, [word[3:] for word in command if word.startswith("{}/")])
+        command += plugins.flags(f"{{}}/{name}" for name in code if name.startswith("plugin_"))
+        named = [word[3:] for word in command if word.startswith("{}/")]
+        return Service(host, agent, command, list(dict.fromkeys([*named, *code])))
 
     state, admit = f"--state {DATA}/state", "--admit {}/admitted.pub"
     services = [
@@ -98,7 +107,3 @@ def deployment_of(
     agent = f"--broker-key {{}}/broker.pub --bind 0.0.0.0:{AGENT_PORT} {state}"
     services += [service(host, name, f"agent {{}}/{host}.slice.json {agent}") for name, host in hosts.items()]
     return Deployment(services, files)
-
-
-def _json(value: object) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n"

@@ -1,13 +1,15 @@
-"""The folder in which a part started by hand keeps what it needs to come back after a crash."""
+"""The files in which a part started by hand keeps what it needs to come back after a crash."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import msgspec
 
 from ...economy.errors import InputError
-from ..storage.folder import read_json, write_file, write_json
+from ..output.log import log
+from ..storage.files import change_since, flush_name, read_if_written, write_json
 from ..storage.lock import try_lock
 
 AFRESH = "To start afresh, give every part a new folder (under Compose: `docker compose down --volumes`)."
@@ -20,30 +22,46 @@ class Ended(msgspec.Struct, frozen=True, kw_only=True):
     reason: str
 
 
+@dataclass
 class State:
-    """Locked for as long as this process lives: two copies of a part would ruin its journal."""
+    # What the part was started with: its slice, plan or scenario.
+    given: Path
+    journal: Path
+    # An agent that joins a run's folder has none, since the folder itself says whether the run is over.
+    ended: Path | None
+    # Others may have acted on what it was given, so that can no longer change.
+    begun: bool
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.journal = path / "journal"
-        self._ended = path / "ended.json"
+    @classmethod
+    def in_folder(cls, path: Path, given: str) -> "State":
+        """Locked for as long as this process lives: two copies of a part would ruin its journal."""
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        flush_name(path)
         if not try_lock(os.open(path, os.O_RDONLY)):
             raise InputError("another process is using this folder", str(path))
+        return cls(path / given, path / "journal", path / "ended.json", (path / "journal").exists())
 
-    def keep(self, name: str, slice: object, *, begun: bool) -> Path:
-        """Save what the part was started with. Once it has `begun`, that can no longer change."""
-        path, content = self.path / name, msgspec.json.encode(slice, order="deterministic")
-        if path.exists() and path.read_bytes() != content and begun:
-            raise InputError(
-                f"this folder belongs to a run with another {path.stem}. {AFRESH}", str(self.path)
-            )
-        write_file(path, content, private=True)
-        return path
+    def keep(self, given: object) -> None:
+        if self.begun and (change := change_since(self.given, given)):
+            advice = AFRESH if self.ended else "Undo that, or join under another name."
+            raise InputError(f"the run began with other figures: {change}. {advice}", str(self.given))
+        write_json(self.given, given, private=True, durable=True)
 
-    def ended(self) -> str | None:
-        """How the part's run ended, if it has."""
-        return read_json(self._ended, Ended).reason if self._ended.exists() else None
+    def forget(self) -> None:
+        self.given.unlink(missing_ok=True)
+        self.journal.unlink(missing_ok=True)
+
+    def is_over(self, resume: bool) -> bool:
+        """A restart policy must not bring a part back to wait for a run that has ended."""
+        if self.ended is None or (ended := read_if_written(self.ended, Ended)) is None:
+            return False
+        if ended.reason == "failed" and resume:
+            self.ended.unlink()
+            return False
+        advice = "To go on, start every part again with `resume`." if ended.reason == "failed" else AFRESH
+        log.info(f"the run in {self.ended.parent} is over ({ended.reason}). {advice}")
+        return True
 
     def end(self, reason: str) -> None:
-        write_json(self._ended, Ended(reason=reason))
+        if self.ended is not None:
+            write_json(self.ended, Ended(reason=reason), durable=True)

@@ -5,27 +5,28 @@ from typing import Literal
 import msgspec
 
 from ...protocol.limits import Timing
-
-ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
+from ...protocol.validation import Admission
 
 
 class Job(msgspec.Struct, frozen=True, kw_only=True):
     kind: Literal["agent", "broker", "collector"]
-    # An agent's slice or the broker's plan.
-    setting: str = ""
+    # The file of an agent's slice or of the broker's plan.
+    given: str = ""
     # The part's journal, or the collector's store.
-    state: str
-    bind: str = ANY_LOOPBACK_PORT
+    state: str = ""
+    bind: str = "tcp://127.0.0.1:*"
     # A socket that already listens on `bind`.
     descriptor: int | None = None
     # Where an agent tells others to call, if not where it listens.
     advertise: str = ""
     broker: str = ""
     collector: str = ""
-    # The run's shared secret, or else the public keys of those whom the part admits from the start.
+    # The shared secret of one owner's run; or else the part's secret key, the public keys that it admits
+    # from the start, and what the broker's owner has agreed to for each party.
     secret: bytes = b""
+    key: str = ""
     keys: dict[str, str] = {}
+    parties: dict[str, Admission] = {}
+    # The broker goes on with a run that had ended.
     reopen: bool = False
-    # Whether SIGTERM and SIGINT make it wind up in good order rather than die.
-    graceful: bool = False
     timing: Timing = Timing()

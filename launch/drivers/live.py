@@ -1,34 +1,45 @@
 """The live driver: feeds one machine from its transport and clock, and carries out its effects."""
 
-import sys
+import threading
 import time
-from collections.abc import Callable
 
 from ...protocol.machine import Machine, Quit, Tick
+from ...protocol.messages import Message
 from ...protocol.transport import Transport
+from ..output.log import log
 from ..storage.journal import Journal
 
 # The longest before a request to quit is seen.
 _QUIT_SECONDS = 1.0
 _LONGEST_WAIT_SECONDS = 3600.0
+# A process that wakes so much later than it meant to was stopped, or its machine asleep.
+_PAUSE_SECONDS = 1.0
 
 
 def drive(
-    machine: Machine, transport: Transport, journal: Journal | None, wants_quit: Callable[[], bool] | None
+    machine: Machine, transport: Transport, journal: Journal | None, stop: threading.Event | None
 ) -> tuple[int, str]:
-    """Run a machine until it ends. Returns its exit status, and why."""
+    """Run a machine until it ends, or has wound up after `stop`. Returns its exit status, and why.
+
+    The machine's clock stands still while the process is paused, so no limit or time-out counts that time.
+    """
     effects, clock, tick = machine.effects, time.monotonic, Tick()
-    transport.rejected = effects.rejected
-    longest = _LONGEST_WAIT_SECONDS if wants_quit is None else _QUIT_SECONDS
+    longest = _LONGEST_WAIT_SECONDS if stop is None else _QUIT_SECONDS
+    now, paused = clock(), 0.0
+    received: tuple[str, Message] | None
     while effects.ending is None:
-        now = clock()
-        if now >= effects.wake_at:
-            machine.handle(now, "", tick)
-        elif wants_quit is not None and wants_quit():
-            wants_quit = None
-            machine.handle(now, "", Quit())
-        elif received := transport.receive(min(effects.wake_at - now, longest)):
-            machine.handle(clock(), received[0], received[1])
+        due = effects.wake_at
+        if now >= due:
+            received, due = ("", tick), now
+        elif stop is not None and stop.is_set():
+            received, stop = ("", Quit()), None
+        else:
+            received = transport.receive(min(due - now, longest))
+        now = clock() - paused
+        if now > due + _PAUSE_SECONDS:
+            now, paused = due, paused + now - due
+        if received:
+            machine.handle(now, received[0], received[1])
         if effects.records and journal is not None:
             if journal.full:
                 journal.rewrite(machine.checkpoint(), effects.durable)
@@ -41,5 +52,5 @@ def drive(
             transport.send(recipient, message)
         effects.sends.clear()
         while effects.notes:
-            print(effects.notes.pop(0), file=sys.stderr, flush=True)
+            log.info(effects.notes.pop(0))
     return effects.ending

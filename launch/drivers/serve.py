@@ -1,103 +1,108 @@
-"""Runs one part of a live run (an agent, the broker or the collector) in this process."""
+"""The one way to serve a part live: forked by a launcher, joining its run, or started apart with a key."""
 
-import errno
 import os
-import resource
-import signal
-import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from ...agents.agent import Agent
 from ...agents.deal import ledger_type
-from ...economy.errors import InputError
 from ...economy.slices import Plan, Slice
 from ...protocol.authentication import Authenticator, SharedSecret
 from ...protocol.machine import Machine
 from ...protocol.messages import BROKER, COLLECTOR, TO_BROKER, TO_COLLECTOR, Peer
 from ...protocol.transport import Transport, require_descriptors
+from ...protocol.validation import BrokerValidator, CollectorValidator
 from ...protocol.wire import Codec, agent_codec
 from ..catalogue import mechanisms
-from ..storage.folder import read_json
+from ..storage.files import read_json
 from ..storage.journal import Journal
-from . import exits
 from .job import Job
 from .live import drive
 
 _GOODBYE_SECONDS = 0.3
 
-
-def serve(job: Job) -> int:
-    """Run a part to its end and return the exit status. A failure's cause goes to standard error."""
-    signals: list[int] = []
-    if job.graceful:
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda number, _: signals.append(number))
-    try:
-        machine, transport, journal = start(job, SharedSecret(job.secret))
-        status, reason = drive(machine, transport, journal, (lambda: bool(signals)) if job.graceful else None)
-        transport.close(_GOODBYE_SECONDS)
-    except InputError as error:
-        status, reason = exits.BAD_INPUT, str(error)
-    except OSError as error:
-        status, reason = exits.FAILURE, describe(error)
-    if status:
-        print(reason, file=sys.stderr, flush=True)
-    return status
+_Part = tuple[Machine, Transport, Journal | None]
 
 
-def start(job: Job, authenticator: Authenticator) -> tuple[Machine, Transport, Journal | None]:
-    """A part that listens and is ready to be driven."""
-    authenticator.learn({name: Peer("", "", key) for name, key in job.keys.items()})
-    return {"agent": _start_agent, "broker": _start_broker, "collector": _start_collector}[job.kind](
-        job, authenticator
-    )
+class Served(NamedTuple):
+    status: int
+    reason: str
+    # It is an agent started by hand, and the broker told it its neighbours.
+    joined: bool = False
 
 
-def describe(error: OSError) -> str:
-    text = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
-    if error.errno == errno.EMFILE:
-        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        text += f"; the descriptor limit is {limit} (raise it with `ulimit -n`)"
-    return text
+def serve(
+    job: Job, stop: threading.Event | None = None, wrap: Callable[[Machine], Machine] | None = None
+) -> Served:
+    """Run a part to its end. Raises InputError or OSError.
+
+    A part started by hand winds up when its `stop` is set, and logs whom it cannot reach.
+    """
+    machine, transport, journal = _STARTS[job.kind](job)
+    transport.rejected = transport.authenticator.rejected = machine.effects.rejected
+    machine, watcher = wrap(machine) if wrap else machine, None
+    with ExitStack() as stack:
+        if stop is not None:
+            from .connection_log import ConnectionLog
+
+            machine = watcher = stack.enter_context(closing(ConnectionLog(machine, transport, job.broker)))
+        status, reason = drive(machine, transport, journal, stop)
+    transport.close(_GOODBYE_SECONDS)
+    return Served(status, reason, watcher is not None and watcher.joined)
 
 
-def _start_agent(job: Job, authenticator: Authenticator) -> tuple[Machine, Transport, Journal | None]:
-    slice = read_json(job.setting, Slice)
+def _listen(job: Job, name: str, codec: Codec, callers: int = 0) -> tuple[Transport, str]:
+    authenticator: Authenticator
+    if job.key:
+        from ...protocol.encryption import CurveAuthenticator
+
+        authenticator = CurveAuthenticator(name, job.key)
+    else:
+        authenticator = SharedSecret(job.secret)
+    authenticator.learn({other: Peer("", "", key) for other, key in job.keys.items()})
+    transport = Transport(name, codec, authenticator)
+    if callers:
+        # Counted first, or those who have already called would count twice.
+        require_descriptors(callers)
+    return transport, transport.listen(job.bind, job.descriptor)
+
+
+def _start_agent(job: Job) -> _Part:
+    slice = read_json(job.given, Slice)
     negotiator = mechanisms.negotiator_for(slice)
     journal = Journal(job.state, ledger_type(negotiator))
-    transport = Transport(
-        slice.name, agent_codec(mechanisms.conduct_of(slice.mechanism).bodies), authenticator
-    )
-    address = transport.listen(job.bind, job.descriptor)
+    transport, address = _listen(job, slice.name, agent_codec(mechanisms.conduct_of(slice.mechanism).bodies))
     if job.advertise:
         address = job.advertise.replace("*", address.rpartition(":")[2])
     transport.learn({BROKER: Peer("broker", job.broker, job.keys.get(BROKER, ""))})
-    ledger: Any = journal.past[-1] if journal.past else None
+    ledger = journal.past[-1] if journal.past else None
     journal.past.clear()
     return Agent(negotiator, ledger, address, timing=job.timing, pid=os.getpid()), transport, journal
 
 
-def _start_broker(job: Job, authenticator: Authenticator) -> tuple[Machine, Transport, Journal | None]:
+def _start_broker(job: Job) -> _Part:
     from ...broker.broker import Broker
     from ...broker.register import BrokerRecord
 
-    plan = read_json(job.setting, Plan)
-    journal = Journal(job.state, BrokerRecord)
-    transport = Transport(BROKER, Codec(TO_BROKER), authenticator)
-    # Counted first, or the agents that have already called would count twice.
-    require_descriptors(len(plan.roster))
-    transport.listen(job.bind, job.descriptor)
+    plan, journal = read_json(job.given, Plan), Journal(job.state, BrokerRecord)
+    transport, _ = _listen(job, BROKER, Codec(TO_BROKER), len(plan.roster))
     collector = Peer("collector", job.collector, job.keys.get(COLLECTOR, ""))
     broker = Broker(plan, journal.past, collector, timing=job.timing, keys=job.keys, reopen=job.reopen)
     journal.past.clear()
-    return broker, transport, journal
+    callers = transport.authenticator.callers
+    return BrokerValidator(broker, job.parties, callers) if job.key else broker, transport, journal
 
 
-def _start_collector(job: Job, authenticator: Authenticator) -> tuple[Machine, Transport, Journal | None]:
+def _start_collector(job: Job) -> _Part:
     from ...collector.collector import Collector
     from ...collector.store import Store
 
-    transport = Transport(COLLECTOR, Codec(TO_COLLECTOR), authenticator)
-    transport.listen(job.bind, job.descriptor)
-    return Collector(Store(Path(job.state), writer=True), job.timing), transport, None
+    transport, _ = _listen(job, COLLECTOR, Codec(TO_COLLECTOR), len(job.keys))
+    collector = Collector(Store(Path(job.state), writer=True), job.timing)
+    return CollectorValidator(collector) if job.key else collector, transport, None
+
+
+_STARTS = {"agent": _start_agent, "broker": _start_broker, "collector": _start_collector}

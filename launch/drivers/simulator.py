@@ -47,10 +47,13 @@ class Simulator:
         # Those that are up.
         self.machines: dict[str, Machine] = {}
         self.random = Random(f"{plan.seed} network")
-        self.over = False
         self._events: list[tuple[float, int, str, str, Message | Callable[[], object]]] = []
         self._count = 0
         self._alarms: dict[str, float] = {}
+        self.start_all()
+
+    def start_all(self) -> None:
+        self.over = False
         for name in (BROKER, COLLECTOR, *self.slices):
             self.start(name, reopen=True)
 

@@ -28,7 +28,7 @@ def check(agents: int, connections: int = 0) -> None:
         if room is not None and need > room:
             raise InputError(
                 f"{agents:,} agents need about {need:,} {what}, and this machine has {max(room, 0):,} to "
-                "spare; run it in one process with --simulate, or over several hosts with `haggler compose`"
+                "spare; run it in one process with `simulate`, or over several hosts with `haggler compose`"
             )
 
 

@@ -10,11 +10,11 @@ from ..drivers.job import Job
 
 
 class Preload(msgspec.Struct, tag=True, frozen=True):
-    # A blank slice for each kind of agent: whatever the nursery holds, every child could read.
+    # A blank slice for each kind of agent: whatever the fork server holds, every child could read.
     kinds: list[Slice]
     # None if no plug-in is in use, which spares the search for entry points.
     plugins: list[str] | None
-    # What the nursery was handed: the run's lock, and listening sockets that only their own part keeps.
+    # What the fork server was handed: the run's lock, and listening sockets that only their own part keeps.
     descriptors: list[int]
 
     @classmethod
@@ -23,8 +23,7 @@ class Preload(msgspec.Struct, tag=True, frozen=True):
         blanks = [
             Slice(mechanism=m, name="", role=r, follows=f, strategy=f, private=None) for m, r, f in kinds
         ]
-        in_use = plugin_files or mechanisms.added_mechanisms or mechanisms.added_strategies
-        return cls(blanks, plugin_files if in_use else None, descriptors)
+        return cls(blanks, plugin_files if mechanisms.has_additions() else None, descriptors)
 
 
 class Start(msgspec.Struct, tag=True, frozen=True):

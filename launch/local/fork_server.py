@@ -16,6 +16,7 @@ from ...agents.deal import ledger_type
 from ...economy.slices import Slice
 from ...protocol.wire import agent_codec
 from ..catalogue import mechanisms, plugins
+from . import json_lines
 from .fork_messages import Event, Exited, Kill, Order, Preload, Start, Started
 from .forked_child import ForkedChild
 
@@ -33,7 +34,6 @@ class ForkServer:
         os.set_blocking(self._wakeup_held, False)
         signal.set_wakeup_fd(self._wakeup_held, warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda *_: None)
-        decode = msgspec.json.Decoder(Order).decode
         buffer = b""
         try:
             while True:
@@ -45,7 +45,7 @@ class ForkServer:
                     if not (chunk := os.read(0, 16384)):
                         return
                     *lines, buffer = (buffer + chunk).split(b"\n")
-                    self._obey([decode(line) for line in lines])
+                    self._obey([json_lines.decode(line, Order) for line in lines])
         except BrokenPipeError:
             return
         finally:
@@ -96,7 +96,7 @@ class ForkServer:
                 self._tell(Exited(self._children.pop(pid), os.waitstatus_to_exitcode(status)))
 
     def _tell(self, event: Event) -> None:
-        os.write(self._events, msgspec.json.encode(event) + b"\n")
+        os.write(self._events, json_lines.encode(event))
 
 
 def _warm_up(blank: Slice) -> None:

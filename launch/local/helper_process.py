@@ -8,7 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import IO, Any
 
-import msgspec
+from ..catalogue import mechanisms
+from . import json_lines
 
 # An agent's arrays are small, and a thousand thread pools are not.
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -18,6 +19,8 @@ class HelperProcess:
     """Runs a module in its own process group, out of reach of the terminal's Ctrl-C."""
 
     def __init__(self, module: str, events: Any, errors: IO[bytes], descriptors: Sequence[int] = ()) -> None:
+        # A plug-in must find there whatever it can import here.
+        path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))} if mechanisms.has_additions() else {}
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
@@ -26,18 +29,18 @@ class HelperProcess:
             bufsize=0,
             pass_fds=descriptors,
             start_new_session=True,
-            env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
+            env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | path,
         )
         assert self.process.stdin is not None and self.process.stdout is not None
         self._input, self._output = self.process.stdin, self.process.stdout
         os.set_blocking(self._input.fileno(), False)
-        self._decode = msgspec.json.Decoder(events).decode
+        self._events = events
         self._unsent = bytearray()
         self._unread = b""
         self.ended = False
 
     def send(self, order: object) -> None:
-        self._unsent += msgspec.json.encode(order) + b"\n"
+        self._unsent += json_lines.encode(order)
 
     def poll(self, seconds: float) -> list[Any]:
         """Pass on what orders it will take, and return its events, waiting for some up to `seconds`."""
@@ -56,7 +59,7 @@ class HelperProcess:
         chunk = self._output.read(65536)
         self.ended = not chunk
         *lines, self._unread = (self._unread + chunk).split(b"\n")
-        return [self._decode(line) for line in lines]
+        return [json_lines.decode(line, self._events) for line in lines]
 
     def close(self, seconds: float) -> None:
         """Close its input, which tells it to exit; after `seconds`, kill its whole group."""

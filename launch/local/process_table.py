@@ -11,9 +11,10 @@ from ...collector.store import DISK_TROUBLE
 from ...economy.errors import RunError
 from ...protocol.machine import DROPPED_STATUS
 from ...protocol.messages import BROKER, COLLECTOR, LAUNCHER, Drop
-from ..drivers import exits
 from ..drivers.job import Job
-from ..storage.folder import Process, Processes, RunFolder, write_json
+from ..drivers.signals import BAD_INPUT
+from ..storage.files import write_json
+from ..storage.folder import Process, Processes, RunFolder
 from ..storage.journal import HEADER
 from .fork_messages import Event, Exited, Failed, Kill, Start, Started
 from .helper_process import HelperProcess
@@ -31,7 +32,7 @@ def failure(folder: RunFolder, cause: str, advice: str = "Go") -> RunError:
 
 
 class ProcessTable:
-    def __init__(self, folder: RunFolder, nursery: HelperProcess, roles: Mapping[str, str]) -> None:
+    def __init__(self, folder: RunFolder, fork_server: HelperProcess, roles: Mapping[str, str]) -> None:
         # Until the run has begun, a part that cannot start fails it.
         self.began = False
         # When the broker ended in good order.
@@ -40,7 +41,7 @@ class ProcessTable:
         self.departed: dict[str, float] = {}
         self.drops: dict[str, Drop] = {}
         self._folder = folder
-        self._nursery = nursery
+        self._fork_server = fork_server
         self._roles = {BROKER: "broker", COLLECTOR: "collector", **roles}
         self._processes: dict[str, Process] = {}
         self._orders: dict[str, Start] = {}
@@ -51,17 +52,17 @@ class ProcessTable:
 
     def start(self, name: str, job: Job) -> None:
         self._orders[name] = Start(name, job, str(self._folder.log(name)))
-        self._nursery.send(self._orders[name])
+        self._fork_server.send(self._orders[name])
 
     def kill(self, name: str) -> None:
         if name in self._processes and self._processes[name].state == "running":
-            self._nursery.send(Kill(name))
+            self._fork_server.send(Kill(name))
 
     def poll(self, seconds: float) -> None:
         """Act on what the fork server has to say, waiting for it so long. Raises RunError."""
-        for event in self._nursery.poll(seconds):
+        for event in self._fork_server.poll(seconds):
             self._note(event)
-        if self._nursery.ended:
+        if self._fork_server.ended:
             words = self._folder.log(LAUNCHER).read_bytes()[-2000:].decode(errors="replace").strip()
             raise failure(self._folder, f"the fork server ended: {words or 'it was killed'}")
 
@@ -120,7 +121,7 @@ class ProcessTable:
             # No agent is to blame for that, and none must be dropped for it.
             cause = f"{process.name} cannot write: {words.splitlines()[-1]}"
             raise failure(self._folder, cause, "Make room, then go")
-        elif not self.began and (event.status == exits.BAD_INPUT or not self._has_lived(name)):
+        elif not self.began and (event.status == BAD_INPUT or not self._has_lived(name)):
             raise RunError(f"{process.name} failed to start: {words or f'exit status {event.status}'}")
         else:
             self._crashed(name, words or f"exit status {event.status}")
@@ -135,7 +136,7 @@ class ProcessTable:
         crashes.append(now)
         most = VITAL_CRASHES if vital else CRASHES
         if len(crashes) < most or now - crashes[-most] > CRASH_SECONDS * most / CRASHES:
-            self._nursery.send(self._orders[name])
+            self._fork_server.send(self._orders[name])
         elif vital:
             raise failure(self._folder, f"the {name[1:]} keeps crashing: {cause}")
         else:

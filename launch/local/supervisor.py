@@ -14,7 +14,8 @@ from ...economy.slices import Plan, Slice
 from ...protocol import limits
 from ...protocol.messages import BROKER, COLLECTOR, LAUNCHER, Alive, Message, Peer, Progress, Stop
 from ..drivers.job import Job
-from ..storage.folder import Access, RunFolder, write_json
+from ..storage.files import write_json
+from ..storage.folder import Access, RunFolder
 from .fork_messages import Event, Preload
 from .helper_process import HelperProcess
 from .process_table import ProcessTable, failure
@@ -28,12 +29,7 @@ _POLL_SECONDS = 0.1
 
 class Supervisor:
     def __init__(
-        self,
-        folder: RunFolder,
-        plan: Plan,
-        slices: Sequence[Slice],
-        plugin_files: Sequence[str],
-        timing: limits.Timing,
+        self, folder: RunFolder, plan: Plan, slices: Sequence[Slice], plugin_files: Sequence[str]
     ) -> None:
         self.remarks: list[str] = []
         # When the first turn was given, on the monotonic clock that all processes of a host share.
@@ -41,8 +37,8 @@ class Supervisor:
         self._folder = folder
         self._slices = slices
         self._plugin_files = list(plugin_files)
-        self._timing = timing.for_crowd(len(slices))
-        self._pulse = Watchdog(folder.journal(BROKER), plan.silence_seconds)
+        self._timing = limits.Timing().for_crowd(len(slices))
+        self._watchdog = Watchdog(folder.journal(BROKER), plan.silence_seconds)
 
     def run(self, store: Store, lock: int, stop: threading.Event, on_poll: Callable[[], None]) -> None:
         """Returns when no process is left. Raises RunError."""
@@ -57,33 +53,34 @@ class Supervisor:
             errors = stack.enter_context(folder.log(LAUNCHER).open("ab"))
             descriptors = {name: listener.fileno() for name, listener in listeners.items()}
             inherited = [lock, *descriptors.values()]
-            nursery = HelperProcess(f"{__package__}.fork_server", Event, errors, inherited)
-            self._crew = ProcessTable(folder, nursery, {slice.name: slice.role for slice in self._slices})
-            stack.callback(self._crew.record_end)
-            stack.callback(nursery.close, SHUTDOWN_SECONDS)
+            fork_server = HelperProcess(f"{__package__}.fork_server", Event, errors, inherited)
+            self._table = ProcessTable(
+                folder, fork_server, {slice.name: slice.role for slice in self._slices}
+            )
+            stack.callback(self._table.record_end)
+            stack.callback(fork_server.close, SHUTDOWN_SECONDS)
             # All the rest is done while the fork server is loading.
-            nursery.send(Preload.of(self._slices, self._plugin_files, inherited))
+            fork_server.send(Preload.of(self._slices, self._plugin_files, inherited))
             self._start_all(access, descriptors)
             self._watch(store, _line_to_broker(access, stack), stop, on_poll)
 
     def _start_all(self, access: Access, descriptors: Mapping[str, int]) -> None:
-        folder, crew = self._folder, self._crew
+        folder, table = self._folder, self._table
         common = Job(
             kind="agent",
-            state="",
             broker=access.broker,
             collector=access.collector,
             secret=access.secret,
             timing=self._timing,
         )
-        broker = replace(common, kind="broker", setting=str(folder.plan), state=str(folder.journal(BROKER)))
-        crew.start(BROKER, replace(broker, bind=access.broker, descriptor=descriptors[BROKER]))
+        broker = replace(common, kind="broker", given=str(folder.plan), state=str(folder.journal(BROKER)))
+        table.start(BROKER, replace(broker, bind=access.broker, descriptor=descriptors[BROKER]))
         collector = replace(common, kind="collector", state=str(folder.store))
-        crew.start(COLLECTOR, replace(collector, bind=access.collector, descriptor=descriptors[COLLECTOR]))
+        table.start(COLLECTOR, replace(collector, bind=access.collector, descriptor=descriptors[COLLECTOR]))
         for slice in self._slices:
             file, journal = folder.slice(slice.name), folder.journal(slice.name)
             write_json(file, slice, private=True)
-            crew.start(slice.name, replace(common, setting=str(file), state=str(journal)))
+            table.start(slice.name, replace(common, given=str(file), state=str(journal)))
 
     def _watch(
         self,
@@ -92,67 +89,67 @@ class Supervisor:
         stop: threading.Event,
         on_poll: Callable[[], None],
     ) -> None:
-        crew, poll_at = self._crew, time.monotonic()
+        table, poll_at = self._table, time.monotonic()
         stopped_at: float | None = None
         stale = store.progress()
-        while crew.over_at is None or crew.running():
-            crew.poll(poll_at - time.monotonic())
+        while table.over_at is None or table.running():
+            table.poll(poll_at - time.monotonic())
             now = time.monotonic()
             if now < poll_at:
                 continue
             poll_at = now + _POLL_SECONDS
             progress = store.progress()
-            if not crew.began and progress and progress != stale and progress.state != "gathering":
-                crew.began, self.began_at = True, progress.began
-            self._check_pulse(now, progress)
+            if not table.began and progress and progress != stale and progress.state != "gathering":
+                table.began, self.began_at = True, progress.began
+            self._check_watchdog(now, progress)
             self._clear_away(now, store, progress)
-            crew.record()
+            table.record()
             # A resumed run's store at first still says how it last ended.
             if stale is None or progress != stale:
                 on_poll()
             if stop.is_set():
                 stopped_at = stopped_at or now
                 tell_broker(Stop())
-            for drop in crew.drops.values():
+            for drop in table.drops.values():
                 tell_broker(drop)
-            overdue = crew.over_at is not None and now > crew.over_at + self._timing.linger
+            overdue = table.over_at is not None and now > table.over_at + self._timing.linger
             if overdue or (stopped_at is not None and now > stopped_at + 2 * SHUTDOWN_SECONDS):
                 self._name_the_hung()
                 return
-        if not crew.began and (progress := store.progress()):
+        if not table.began and (progress := store.progress()):
             self.began_at = progress.began
 
-    def _check_pulse(self, now: float, progress: Progress | None) -> None:
-        if self._crew.over_at is None and (name := self._pulse.hung(now, progress)):
-            if self._pulse.alarms > VITAL_HANGS:
+    def _check_watchdog(self, now: float, progress: Progress | None) -> None:
+        if self._table.over_at is None and (name := self._watchdog.hung(now, progress)):
+            if self._watchdog.alarms > VITAL_HANGS:
                 raise failure(self._folder, f"the {name[1:]} does not work, even after a restart")
             self.remarks.append(f"The {name[1:]} hung, and was started again.")
-            self._crew.kill(name)
+            self._table.kill(name)
 
     def _clear_away(self, now: float, store: Store, progress: Progress | None) -> None:
         """End the processes of agents that are not in the run: a silent one will not go by itself."""
-        crew = self._crew
-        over = crew.over_at is not None
-        if not over and (progress is None or progress.stamp.departures <= len(crew.departed)):
-            due = [name for name, deadline in crew.departed.items() if now > deadline]
+        table = self._table
+        over = table.over_at is not None
+        if not over and (progress is None or progress.stamp.departures <= len(table.departed)):
+            due = [name for name, deadline in table.departed.items() if now > deadline]
         else:
             roster = store.roster()
             members, departed = (roster.members, roster.departed) if roster else ({}, {})
             for name in departed:
-                crew.departed.setdefault(name, now + self._timing.linger)
-                crew.drops.pop(name, None)
+                table.departed.setdefault(name, now + self._timing.linger)
+                table.drops.pop(name, None)
             due = [s.name for s in self._slices if over and (s.name in departed or s.name not in members)]
         for name in due:
-            crew.kill(name)
+            table.kill(name)
 
     def _name_the_hung(self) -> None:
-        crew = self._crew
-        if crew.over_at is None:
+        table = self._table
+        if table.over_at is None:
             hung = [BROKER]
         else:
             # One that was started again at the very end may simply have missed the word.
-            late = crew.over_at - self._timing.linger
-            hung = [name for name in crew.running() if not crew.restarted_since(name, late)]
+            late = table.over_at - self._timing.linger
+            hung = [name for name in table.running() if not table.restarted_since(name, late)]
         if hung:
             names = ", ".join(name.lstrip("\0") for name in hung)
             self.remarks.append(f"Killed, after not stopping when told to: {names}.")

@@ -1,39 +1,33 @@
-"""Writes results and scenarios as the files that people pass on."""
+"""Writes tables and scenarios as the files that people pass on."""
 
 import csv
 import io
+import re
 from pathlib import Path
 
 from ...economy.errors import InputError
 from ...economy.outcome import Cell, Table
 from ...economy.scenario import Scenario
 from ..catalogue.sources import to_plain
-from ..result import Result
-from ..storage.folder import RunFolder, write_file, write_json
+from ..storage.files import write_file, write_json
+
+# Where a cell may begin: a spreadsheet that parts cells at semicolons or tabs ignores the commas' quotes.
+_FORMULA = re.compile(r"\A(?=[\t\r]|\s*[=+@-])|(?<=[;\t\r\n])(?=[ \"]*[=+@-])")
 
 
 def as_text(cell: Cell) -> Cell:
-    """Keep a spreadsheet from taking text for a formula."""
-    risky = isinstance(cell, str) and (
-        cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))
-    )
-    return f"'{cell}" if risky else cell
+    """Keep a spreadsheet from taking text, or a piece of it, for a formula."""
+    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
 
 
-def write_csv(path: Path, table: Table) -> None:
+def write_csv(path: Path, table: Table, *, durable: bool = False) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(as_text, table.columns))
     writer.writerows(map(as_text, row) for row in table.rows)
     content = text.getvalue()
     # Excel needs the byte-order mark to read anything beyond ASCII.
-    write_file(path, content.encode("ascii" if content.isascii() else "utf-8-sig"))
-
-
-def write_result(folder: RunFolder, result: Result) -> None:
-    for name, table in result._tables.items():
-        write_csv(folder.path / f"{name}.csv", table)
-    write_json(folder.result, result.to_dict())
+    write_file(path, content.encode("ascii" if content.isascii() else "utf-8-sig"), durable=durable)
 
 
 def check_place(path: Path) -> None:

@@ -1,18 +1,20 @@
 """A result as an HTML table, for notebooks."""
 
+from collections.abc import Mapping
 from html import escape
+from typing import Any
 
 from ...economy.outcome import Cell, Table
-from ..result import Result
-from .terminal import SHOWN_ROWS, cell_text, plain, verdict
+from .log import printable
+from .terminal import SHOWN_ROWS, cell_text, verdict
 
 
-def result_html(result: Result) -> str:
-    table = result._tables.get("allocation") or Table(
-        ["user", "allocation"], [[name, str(held)] for name, held in result.allocation.items()]
+def result_html(result: Mapping[str, Any], table: Table | None) -> str:
+    table = table or Table(
+        ["user", "allocation"], [[name, str(held)] for name, held in result["allocation"].items()]
     )
-    heading = f"{result.status}: {result.mechanism} with {result.strategy}; {verdict(result)}"
-    notes = result.details.get("remarks", [])[:SHOWN_ROWS]
+    heading = f"{result['status']}: {result['mechanism']} with {result['strategy']}; {verdict(result)}"
+    notes = result["details"].get("remarks", [])[:SHOWN_ROWS]
     if len(table.rows) > SHOWN_ROWS:
         notes = [f"… and {len(table.rows) - SHOWN_ROWS} more rows.", *notes]
     head = "".join(f'<th style="text-align: left">{_text(column)}</th>' for column in table.columns)
@@ -31,4 +33,4 @@ def _cell(cell: Cell) -> str:
 
 
 def _text(text: str) -> str:
-    return escape(plain(text).plain)
+    return escape(printable(text))

@@ -23,8 +23,9 @@ from ...economy.slices import Plan
 from ...protocol.messages import Status
 from ..catalogue import mechanisms
 from ..output.export import check_place
-from ..storage.folder import RunFolder, read_json, write_file
-from .reference import Referee
+from ..storage.files import read_if_written, read_json, write_file
+from ..storage.folder import RunFolder
+from .reference import ReferenceSolver
 
 
 class _Details(msgspec.Struct):
@@ -82,8 +83,9 @@ def _render(folder: RunFolder, store: Store, remarks: list[str]) -> str:
         roster = store.roster()
         names = {party.name for _, _, party in scenario.parties()} if scenario else None
         if scenario and roster and not roster.departed and roster.members.keys() == names:
-            with closing(Referee(scenario, [], inline=True)) as referee:
-                reference = referee.result(threading.Event())
+            solver = ReferenceSolver(inline=True)
+            solver.start(scenario)
+            reference = solver.result(threading.Event())
     return render(
         store,
         _recipe(folder, store, scenario, result),
@@ -98,7 +100,7 @@ def _scenario(folder: RunFolder, remarks: list[str]) -> Scenario | None:
         return None
     plain = read_json(folder.scenario, dict[str, Any])
     if plain.get("mechanism") not in mechanisms.names():
-        remarks.append("The run's mechanism is not built in; name its file with --plugin to draw its map.")
+        remarks.append("The run's mechanism is not built in; name its file with `plugins` to draw its map.")
         return None
     try:
         scenario: Scenario = convert(plain, mechanisms.economy_of(plain["mechanism"]).scenario_type)
@@ -109,10 +111,8 @@ def _scenario(folder: RunFolder, remarks: list[str]) -> Scenario | None:
 
 def _result(folder: RunFolder, store: Store) -> _Result | None:
     """A result from before the run was resumed does not describe the store."""
-    if not folder.result.exists():
-        return None
-    result, progress = read_json(folder.result, _Result), store.progress()
-    return result if progress is None or progress.deals == result.deals else None
+    result, progress = read_if_written(folder.result, _Result), store.progress()
+    return result if result and (progress is None or progress.deals == result.deals) else None
 
 
 def _recipe(folder: RunFolder, store: Store, scenario: Scenario | None, result: _Result | None) -> Recipe:
@@ -128,7 +128,7 @@ def _recipe(folder: RunFolder, store: Store, scenario: Scenario | None, result: 
     if scenario is None or _has_plugins(scenario):
         command += " --plugin FILE"
         advice += " The run used a plug-in, which the report does not hold."
-    plan = read_json(folder.plan, Plan) if folder.plan.exists() else None
+    plan = read_if_written(folder.plan, Plan)
     if plan is not None and plan.activation == "async":
         if not simulated:
             advice += " Live runs under async activation depend on timing, so the deals may differ."

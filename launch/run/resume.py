@@ -11,24 +11,47 @@ from ...agents.deal import Ledger, ledger_type
 from ...broker.register import BrokerRecord, Register
 from ...collector.store import Store
 from ...economy.errors import InputError, quoted
-from ...economy.slices import Slice
+from ...economy.slices import Plan, Slice
 from ...protocol.messages import BROKER
 from ..catalogue import mechanisms
 from ..storage import journal
+from ..storage.files import change_since, read_if_written, write_json
 from ..storage.folder import RunFolder
 
 Journals = dict[str, list[Any]]
 
 
-def read_journals(folder: RunFolder, slices: Mapping[str, Slice]) -> Journals:
-    return {name: journal.read(folder.journal(name), kind) for name, kind in _kinds(slices).items()}
+def journal_of(folder: RunFolder, slice: Slice) -> list[Ledger[Any]]:
+    return journal.read(folder.journal(slice.name), _record_type(slice))
 
 
-def mend_live(folder: RunFolder, slices: Mapping[str, Slice]) -> bool:
+def register_of(folder: RunFolder) -> Register:
+    """What the broker remembers."""
+    return Register(journal.read(folder.journal(BROKER), BrokerRecord), [])
+
+
+def check_unchanged(folder: RunFolder, slices: Mapping[str, Slice]) -> None:
+    """The deals so far were made on the figures that the agents were given, and may break any others."""
+    plan = read_if_written(folder.plan, Plan)
+    strays = slices.keys() ^ set(plan.roster) if plan else set()
+    for name in (*sorted(strays), *slices):
+        change = "its entry has come or gone" if strays else change_since(folder.slice(name), slices[name])
+        if change:
+            advice = "Undo that to go on, or start a new run on this file"
+            cause = f"it was changed after the run began: for {quoted(name)}, {change}. {advice}"
+            raise InputError(cause, str(folder.scenario))
+
+
+def newcomers(folder: RunFolder, founders: Mapping[str, Slice]) -> dict[str, Slice]:
+    """Those who joined by hand and were admitted."""
+    names = (name for name in register_of(folder).members if name not in founders)
+    return {name: slice for name in names if (slice := read_if_written(folder.slice(name), Slice))}
+
+
+def mend_live(folder: RunFolder, slices: Mapping[str, Slice], new_limits: bool) -> bool:
     """Check that the journals tell one story. Returns whether anything is left to negotiate."""
-    journals = read_journals(folder, slices)
-    register = Register(journals.pop(BROKER), [])
-    ledgers: dict[str, Ledger[Any] | None] = {n: past[-1] if past else None for n, past in journals.items()}
+    register = register_of(folder)
+    ledgers = {name: [None, *journal_of(folder, slice)][-1] for name, slice in slices.items()}
     for name, ledger in ledgers.items():
         version, promise = (ledger.version, ledger.promise) if ledger else (1, None)
         if name not in register.departed and register.disagrees(
@@ -36,7 +59,7 @@ def mend_live(folder: RunFolder, slices: Mapping[str, Slice]) -> bool:
         ):
             raise InputError(
                 f"the journals of {quoted(name)} and the broker disagree on the deals made, so the run "
-                "cannot go on. A power cut can do that to a run without --set durable=true. "
+                "cannot go on. A power cut can do that to a run without `rules.durable=true`. "
                 f"To start again: haggler run {folder.scenario}",
                 str(folder.path),
             )
@@ -45,24 +68,31 @@ def mend_live(folder: RunFolder, slices: Mapping[str, Slice]) -> bool:
         if name in slices and (ledger is None or ledger.life < member.hello.life):
             # The record of its last start is lost, and the broker would take it for an impostor.
             ledger = ledger or Ledger(mechanisms.negotiator_for(slices[name]).holdings)
-            _append(folder, name, _kinds({name: slices[name]})[name], replace(ledger, life=member.hello.life))
-    if _keep_store(folder, register) and register.tally.ended in ("converged", "limit"):
+            _append(folder, name, _record_type(slices[name]), replace(ledger, life=member.hello.life))
+    ended = register.tally.ended
+    if _keep_store(folder, register) and (ended == "converged" or (ended == "limit" and not new_limits)):
         return False
     # Not yet this broker's life: that begins when it starts.
     _append(folder, BROKER, BrokerRecord, replace(register.tally, ended=None, life=register.tally.life - 1))
     return True
 
 
-def save_simulated(folder: RunFolder, slices: Mapping[str, Slice], journals: Journals) -> None:
+def save_simulated(
+    folder: RunFolder, slices: Mapping[str, Slice], journals: Journals, *, durable: bool
+) -> None:
     """The broker's journal comes last: with it, the set is whole."""
-    for name, kind in _kinds(slices).items():
+    for name, slice in slices.items():
+        write_json(folder.slice(name), slice, private=True)
+    for name in (*slices, BROKER):
+        kind = BrokerRecord if name == BROKER else _record_type(slices[name])
         with closing(journal.Journal(folder.journal(name), kind)) as file:
-            file.rewrite(journals[name], durable=False)
+            file.rewrite(journals[name], durable=durable)
 
 
 def take_simulated(folder: RunFolder, slices: Mapping[str, Slice]) -> Journals:
-    """The journals of an interrupted simulation. A killed one left none, and its seed plays it again."""
-    journals = read_journals(folder, slices)
+    """The journals of a simulation that was stopped. Any other left none, and its seed plays it again."""
+    journals: Journals = {name: journal_of(folder, slice) for name, slice in slices.items()}
+    journals[BROKER] = journal.read(folder.journal(BROKER), BrokerRecord)
     folder.journal(BROKER).unlink(missing_ok=True)
     if all(journals.values()):
         return journals
@@ -70,11 +100,8 @@ def take_simulated(folder: RunFolder, slices: Mapping[str, Slice]) -> Journals:
     return {}
 
 
-def _kinds(slices: Mapping[str, Slice]) -> dict[str, Any]:
-    # Holdings do not depend on the strategy, which may be what brought an agent down.
-    honest = {name: replace(slice, strategy=slice.follows) for name, slice in slices.items()}
-    kinds = {name: ledger_type(mechanisms.negotiator_for(slice)) for name, slice in honest.items()}
-    return kinds | {BROKER: BrokerRecord}
+def _record_type(slice: Slice) -> Any:
+    return ledger_type(mechanisms.honest_negotiator(slice))
 
 
 def _append(folder: RunFolder, name: str, kind: Any, record: Any) -> None:

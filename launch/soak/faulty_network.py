@@ -102,6 +102,13 @@ class FaultyNetwork(Simulator):
     def faulty(self) -> bool:
         return self._left > 0
 
+    def resume(self) -> None:
+        """Start every part again after the run has ended, with all faults mended."""
+        self.counts["resumes"] += 1
+        self._left, self._dead, self._withheld, self._partitions = 0, None, (), []
+        self._events.clear()
+        self.start_all()
+
     def post(self, sender: str, recipient: str, message: Message) -> None:
         if isinstance(message, Vote):
             self._invariants.voted(sender, message)

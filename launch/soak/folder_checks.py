@@ -3,13 +3,11 @@
 from contextlib import closing
 from typing import Any
 
-import msgspec
-
 from ...broker.register import Register
 from ...collector.store import Store, standing_of
-from ...protocol.messages import BROKER
-from ..run.resume import read_journals
-from ..storage.folder import RunFolder, read_json
+from ..run.resume import journal_of, register_of
+from ..storage.files import plain_data, read_json
+from ..storage.folder import RunFolder
 from .trial import Violation
 from .true_state import TrueState, near
 
@@ -19,8 +17,7 @@ def check_folder(folder: RunFolder, state: TrueState, status: str, doomed: str |
     result = read_json(folder.result, dict[str, Any])
     if result["status"] != status:
         raise Violation(f"the run ended as {result['status']}: {result['details']['remarks']}")
-    journals = read_journals(folder, state.slices)
-    register = Register(journals.pop(BROKER), [])
+    register = register_of(folder)
     for name, departure in register.departed.items():
         if name != doomed:
             raise Violation(f"{name} did no wrong, but was dropped: {departure.reason}")
@@ -28,7 +25,7 @@ def check_folder(folder: RunFolder, state: TrueState, status: str, doomed: str |
         _check_history(store, state, register)
         state.gone = {name: departure.reason for name, departure in register.departed.items()}
         for name, member in register.members.items():
-            ledger = journals[name][-1]
+            ledger = journal_of(folder, state.slices[name])[-1]
             if name in state.gone and ledger.promise is not None and ledger.promise.deal == member.last_deal:
                 ledger = ledger.settled(member.last_stamp)
             if ledger.version != member.version:
@@ -39,11 +36,18 @@ def check_folder(folder: RunFolder, state: TrueState, status: str, doomed: str |
     if status == "converged":
         state.check_no_move_left()
     for name, standing in state.standings.items():
-        allocation = msgspec.json.decode(msgspec.json.encode(standing.allocation))
+        allocation = plain_data(standing.allocation)
         told = result["allocation"].get(name, allocation)
         if told != allocation or not near(result["agents"][name]["paid"], standing.paid):
             raise Violation(f"the result does not give {name} what its journal does: {standing}")
     return register.tally.deals
+
+
+def check_void(result: dict[str, Any], doomed: str) -> None:
+    """The result of a market that has lost its node."""
+    gone, paid = result["details"].get("departed", {}), [agent["paid"] for agent in result["agents"].values()]
+    if result["status"] != "failed" or gone.keys() != {doomed} or any(paid):
+        raise Violation(f"without its node the run was {result['status']}, lacked {gone}, and billed {paid}")
 
 
 def _check_history(store: Store, state: TrueState, register: Register) -> None:

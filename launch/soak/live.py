@@ -1,7 +1,6 @@
 """One live trial: real processes that are killed, stopped and continued, and must still converge."""
 
 import asyncio
-import os
 import shutil
 import signal
 import tempfile
@@ -11,15 +10,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from random import Random
+from typing import Any
 
 from ...broker.register import Register, Tally
 from ...collector.store import Store
 from ...protocol.messages import BROKER
 from ..catalogue import plugins
+from ..drivers.signals import BAD_INPUT, FAILURE
 from ..drivers.simulator import Simulator
 from ..local.process_table import CRASHES
 from ..output.export import write_scenario
-from .folder_checks import check_folder
+from ..storage import journal
+from ..storage.files import read_json
+from .folder_checks import check_folder, check_void
 from .processes import LiveRun, send
 from .trial import Report, Trial, Violation
 from .true_state import TrueState
@@ -29,7 +32,8 @@ SILENCE_SECONDS = 12.0
 _RUN_SECONDS = 5.0
 _MOST_FAULTS = 12
 _FAULTS = {"kill": 14, "pause": 3, "freeze": 0.3, "launcher": 0.5, "everything": 0.5}
-_TORN_BYTES = 16
+# Most tears stay within the second copy of the last record; one in each set may take whole records.
+_TORN_BYTES, _DEEPLY_TORN_BYTES = 16, 600
 
 
 @contextmanager
@@ -83,24 +87,56 @@ async def run_trial(trial: Trial, plugin_files: Sequence[str] = ()) -> Report:
                 report.counts["stops for good"] += send(parts[name], signal.SIGSTOP)
                 doomed = name
             elif fault != "freeze":
-                await _kill_launcher(run, dice, everything=fault == "everything")
+                await _kill_launcher(run, everything=fault == "everything")
                 report.counts[f"resumes after killing {fault}"] += 1
-                run.start("resume", run.folder.path, *flags)
-                await run.negotiating()
+                if fault == "everything":
+                    await resume_torn(run, dice, flags, report, spared=doomed)
+                else:
+                    await _resume(run, flags)
+        if await run.ended() == FAILURE and state.plan.needs_a_node and doomed is not None:
+            check_void(read_json(run.folder.result, dict[str, Any]), doomed)
+            report.counts["resumes after losing the node"] += 1
+            await _resume(run, flags)
         await expect_exit(run, 0)
         report.counts["deals"] += check_folder(run.folder, state, "converged", doomed)
         report.counts["dropped"] += len(state.gone)
     return report
 
 
-async def _kill_launcher(run: LiveRun, dice: Random, everything: bool) -> None:
+async def _kill_launcher(run: LiveRun, everything: bool) -> None:
     run.family()
     if everything:
         run.kill_all()
     send(run.launcher, signal.SIGKILL)
     await run.ended()
-    for journal in sorted(run.folder.journal(BROKER).parent.glob("*.journal")) if everything else ():
-        os.truncate(journal, max(journal.stat().st_size - dice.randrange(_TORN_BYTES), 0))
+
+
+async def _resume(run: LiveRun, flags: Sequence[str]) -> None:
+    run.start("resume", run.folder.path, *flags)
+    await run.negotiating()
+
+
+async def resume_torn(
+    run: LiveRun, dice: Random, flags: Sequence[str], report: Report, spared: str | None
+) -> None:
+    """After a lost record the run must go on to a true state, or else refuse and change no journal."""
+    whole = {path: path.read_bytes() for path in sorted(run.folder.journal(BROKER).parent.glob("*.journal"))}
+    deep = dice.choice([path for path in whole if spared is None or path != run.folder.journal(spared)])
+    records = len(journal.read(deep, Any))
+    torn = {
+        p: c[: -dice.randint(1, _DEEPLY_TORN_BYTES if p == deep else _TORN_BYTES)] for p, c in whole.items()
+    }
+    for path, content in torn.items():
+        path.write_bytes(content)
+    lost = records - len(journal.read(deep, Any))
+    report.counts["records lost"] += lost
+    await _resume(run, flags)
+    if run.status == BAD_INPUT and lost:
+        if any(path.read_bytes() != content for path, content in torn.items()):
+            raise Violation(f"a journal was changed by a refusal: {run.errors.read_text()}")
+        report.counts["refusals after a lost record"] += 1
+        deep.write_bytes(whole[deep])
+        await _resume(run, flags)
 
 
 def rehearse(state: TrueState) -> Tally:

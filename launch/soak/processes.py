@@ -16,7 +16,8 @@ import psutil
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...protocol.messages import Progress
-from ..storage.folder import Processes, RunFolder, read_json
+from ..storage.files import read_json
+from ..storage.folder import Processes, RunFolder
 from .trial import Violation
 
 T = TypeVar("T")

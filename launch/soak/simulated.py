@@ -1,5 +1,6 @@
 """One simulated trial: a storm, then calm, and the demand that the run has converged to a true state."""
 
+import threading
 import traceback
 from contextlib import closing
 
@@ -7,8 +8,12 @@ from ...broker.register import Register
 from ...collector.store import Store
 from ...economy.scenario import Activation
 from ...protocol.messages import BROKER
-from ..run.final_state import conclude, read_final_state
+from ..result import Result
+from ..run.ending import Times, end_run
+from ..run.final_state import FinalState, read_final_state
+from ..run.reference import ReferenceSolver
 from .faulty_network import SILENCE_SECONDS, FaultMix, FaultyNetwork
+from .folder_checks import check_void
 from .invariants import Invariants
 from .trial import Report, Trial, Violation
 from .true_state import TrueState, alike
@@ -30,6 +35,10 @@ def run_trial(trial: Trial) -> Report:
             network = FaultyNetwork(invariants, store, faults, dice)
             report.counts = network.counts
             network.run(MOST_STEPS)
+            if network.doomed and (progress := store.progress()) and progress.lost:
+                check_void(_end(network, invariants.state)[1].to_dict(), network.doomed)
+                network.resume()
+                network.run(MOST_STEPS)
             _check_ending(network, invariants)
         report.counts.update(deals=invariants.deals, dropped=len(invariants.state.gone))
     except Violation as violation:
@@ -56,11 +65,15 @@ def _check_ending(network: FaultyNetwork, invariants: Invariants) -> None:
     invariants.check_history(store)
     state.check_final_state(store)
     state.check_no_move_left()
-    end = read_final_state(store, state.plan, state.slices, lambda agent: network.journals[agent.name][-1])
-    for name, member in end.members.items():
-        if not alike(member.standing, state.standings[name]):
-            raise Violation(f"the result has {member.standing} for {name}, not {state.standings[name]}")
-    end.vouched = True
-    scenario = state.economy.regroup(state.scenario, end.ending(), []) if state.gone else state.scenario
-    if conclude(end, scenario, None, store, "simulated", {}).status != "converged":
-        raise Violation(f"the broker says converged, but the result says {end.status}")
+    final, result = _end(network, state)
+    for name, agent in final.agents.items():
+        if not alike(agent.standing, state.standings[name]):
+            raise Violation(f"the result has {agent.standing} for {name}, not {state.standings[name]}")
+    if result.status != "converged" or any("could not be checked" in line for line in final.remarks):
+        raise Violation(f"the broker says converged, but the result says {result.details['remarks']}")
+
+
+def _end(network: FaultyNetwork, state: TrueState) -> tuple[FinalState, Result]:
+    final = read_final_state(network.store, state.plan, state.slices, lambda s: network.journals[s.name])
+    solver, times = ReferenceSolver(inline=True), Times(0.0, 0.0, 0.0)
+    return final, end_run(final, state.scenario, solver, threading.Event(), "simulated", times, vouched=True)

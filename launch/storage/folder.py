@@ -1,16 +1,16 @@
-"""A run's folder: where everything lies, and how its small files are read and written."""
+"""A run's folder: where everything lies."""
 
 import hashlib
 import os
 import re
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Literal
 
 import msgspec
 
 from ...economy.errors import InputError
+from .files import flush_name, read_json, write_json
 
-T = TypeVar("T")
 Mode = Literal["live", "simulated"]
 
 
@@ -56,35 +56,6 @@ def slug(name: str) -> str:
     return f"{readable}-{hashlib.blake2s(name.encode(), digest_size=5).hexdigest()}"
 
 
-def write_file(path: Path, content: bytes, *, private: bool = False) -> None:
-    """Replace a file at once, so that a reader or a crash never meets half of it."""
-    fresh = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with open(
-            os.open(fresh, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600 if private else 0o666), "wb"
-        ) as file:
-            file.write(content)
-        fresh.replace(path)
-    except OSError as error:
-        if os.path.lexists(fresh):
-            fresh.unlink()
-        raise OSError(error.errno, error.strerror, str(path)) from None
-
-
-def write_json(path: Path, value: object, *, private: bool = False) -> None:
-    write_file(path, msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n", private=private)
-
-
-def read_json(path: Path | str, kind: type[T]) -> T:
-    try:
-        with open(path, "rb", buffering=0) as file:
-            return msgspec.json.decode(file.read(), type=kind)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
-    except msgspec.DecodeError as error:
-        raise InputError(f"it is damaged, or needs a newer Haggler: {error}", str(path)) from None
-
-
 class RunFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = path = Path(path).absolute()
@@ -108,7 +79,7 @@ class RunFolder:
                     f"the run would overwrite {taken.name}; choose another folder", str(self.path)
                 )
 
-    def create(self, info: RunInfo) -> None:
+    def create(self, info: RunInfo, *, durable: bool) -> None:
         """Start a run here."""
         self.check_free()
         try:
@@ -117,7 +88,9 @@ class RunFolder:
                 (self.path / name).mkdir(mode=0o700, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot make the run's folder: {error.strerror}", str(self.path)) from None
-        write_json(self.info, info)
+        write_json(self.info, info, durable=durable)
+        if durable:
+            flush_name(self.path)
 
     def open(self) -> RunInfo:
         if not self.info.is_file():

@@ -1,13 +1,13 @@
-"""Says whether a run is going on in a folder. The system lets go of the lock however its holder ends."""
+"""Locks that say who is using a run's files. The system lets go of one however its holder ends."""
 
 import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from ...economy.errors import InputError
-from .folder import RunFolder
 
 # The processes of a launcher that has just died need a moment to go.
 _WAIT_SECONDS = 2.0
@@ -23,20 +23,21 @@ def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
 
 
 @contextmanager
-def holding(folder: RunFolder) -> Iterator[int]:
-    """Yields the lock's descriptor; a process that inherits it holds the lock too."""
-    descriptor = os.open(folder.info, os.O_RDWR)
+def holding(path: Path) -> Iterator[int]:
+    """Lock a run by its run.json. Yields the descriptor; a process that inherits it holds the lock too."""
+    descriptor = os.open(path, os.O_RDWR)
     try:
         deadline = time.monotonic() + _WAIT_SECONDS
         while not try_lock(descriptor):
             if time.monotonic() > deadline:
-                raise InputError("this run is still going on; stop it first", str(folder.path))
+                raise InputError("this run is still going on; stop it first", str(path.parent))
             time.sleep(0.02)
         yield descriptor
     finally:
         os.close(descriptor)
 
 
-def going_on(folder: RunFolder) -> bool:
-    with folder.info.open("rb") as file:
+def is_held(path: Path) -> bool:
+    with suppress(FileNotFoundError), path.open("rb") as file:
         return not try_lock(file.fileno(), fcntl.LOCK_SH)
+    return False

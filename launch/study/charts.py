@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ...economy.outcome import Cell
-from ..storage.folder import write_file
+from ..storage.files import write_file
 from .experiment import Panel
 from .intervals import Estimate
 

@@ -12,7 +12,7 @@ from ...economy.outcome import Cell, Table
 from ..catalogue.mechanisms import BUILT_IN
 from ..output.export import write_csv
 from ..output.terminal import say, show_table
-from ..storage.folder import write_file
+from ..storage.files import write_file
 from . import charts
 from .definition import STUDY_VERSION, parse
 from .experiment import Experiment, Panel

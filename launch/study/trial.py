@@ -18,11 +18,10 @@ from ...collector.cuts import welfare
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...economy.outcome import Cell, Reference
-from ...economy.scenario import Scenario
 from .. import api
 from ..catalogue import mechanisms
 from ..result import Result
-from ..run.reference import Referee
+from ..run.reference import ReferenceSolver
 from .definition import History
 
 Row = dict[str, Cell]
@@ -83,13 +82,13 @@ def _perform(trial: Trial) -> Outcome:
         out = None if trial.history == "none" else scratch
         with _plugin_lock:
             files = [_local_file(plugin) for plugin in trial.plugins]
-            session = api.prepare(trial.scenario, **trial.settings, simulate=True, plugins=files, out=out)
-        result = replace(session, referee=_SharingReferee).run()
-        if result.status == "limit" and result.seconds["negotiation"] > session.scenario.rules.max_seconds:
+            run = api.prepare(trial.scenario, **trial.settings, simulate=True, plugins=files, out=out)
+        result = replace(run, solver_type=_SharingSolver).execute()
+        if result.status == "limit" and result.seconds["negotiation"] > run.scenario.rules.max_seconds:
             return failure("the clock ended it, so it cannot be repeated; raise rules.max_seconds")
         history = []
-        if session.folder is not None:
-            with closing(Store(session.folder.store)) as store:
+        if run.folder is not None:
+            with closing(Store(run.folder.store)) as store:
                 history = _agent_history(store) if trial.history == "agents" else _totals(result, store)
     return _outcome(result, history)
 
@@ -113,27 +112,29 @@ def _plugin_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="haggler-plugins-")
 
 
-class _SharingReferee(Referee):
+class _SharingSolver(ReferenceSolver):
     """Works in the worker's own process, and solves a problem once for all the points that share it."""
 
-    def __init__(self, scenario: Scenario, plugin_files: Sequence[str], *, inline: bool) -> None:
-        super().__init__(scenario, plugin_files, inline=True)
-        problem = mechanisms.economy_of(scenario.mechanism).problem(scenario)
-        described = [scenario.mechanism, problem, scenario.rules.reference_seconds, plugin_files]
-        self._key = hashlib.sha256(msgspec.json.encode(described)).digest()
+    def __init__(self, plugin_files: Sequence[str], *, inline: bool) -> None:
+        super().__init__(plugin_files, inline=True)
 
     def result(self, stop: threading.Event) -> Reference | None:
-        reference = _references.get(self._key) or super().result(stop)
+        if (scenario := self._scenario) is None:
+            return None
+        problem = mechanisms.economy_of(scenario.mechanism).problem(scenario)
+        described = [scenario.mechanism, problem, scenario.rules.reference_seconds, self._plugin_files]
+        key = hashlib.sha256(msgspec.json.encode(described)).digest()
+        reference = _references.get(key) or super().result(stop)
         if len(_references) >= _KEPT_REFERENCES:
             _references.clear()
         if reference is not None:
-            _references[self._key] = reference
+            _references[key] = reference
         return reference
 
 
 def _outcome(result: Result, history: list[Row]) -> Outcome:
     reference = result.reference or {}
-    # How tight a bound is depends on how far the solver got in its time.
+    # A plug-in's bound may depend on the machine's speed.
     bounded = reference.get("kind") == "bound"
     row: Row = {
         "strategy": result.strategy,

@@ -25,7 +25,7 @@ def auction(*users, **settings):
 
 
 def run(scenario, **settings):
-    return haggler.run(scenario, simulate=True, **settings)
+    return haggler.run(scenario, simulate=True, plugins=[Miser, Halver, Inflater, Greedy], **settings)
 
 
 def ratio(scenario, strategy=None, **rules):
@@ -183,13 +183,7 @@ class Greedy(AuctionNode):
         return -gain / 2
 
 
-@pytest.fixture
-def plugins(monkeypatch):
-    kinds = (Miser, Halver, Inflater, Greedy)
-    monkeypatch.setattr(mechanisms, "added_strategies", {("auction", kind.name): kind for kind in kinds})
-
-
-def test_understating_a_gain_pays_as_long_as_the_round_is_kept(plugins):
+def test_understating_a_gain_pays_as_long_as_the_round_is_kept():
     honest, lying = (
         run(auction(sure("a", 4, 1, strategy=name), sure("b", 9, 4), max_rounds=2))
         for name in (None, "miser")
@@ -198,18 +192,18 @@ def test_understating_a_gain_pays_as_long_as_the_round_is_kept(plugins):
     assert lying.agents["a"]["utility"] > honest.agents["a"]["utility"] + 0.05
 
 
-def test_a_strategy_chooses_the_bid(plugins):
+def test_a_strategy_chooses_the_bid():
     result = run(auction(sure("a", 4, 1), sure("b", 9, 4, strategy="halver"), max_rounds=1))
     assert result.allocation == pytest.approx({"a": 0.5, "b": 0.5})
 
 
-def test_a_strategy_chooses_the_sellers_offer(plugins):
+def test_a_strategy_chooses_the_sellers_offer():
     # Offers of ⅓ and 4 meet a request of 3/2, which gets 3/2 · (1 + 17/35) on top of the bids.
     result = run(auction(node={"strategy": "greedy"}, max_rounds=1))
     assert result.agents["link"]["utility"] == pytest.approx(3 + 1.5 * (1 + 17 / 35))
 
 
-def test_users_report_a_seller_whose_figures_disagree(plugins):
+def test_users_report_a_seller_whose_figures_disagree():
     assert len(run(auction(node={"strategy": "inflater"})).details["complaints"]) == 2
 
 

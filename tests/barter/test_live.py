@@ -35,7 +35,7 @@ def test_users_join_and_leave_a_live_run(tmp_path):
         "Cy": {"goods": ["bike", "piano"], "users": [{"name": "Cy", "values": [1, 7], "holds": ["bike"]}]},
         "Di": {"goods": ["kite"], "users": [{"name": "Di", "values": [3]}]},
     }
-    session = api.prepare(house, pace=0.05, out=tmp_path / "run")
+    run = api.prepare(house, pace=0.05, out=tmp_path / "run")
     processes = {}
 
     def wait_until(condition):
@@ -45,13 +45,13 @@ def test_users_join_and_leave_a_live_run(tmp_path):
             time.sleep(0.05)
 
     def holdings():
-        with closing(Store(session.folder.store)) as store:
+        with closing(Store(run.folder.store)) as store:
             return {name: state.allocation for name, state in store.state(store.cut().stamp.number).items()}
 
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(api.execute, session)
+        running = pool.submit(run.execute)
         try:
-            wait_until(session.folder.access.exists)
+            wait_until(run.folder.access.exists)
             for name, scenario in newcomers.items():
                 file = tmp_path / f"{name}.json"
                 file.write_text(json.dumps({"mechanism": "barter"} | scenario))
@@ -66,10 +66,10 @@ def test_users_join_and_leave_a_live_run(tmp_path):
             wait_until(lambda: holdings() == {"Ada": ["bike"], "Cy": ["piano"], "Di": ["kite"]})
             processes["Di"].send_signal(signal.SIGINT)
             assert processes["Di"].wait(60) == 0
-            session.stop.set()
+            run.stop.set()
             result = running.result(120)
         finally:
-            session.stop.set()
+            run.stop.set()
             for process in processes.values():
                 process.kill()
                 process.wait()

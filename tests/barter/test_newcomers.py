@@ -3,7 +3,7 @@ import json
 import pytest
 from barter_problems import remarks, simulate
 
-from haggler.launch.deploy.joining import read_slice
+from haggler.launch.cli.agent import read_slice
 from haggler.launch.drivers import simulator
 from haggler.launch.run import start
 from haggler.protocol.machine import Quit
@@ -42,7 +42,7 @@ def meanwhile(monkeypatch, tmp_path):
         happened, read_final_state = [], start.read_final_state
         if joins:
             (tmp_path / "newcomer.json").write_text(json.dumps(joins))
-            newcomer = read_slice(tmp_path / "newcomer.json", None, [])
+            newcomer = read_slice(tmp_path / "newcomer.json", None)
 
             # A live launcher finds the newcomer's slice in the run's folder.
             def with_newcomer(store, plan, slices, *rest):

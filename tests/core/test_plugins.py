@@ -7,17 +7,10 @@ from pathlib import Path
 import pytest
 
 import haggler
-from haggler.launch.catalogue import mechanisms
 from haggler.strategies import ContractsNode
 
 PLUGINS = Path(__file__).resolve().parents[2] / "examples" / "plugins"
 both_modes = pytest.mark.parametrize("simulate", [True, False], ids=["simulated", "live"])
-
-
-@pytest.fixture(autouse=True)
-def _no_plugin_outlives_its_test(monkeypatch):
-    monkeypatch.setattr(mechanisms, "added_strategies", {})
-    monkeypatch.setattr(mechanisms, "added_mechanisms", {})
 
 
 def market(node=None, user=None):

@@ -132,7 +132,7 @@ def test_an_agent_cannot_claim_more_rounds_than_it_was_lent():
 )
 def test_a_run_too_large_for_the_machine_is_refused_before_it_starts(monkeypatch, tmp_path, room, lacking):
     monkeypatch.setattr(capacity, room, lambda: 25)
-    with pytest.raises(haggler.InputError, match=f"40 agents need .* {lacking}.*--simulate.*haggler compose"):
+    with pytest.raises(haggler.InputError, match=f"40 agents need .* {lacking}.*`simulate`.*haggler compose"):
         haggler.run(mechanism="share", agents=40, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
     assert haggler.run(mechanism="share", agents=40, simulate=True).status == "converged"

@@ -83,7 +83,7 @@ def keyed():
     def make(name, codec, key=None):
         key = key or new_key("agent", name)
         guard = CurveAuthenticator(name, key.secret)
-        transport = Transport(name, codec, guard, guard.rejected)
+        transport = Transport(name, codec, guard)
         transport.key = key
         transport.peer = Peer("user", transport.listen("tcp://127.0.0.1:*"), key.public)
         made.append(transport)

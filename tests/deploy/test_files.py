@@ -85,8 +85,8 @@ def test_a_doubtful_public_key_is_refused_by_its_file(tmp_path, change, cause):
         ("agent t.json --key broker.key --broker-key broker.pub", "key of the broker, not of this agent"),
         ("agent t.json --key u1.key --broker-key u1.pub", "broker's public key .* is missing"),
         ("agent t.json --key u1.key --broker-key broker.pub --name u2", 'this key is for "u1"'),
-        ("agent t.json --key u1.key --broker-key broker.pub --bind 0.0.0.0:1", "--advertise: say at which"),
-        ("agent t.json --key u1.key --broker-key broker.pub --broker a:b", "--broker: expected HOST:PORT"),
+        ("agent t.json --key u1.key --broker-key broker.pub --bind 0.0.0.0:1", "`advertise`: say at which"),
+        ("agent t.json --key u1.key --broker-key broker.pub --broker a:b", "`broker`: expected HOST:PORT"),
         ("broker t.json --key broker.key --admit .", 'no public key for "u2", "b", "c", "d"'),
         ("broker --key broker.key --admit .", "name the --mechanism"),
         ("collector --key collector.key --admit u1.pub", "broker's public key .* is missing"),
@@ -111,12 +111,26 @@ def test_half_an_address_is_enough(typed, meant):
 
 
 def test_a_state_folder_serves_one_process_and_one_run(tmp_path):
-    state = State(tmp_path)
-    state.keep("slice.json", {"value": 1}, begun=False)
+    state = State.in_folder(tmp_path, "slice.json")
+    state.keep({"value": 1})
     with pytest.raises(InputError, match="another process"):
-        State(tmp_path)
-    with pytest.raises(InputError, match="a run with another slice"):
-        state.keep("slice.json", {"value": 2}, begun=True)
+        State.in_folder(tmp_path, "slice.json")
+    state.begun = True
+    with pytest.raises(
+        InputError, match=r"slice\.json: the run began with other figures: value was 1, and is now 2"
+    ):
+        state.keep({"value": 2})
+    state.keep({"value": 1, "a field of a later release": 3})
+
+
+@pytest.mark.parametrize("remains", [b"", bytes(100)])
+def test_a_state_file_that_a_power_cut_emptied_is_made_anew(tmp_path, remains):
+    for name in ("journal", "plan.json", "ended.json"):
+        (tmp_path / name).write_bytes(remains)
+    state = State.in_folder(tmp_path, "plan.json")
+    state.keep({"seed": 1})
+    assert state.begun and not state.is_over(resume=False)
+    assert json.loads((tmp_path / "plan.json").read_text()) == {"seed": 1}
 
 
 def test_the_shipped_compose_file_is_in_step_with_its_example():

@@ -1,5 +1,7 @@
 """One agent or part misbehaves in a chosen way, in the simulator."""
 
+import threading
+
 import pytest
 from msgspec.structs import replace
 
@@ -7,7 +9,9 @@ from haggler.broker.register import Register
 from haggler.collector.store import Store
 from haggler.launch.catalogue import sources
 from haggler.launch.drivers.simulator import Simulator
-from haggler.launch.run.final_state import conclude, read_final_state
+from haggler.launch.run.ending import Times, end_run
+from haggler.launch.run.final_state import read_final_state
+from haggler.launch.run.reference import ReferenceSolver
 from haggler.launch.soak.invariants import Invariants
 from haggler.launch.soak.true_state import TrueState
 from haggler.protocol import messages as m
@@ -37,12 +41,9 @@ class Meddled(Simulator):
 
     def result(self, stopped=False):
         assert self.run(until=20 * SILENCE)
-        end = read_final_state(
-            self.store, self.plan, self.slices, lambda agent: self.journals[agent.name][-1], stopped
-        )
-        return conclude(
-            end, None if self.state.gone else self.state.scenario, None, self.store, "simulated", {}
-        )
+        final = read_final_state(self.store, self.plan, self.slices, lambda s: self.journals[s.name], stopped)
+        scenario, solver = None if self.state.gone else self.state.scenario, ReferenceSolver(inline=True)
+        return end_run(final, scenario, solver, threading.Event(), "simulated", Times(0, 0, 0), vouched=False)
 
 
 def withholding(name, kind):
@@ -196,7 +197,10 @@ def test_a_lie_in_snapshots_spoils_neither_the_run_nor_the_others_final_states(l
 
     run = Meddled(tell)
     result = run.result()
-    assert result.status == "converged"
+    assert run.store.progress().state == "converged"
+    impossible = any(remark.startswith("This is no valid result") for remark in result.details["remarks"])
+    assert result.status == ("failed" if impossible else "converged")
+    assert impossible or lie not in ("a huge worth", "a strange path")
     assert set(result.details.get("departed", ())) <= {"u1"}
     for name in ("u2", "b", "c", "d"):
         assert result.agents[name]["paid"] == run.state.standings[name].paid

@@ -113,8 +113,7 @@ def test_a_link_refuses_less_than_its_price():
         (None, "doubling", 1.5, 3, (0, 3.375)),
     ],
 )
-def test_plug_ins_steer_users_and_links(tmp_path, monkeypatch, user, node, rate, price, utilities):
-    monkeypatch.setattr(mechanisms, "added_strategies", {})
+def test_plug_ins_steer_users_and_links(tmp_path, user, node, rate, price, utilities):
     (tmp_path / "mine.py").write_text(PLUGIN)
     scenario = network([{**link("l"), "strategy": node}], [linear("u", 3, strategy=user)])
     result = haggler.run(scenario, simulate=True, plugins=[tmp_path / "mine.py"])

@@ -66,8 +66,9 @@ def test_users_who_join_and_quit_unannounced_are_followed(strategy, activation):
     assert math.fsum(snapshot.paid for snapshot in final.values()) == pytest.approx(0, abs=1e-12)
 
 
-def test_users_hold_nothing_once_the_node_has_gone():
+def test_the_broker_keeps_a_market_s_only_node_and_fails_the_run_without_it():
     run = Overheard(market(demand("a", 1), demand("b", 2), tolerance=0, max_rounds=400))
     run.at(0.05, lambda: run.deliver("link", "", Quit()))
-    final = run.states()[-1][1]
-    assert amounts(final) == {"a": 0, "b": 0} and final["b"].utility == pytest.approx(-4 / 9)
+    assert run.run()
+    progress = run.store.progress()
+    assert (progress.state, progress.lost, run.store.roster().departed) == ("failed", {"link": "left"}, {})

@@ -44,15 +44,14 @@ class Broken(ShareUser):
         return float("nan")
 
 
-@pytest.fixture(autouse=True)
-def _plugins(monkeypatch):
-    kinds = (Inflater, Skimmer, PriceTaker, Timid, Broken)
-    monkeypatch.setattr(mechanisms, "added_strategies", {("share", kind.name): kind for kind in kinds})
+PLUGINS = (Inflater, Skimmer, PriceTaker, Timid, Broken)
 
 
 def run(strategy, node=None, *users):
     users = users or (demand("a", 1), demand("b", 2))
-    return haggler.run(market(*users, strategy=strategy, node={"strategy": node}), simulate=True)
+    return haggler.run(
+        market(*users, strategy=strategy, node={"strategy": node}), simulate=True, plugins=PLUGINS
+    )
 
 
 @both

@@ -1,15 +1,14 @@
-"""The log of a part started by hand: who is here, who is out of reach, and what was dropped."""
+"""The log of a part started by hand: who is out of reach, and what was dropped."""
 
 import threading
 import time
 
 from ...protocol.address import why_unreachable
-from ...protocol.encryption import CurveAuthenticator
 from ...protocol.machine import Effects, Machine
-from ...protocol.messages import BROKER, COLLECTOR, Alive, Hello, Message, Neighbours
+from ...protocol.messages import BROKER, COLLECTOR, Message, Neighbours, called
+from ...protocol.transport import Transport
 from ...protocol.validation import Wrapper
-from ..output.terminal import log
-from .keys import called
+from ..output.log import log
 
 # Without an answer for so long, a peer's address is tried; and for so long, its keys are in doubt.
 _PATIENCE_SECONDS = 3.0
@@ -20,19 +19,14 @@ _ROUTINE = ("repeated",)
 
 
 class ConnectionLog(Wrapper):
-    """`addresses` are those that the part knows from the start."""
-
-    def __init__(
-        self, machine: Machine, authenticator: CurveAuthenticator, addresses: dict[str, str]
-    ) -> None:
+    def __init__(self, machine: Machine, transport: Transport, broker: str) -> None:
         super().__init__(machine)
         # The broker has taken this agent in.
         self.joined = False
-        self._authenticator = authenticator
-        self._addresses = addresses
+        self._transport = transport
+        self._addresses = {BROKER: broker}
         self._unanswered: dict[str, float] = {}
         self._trouble: dict[str, str] = {}
-        self._lives: dict[str, int] = {}
         self._next_count: dict[str, int] = {}
         self._done = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
@@ -46,24 +40,14 @@ class ConnectionLog(Wrapper):
             self._addresses |= {name: peer.address for name, peer in directory.items()}
         for recipient, _ in effects.sends:
             if recipient != sender:
-                self._unanswered.setdefault(recipient, now)
+                self._unanswered.setdefault(recipient, time.monotonic())
         self._unanswered.pop(sender, None)
         if self._trouble.pop(sender, None):
-            log(f"{called(sender)} answers now")
-        self._note_arrivals(sender, message)
-        while effects.notes:
-            log(effects.notes.pop(0))
-        return effects
-
-    def _note_arrivals(self, sender: str, message: Message) -> None:
+            log.info(f"{called(sender)} answers now")
         if isinstance(message, Neighbours) and sender == BROKER and not self.joined:
             self.joined = True
-            log(f"in the run, with {len(message.peers.keys() - {self._authenticator.name})} neighbours")
-        elif isinstance(message, Hello) and (sender, Alive()) in self.effects.sends:
-            life = self._lives.get(sender)
-            if life is None or life < message.life:
-                log(f"{called(sender)} is {'here' if life is None else 'back'}, at {message.address}")
-                self._lives[sender] = message.life
+            log.info(f"in the run, with {len(message.peers.keys() - {self._transport.name})} neighbours")
+        return effects
 
     def _watch(self) -> None:
         while not self._done.wait(_LOOK_SECONDS):
@@ -78,9 +62,10 @@ class ConnectionLog(Wrapper):
             if cause not in _ROUTINE and count >= self._next_count.get(cause, 1):
                 self._next_count[cause] = 10 ** len(str(count))
                 if cause == "unknown key":
-                    log(f"refused a call from {self._authenticator.stranger}: unknown key ({count} so far)")
+                    host = self._transport.authenticator.stranger
+                    log.info(f"refused a call from {host}: unknown key ({count} so far)")
                 else:
-                    log(f"dropped a message: {cause} ({count} so far)")
+                    log.info(f"dropped a message: {cause} ({count} so far)")
 
     def _try(self, name: str, since: float) -> None:
         address = self._addresses[name]
@@ -100,7 +85,7 @@ class ConnectionLog(Wrapper):
             return
         if self._unanswered.get(name) == since and self._trouble.get(name) != trouble:
             self._trouble[name] = trouble
-            log(trouble)
+            log.info(trouble)
         if cause is not None and self._unanswered.get(name) == since:
             # The doubt about keys starts only once the address can be reached.
             self._unanswered[name] = time.monotonic()

@@ -1,17 +1,12 @@
-"""`haggler examples` and `haggler schema`."""
+"""`haggler examples`."""
 
-import typer
+from . import stdout
 
-from . import options as o
-
-app = typer.Typer()
+EXAMPLE = "haggler examples"
 
 
-@app.command(epilog=o.example("haggler examples"))
 def examples() -> None:
     """List the bundled examples, which `haggler run NAME` runs."""
-    from rich.console import Console
-
     from ...economy.outcome import Cell, Table
     from ..catalogue import sources
     from ..output.terminal import show_table
@@ -24,15 +19,4 @@ def examples() -> None:
         ]
         about = " ".join(comment).partition(". ")[0].rstrip(".") or "A spreadsheet of who wants what"
         rows.append([name, scenario.mechanism, len(list(scenario.parties())), about])
-    show_table(Console(), Table(["name", "mechanism", "agents", "about"], rows))
-
-
-@app.command(epilog=o.example("haggler schema > scenario.schema.json"))
-def schema(plugin_files: o.Plugins = None) -> None:
-    """Print the JSON Schema of scenarios, for your editor."""
-    from ..catalogue import plugins
-    from ..catalogue.schema import scenario_schema
-    from .showing import print_json
-
-    plugins.load(plugin_files)
-    print_json(scenario_schema())
+    show_table(stdout.console(), Table(["name", "mechanism", "agents", "about"], rows))

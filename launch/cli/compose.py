@@ -1,0 +1,53 @@
+"""`haggler compose`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as o
+from . import stdout
+
+EXAMPLE = "haggler compose topohub:sndlib/abilene --pace 0.2 --out abilene"
+
+
+@o.takes_problem
+def compose(
+    problem: o.Problem,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the deployment.")],
+    pace: o.Pace = None,
+    page: Annotated[
+        bool,
+        typer.Option(help="Under Compose, serve the live page on 127.0.0.1 and keep it up after the end."),
+    ] = True,
+    place: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=NODE", help="Under Swarm, keep an agent, `broker` or `collector` on a node."
+        ),
+    ] = None,
+) -> None:
+    """Write a deployment for Compose and for Swarm.
+
+    Each agent gets a container, a key and its own slice of the scenario.
+    """
+    from ...economy.scenario import check_known
+    from ..deploy.compose import STACK_FILE, write_deployment
+    from ..deploy.services import deployment_of
+
+    deployment = deployment_of(problem.load(), pace or 0.0, problem.plugins or ())
+    hosts = {service.agent: service.name for service in deployment.services if service.agent}
+    hosts |= {service.name: service.name for service in deployment.services}
+    places = o.pairs(place, "--place")
+    for name in places:
+        check_known(name, hosts, "agent or service", "--place")
+    buildable = write_deployment(
+        deployment, out, {hosts[n]: str(node) for n, node in places.items()}, page=page
+    )
+    stdout.write(
+        f"Wrote a broker, a collector and {len(deployment.services) - 2} agents to {out}. In that folder:"
+    )
+    stdout.write("  docker compose up")
+    stdout.write(f"  docker stack deploy -c {STACK_FILE} haggler")
+    if not buildable:
+        stdout.write("First run `docker build -t haggler .` in a checkout of Haggler, or set HAGGLER_IMAGE.")
