@@ -42,20 +42,18 @@ def draw(path: Path, title: str, panels: list[Panel]) -> None:
 
 
 def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
-    places = list(dict.fromkeys(x for points in panel.series.values() for x in points if x is not None))
+    places = panel.places
     named = any(isinstance(x, str) for x in places)
     for order, (label, points) in enumerate(panel.series.items()):
         # Side by side within each category.
         shift = 0.7 * ((order + 0.5) / len(panel.series) - 0.5)
-        at = {x: places.index(x) + shift if named else float(x) for x in points if x is not None}
+        xs = [places.index(x) + shift if named else float(x) for x in points if x is not None]
         if panel.traces:
-            axes.plot(list(at.values()), _column(points, "mean"), linewidth=0.9)
+            axes.plot(xs, _column(points, "mean"), linewidth=0.9)
         elif label == panel.printed:
-            axes.plot(
-                list(at.values()), _column(points, "mean"), "ko", fillstyle="none", markersize=9, label=label
-            )
+            axes.plot(xs, _column(points, "mean"), "ko", fillstyle="none", markersize=9, label=label)
         else:
-            _draw_series(axes, label, labels.index(label), at, points, joined=not named)
+            _draw_series(axes, label, labels.index(label), xs, points, joined=not named)
     for (label, level), style in zip(panel.marks.items(), ("--", ":", "-."), strict=False):
         axes.axhline(level, color="0.3", linestyle=style, linewidth=1, label=label)
     if panel.log_y:
@@ -79,16 +77,10 @@ def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
 
 
 def _draw_series(
-    axes: Axes,
-    label: str,
-    style: int,
-    at: dict[str | float, float],
-    points: dict[Cell, Estimate],
-    joined: bool,
+    axes: Axes, label: str, style: int, xs: list[float], points: dict[Cell, Estimate], joined: bool
 ) -> None:
     colour, marker = _COLOURS[style % len(_COLOURS)], _MARKERS[style % len(_MARKERS)]
     means, lows, highs = (_column(points, part) for part in ("mean", "low", "high"))
-    xs = list(at.values())
     if not xs:
         axes.axhline(means[0], color=colour, label=label)
         axes.axhspan(lows[0], highs[0], color=colour, alpha=0.15, linewidth=0)

@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -19,7 +19,7 @@ import msgspec
 
 from ... import __version__
 from ...economy.errors import InputError, RunError, quoted
-from .roster import Run
+from .runs import Run
 from .trial import Outcome, Plugin, failure, perform
 
 # A Dask server with no host, or on `inproc://`, finds its address by opening a socket toward a public one.
@@ -50,7 +50,7 @@ _GO_ON = "the same command goes on from here"
 def check_address(scheduler: str) -> None:
     if not _ADDRESS.fullmatch(scheduler) or not 0 < int(scheduler.rpartition(":")[2]) < 2**16:
         raise InputError(
-            f"expected tcp://HOST:PORT or tls://HOST:PORT, found {quoted(scheduler)}", "--scheduler"
+            f"expected tcp://HOST:PORT or tls://HOST:PORT, found {quoted(scheduler)}", "`scheduler`"
         )
 
 
@@ -65,9 +65,8 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Any]:
             log.setLevel(logging.CRITICAL)
         target = scheduler
         if scheduler is None:
-            stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="haggler-dask-"))
-            stack.enter_context(dask.config.set({"temporary-directory": scratch}))
+            stack.enter_context(dask.config.set({**_LOCAL_SETTINGS, "temporary-directory": scratch}))
             with _interrupts_blocked():
                 target = stack.enter_context(
                     library.LocalCluster(
@@ -106,16 +105,16 @@ def carry_out(
     # Those that were with a worker when it died. Each is tried again alone, to find the one to blame.
     suspects: deque[Run] = deque()
     alone, threads, recount_at = False, 0, 0.0
-    flying: dict[Any, Run] = {}
-    landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    while (waiting or suspects or flying) and not stop.is_set():
+    running: dict[Any, Run] = {}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    while (waiting or suspects or running) and not stop.is_set():
         if time.monotonic() >= recount_at:
             threads, recount_at = _threads(client), time.monotonic() + _RECOUNT_SECONDS
         on_poll(threads)
-        if not flying:
+        if not running:
             alone = bool(suspects)
         source, room = (suspects, 1) if alone else (waiting, (1 + _WAITING_A_THREAD) * max(threads, 1))
-        while source and len(flying) < room and (alone or not suspects) and not stop.is_set():
+        while source and len(running) < room and (alone or not suspects) and not stop.is_set():
             run = source.popleft()
             try:
                 trial = msgspec.json.encode(run.trial(plugins))
@@ -126,10 +125,10 @@ def carry_out(
                 future = client.submit(perform, trial, pure=False)
             except Exception as error:
                 raise _broken(error) from None
-            flying[future] = run
-            future.add_done_callback(landed.put)
-        for future in _drain(landed):
-            run = flying.pop(future)
+            running[future] = run
+            future.add_done_callback(finished.put)
+        for future in _drain(finished):
+            run = running.pop(future)
             try:
                 yield run, msgspec.json.decode(future.result(), type=Outcome)
             except distributed.KilledWorker:
@@ -146,22 +145,18 @@ def _broken(error: Exception) -> RunError:
     return RunError(f"the Dask cluster failed ({' '.join(str(error).split())}); {_GO_ON}")
 
 
-def _drain(landed: "queue.SimpleQueue[Any]") -> Iterator[Any]:
-    try:
-        yield landed.get(timeout=_POLL_SECONDS)
+def _drain(finished: "queue.SimpleQueue[Any]") -> Iterator[Any]:
+    with suppress(queue.Empty):
+        yield finished.get(timeout=_POLL_SECONDS)
         while True:
-            yield landed.get_nowait()
-    except queue.Empty:
-        return
+            yield finished.get_nowait()
 
 
 def _threads(client: Any) -> int:
-    if client.status != "running":
-        raise RunError(f"the Dask scheduler is gone; {_GO_ON}")
-    try:
-        return int(sum(client.nthreads().values()))
-    except (OSError, RuntimeError):
-        raise RunError(f"the Dask scheduler is gone; {_GO_ON}") from None
+    with suppress(OSError, RuntimeError):
+        if client.status == "running":
+            return int(sum(client.nthreads().values()))
+    raise RunError(f"the Dask scheduler is gone; {_GO_ON}")
 
 
 def _check_workers(client: Any) -> None:

@@ -25,7 +25,7 @@ _SINGLE = {"source": str, "strategy": str, "agents": int}
 _GROUPS = ("rules", "options")
 
 
-class Draw(Record, frozen=True, kw_only=True):
+class RandomSetting(Record, frozen=True, kw_only=True):
     """A setting that each seed draws anew, with equal chances between two ends."""
 
     uniform: tuple[Finite, Finite] | None = None
@@ -46,7 +46,7 @@ class Draw(Record, frozen=True, kw_only=True):
         return "{:g} to {:g}".format(*self.ends)
 
 
-Setting = Cell | Draw
+Setting = Cell | RandomSetting
 
 
 class _File(Record, frozen=True, kw_only=True):
@@ -63,22 +63,25 @@ class _File(Record, frozen=True, kw_only=True):
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """One combination of settings: `source`, `strategy`, `agents`, `rules.KEY` and `options.KEY`."""
 
     settings: Mapping[str, Setting]
 
     def values(self, seed: int) -> dict[str, Cell]:
-        return {k: v.drawn(k, seed) if isinstance(v, Draw) else v for k, v in self.settings.items()}
+        return {k: v.drawn(k, seed) if isinstance(v, RandomSetting) else v for k, v in self.settings.items()}
 
     def extremes(self) -> list[dict[str, Cell]]:
         """Its values with every draw at the low end and, if it has draws, at the high end."""
-        sides = (0, 1) if any(isinstance(value, Draw) for value in self.settings.values()) else (0,)
-        return [{k: v.ends[s] if isinstance(v, Draw) else v for k, v in self.settings.items()} for s in sides]
+        sides = (0, 1) if any(isinstance(value, RandomSetting) for value in self.settings.values()) else (0,)
+        return [
+            {k: v.ends[s] if isinstance(v, RandomSetting) else v for k, v in self.settings.items()}
+            for s in sides
+        ]
 
     def label(self, name: str) -> Cell:
         value = self.settings.get(name)
-        return str(value) if isinstance(value, Draw) else value
+        return str(value) if isinstance(value, RandomSetting) else value
 
 
 @dataclass(frozen=True)
@@ -88,13 +91,13 @@ class Study:
     # Where its relative paths start.
     home: Path
     mechanism: str | None
-    points: list[Point]
+    points: list[GridPoint]
     # The settings that the grid names.
     axes: list[str]
     seeds: Sequence[int]
     history: History
 
-    def describe(self, point: Point) -> str:
+    def describe(self, point: GridPoint) -> str:
         return ", ".join(f"{axis} = {point.label(axis)}" for axis in self.axes if axis in point.settings)
 
 
@@ -116,12 +119,10 @@ def parse(plain: Mapping[str, Any], name: str, home: Path) -> Study:
         file = convert(plain, _File)
         given = {key: getattr(file, key) for key in (*_SINGLE, *_GROUPS) if getattr(file, key) is not None}
         fixed = {key: _setting(key, value, key) for key, value in _flat(given, "")}
-        parts = (
-            {f"grid[{i}].": g for i, g in enumerate(file.grid)}
-            if isinstance(file.grid, list)
-            else {"grid.": file.grid}
-        )
-        grids = [_grid(grid, place) for place, grid in parts.items()]
+        if isinstance(file.grid, list):
+            grids = [_grid(grid, f"grid[{index}].") for index, grid in enumerate(file.grid)]
+        else:
+            grids = [_grid(file.grid, "grid.")]
         seeds = range(1, file.seeds + 1) if isinstance(file.seeds, int) else _distinct(file.seeds, "seeds")
         count = len(seeds) * sum(math.prod(map(len, grid.values())) for grid in grids)
         if count > MOST_RUNS:
@@ -134,7 +135,7 @@ def parse(plain: Mapping[str, Any], name: str, home: Path) -> Study:
         for values in itertools.product(*grid.values())
     )
     # Grids may overlap.
-    points = {frozenset(settings.items()): Point(settings) for settings in combinations}
+    points = {frozenset(settings.items()): GridPoint(settings) for settings in combinations}
     axes = list(dict.fromkeys(axis for grid in grids for axis in grid))
     return Study(name, home, file.mechanism, list(points.values()), axes, seeds, file.history)
 
@@ -170,7 +171,7 @@ def _grid(table: Mapping[str, Any], place: str) -> dict[str, list[Setting]]:
 
 def _setting(name: str, value: object, place: str) -> Setting:
     if isinstance(value, dict) and _SINGLE.get(name) is not str:
-        draw = convert(value, Draw, place)
+        draw = convert(value, RandomSetting, place)
         if (draw.uniform is None) == (draw.integer is None) or draw.ends[0] > draw.ends[1]:
             raise InputError("expected { uniform = [LOW, HIGH] } or { integer = [LOW, HIGH] }", place)
         if name == "agents" and draw.uniform:

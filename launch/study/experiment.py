@@ -29,6 +29,11 @@ class Panel:
     # The label of a series that the paper gives, which is drawn as rings around the measured ones.
     printed: str | None = None
 
+    @property
+    def places(self) -> list[str | float]:
+        """Every x of its series, in the order in which they first appear."""
+        return list(dict.fromkeys(x for points in self.series.values() for x in points if x is not None))
+
 
 @dataclass(frozen=True)
 class Experiment:

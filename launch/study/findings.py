@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ...economy.outcome import Cell, Table
 from ..output.export import write_csv
-from .definition import Draw, Study
+from .definition import RandomSetting, Study
 from .intervals import estimate
-from .roster import Run
+from .runs import Run
 from .trial import Outcome, Row
 
 FILES = ("runs.csv", "summary.csv", "timed.csv", "history.csv")
@@ -21,11 +21,10 @@ class Findings:
         self.study = study
         self.planned = len(runs)
         self.done = [(run, outcomes[run.key]) for run in runs if run.key in outcomes]
-        drawn = [k for point in study.points for k, v in point.settings.items() if isinstance(v, Draw)]
+        drawn = [
+            k for point in study.points for k, v in point.settings.items() if isinstance(v, RandomSetting)
+        ]
         self._settings = list(dict.fromkeys([*study.axes, *drawn, "strategy", "seed"]))
-
-    def row(self, run: Run, outcome: Outcome) -> Row:
-        return self._heading(run, outcome) | outcome.row
 
     def groups(self) -> Iterator[tuple[Row, list[Row]]]:
         """Each point's labels, with its runs' rows and `converged` in them."""
@@ -38,7 +37,7 @@ class Findings:
         return iter(groups.values())
 
     def write(self, folder: Path) -> None:
-        rows = [self.row(run, outcome) for run, outcome in self.done]
+        rows = [self._heading(run, outcome) | outcome.row for run, outcome in self.done]
         first = [*self._settings, *_COMMON]
         further = sorted({key for row in rows for key in row} - {*first, "error"})
         write_csv(folder / "runs.csv", _table([*first, *further, "error"], rows))

@@ -15,19 +15,15 @@ _LOG_SECONDS = 5.0
 _SHOWN_POINTS = 40
 
 
-class Meter:
+class ProgressBar:
     """A bar in a terminal, and a line now and then elsewhere."""
 
     def __init__(self, console: Console, done: int, total: int) -> None:
         self.done, self.failed = done, 0
         self._console, self._total = console, total
         self._next, self._said = time.monotonic() + _LOG_SECONDS, ""
-        columns = (
-            BarColumn(),
-            MofNCompleteColumn(),
-            TextColumn("runs{task.description}"),
-            TimeRemainingColumn(),
-        )
+        note = TextColumn("runs{task.description}")
+        columns = BarColumn(), MofNCompleteColumn(), note, TimeRemainingColumn()
         self._bar = Progress(*columns, console=console, transient=True, speed_estimate_period=300)
         self._task = self._bar.add_task("", total=total, completed=done)
         if console.is_terminal:

@@ -38,7 +38,7 @@ def reproduce(
     for name in only:
         if name not in known:
             raise InputError(
-                f"{mechanism} has no experiment {quoted(name)}{suggestion(name, known)}", "--only"
+                f"{mechanism} has no experiment {quoted(name)}{suggestion(name, known)}", "`only`"
             )
     chosen = {name: experiment for name, experiment in known.items() if name in (only or known)}
     files = {name: study_file(mechanism, experiment, runs, full) for name, experiment in chosen.items()}
@@ -91,17 +91,11 @@ def _points(panels: list[Panel]) -> Table:
 
 
 def _glance(panel: Panel) -> Table:
-    places = list(dict.fromkeys(x for points in panel.series.values() for x in points if x is not None))
+    places = panel.places
     if len(places) > _SHOWN_PLACES:
         places = [*places[: -1 : -(-len(places) // _SHOWN_PLACES)], places[-1]]
-    rows: list[list[Cell]] = [
-        [
-            x,
-            *(
-                spelled(f) if (f := points.get(x, points.get(None))) else None
-                for points in panel.series.values()
-            ),
-        ]
-        for x in places
-    ]
+    rows: list[list[Cell]] = []
+    for x in places:
+        found = (points.get(x) or points.get(None) for points in panel.series.values())
+        rows.append([x, *(spelled(each) if each else None for each in found)])
     return Table([panel.x, *panel.series], rows)

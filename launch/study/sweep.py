@@ -14,8 +14,8 @@ from . import cluster
 from .definition import Study
 from .findings import Findings
 from .logbook import Logbook
-from .progress import Meter
-from .roster import Run, enlist, load_plugins
+from .progress import ProgressBar
+from .runs import Run, list_runs, load_plugins
 from .trial import Plugin
 
 
@@ -38,7 +38,7 @@ class Sweep:
         plugins = load_plugins(self.plugin_files)
         runs: dict[str, list[Run]] = {}
         for name, study in studies.items():
-            runs[name], remarks = enlist(study, plugins)
+            runs[name], remarks = list_runs(study, plugins)
             for remark in remarks[:SHOWN_ROWS]:
                 say(self.console, remark, "dim")
         with closing(Logbook(self.folder, outputs)) as logbook:
@@ -64,9 +64,9 @@ class Sweep:
         left.sort(key=lambda run: run.seed)
         with (
             cluster.connect(self.scheduler, min(self.workers or CPU_COUNT, len(left))) as client,
-            closing(Meter(self.console, done, len(runs))) as meter,
+            closing(ProgressBar(self.console, done, len(runs))) as bar,
         ):
-            for run, outcome in cluster.carry_out(client, left, plugins, self.stop, meter.show):
+            for run, outcome in cluster.carry_out(client, left, plugins, self.stop, bar.show):
                 logbook.add(run.key, outcome)
-                meter.done += 1
-                meter.failed += outcome.failed
+                bar.done += 1
+                bar.failed += outcome.failed

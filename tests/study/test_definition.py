@@ -6,14 +6,15 @@ from pathlib import Path
 import pytest
 
 from haggler import InputError
-from haggler.launch.study import definition, roster
+from haggler.launch.study import definition
+from haggler.launch.study.runs import list_runs
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
 def runs_of(tmp_path, text, name="study.toml"):
     (tmp_path / name).write_text(text)
-    return roster.enlist(definition.read(tmp_path / name), ())[0]
+    return list_runs(definition.read(tmp_path / name), ())[0]
 
 
 def test_a_grid_is_every_combination_in_the_files_order_with_the_seeds_innermost(tmp_path):
@@ -100,4 +101,4 @@ def test_a_mistake_anywhere_in_the_grid_is_named_before_any_run(tmp_path, text, 
 
 @pytest.mark.parametrize("path", sorted((EXAMPLES / "studies").iterdir()), ids=lambda path: path.name)
 def test_the_example_studies_pass_the_checks(path):
-    assert roster.enlist(definition.read(path), ())[0]
+    assert list_runs(definition.read(path), ())[0]

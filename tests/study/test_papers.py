@@ -8,9 +8,10 @@ import pytest
 
 import haggler
 from haggler.launch.catalogue.mechanisms import BUILT_IN
-from haggler.launch.study import charts, definition, roster, trial
+from haggler.launch.study import charts, definition, trial
 from haggler.launch.study.findings import Findings
 from haggler.launch.study.reproduction import experiments_of, study_file
+from haggler.launch.study.runs import list_runs
 
 EVERY = [(mechanism, name) for mechanism in BUILT_IN for name in experiments_of(mechanism)]
 PNG = b"\x89PNG"
@@ -24,8 +25,8 @@ def panels_of(mechanism, name, runs=1, users=5, settings=()):
         points = [point.settings for point in study.points if point.settings["agents"] <= users]
     else:
         points = [point.settings | {"agents": users} for point in study.points]
-    study = replace(study, points=[definition.Point(point | dict(settings)) for point in points])
-    listed = roster.enlist(study, ())[0]
+    study = replace(study, points=[definition.GridPoint(point | dict(settings)) for point in points])
+    listed = list_runs(study, ())[0]
     outcomes = {
         run.key: msgspec.json.decode(trial.perform(msgspec.json.encode(run.trial(()))), type=trial.Outcome)
         for run in listed

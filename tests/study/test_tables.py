@@ -9,10 +9,11 @@ import pytest
 
 from haggler import InputError
 from haggler.economy.contracts.central import ECONOMY
-from haggler.launch.study import definition, roster, trial
+from haggler.launch.study import definition, trial
 from haggler.launch.study.findings import Findings
 from haggler.launch.study.intervals import estimate, relative_deviation
 from haggler.launch.study.logbook import Logbook
+from haggler.launch.study.runs import list_runs
 from haggler.launch.study.trial import Outcome
 
 # Proposition 17's trap: both users take b and d, for 20 − 3√6 − 6.
@@ -21,7 +22,7 @@ TRAP_OPTIMUM = 14 - 3 * math.sqrt(6)
 
 def tables(folder, **content):
     study = definition.parse(content, "study", folder)
-    runs = roster.enlist(study, ())[0]
+    runs = list_runs(study, ())[0]
     outcomes = {
         run.key: msgspec.json.decode(trial.perform(msgspec.json.encode(run.trial(()))), type=Outcome)
         for run in runs

@@ -13,14 +13,14 @@ from ... import __version__
 from ...economy.errors import InputError
 from ...economy.outcome import Cell
 from ..catalogue import plugins, sources
-from .definition import Point, Study
+from .definition import GridPoint, Study
 from .trial import Plugin, Trial
 
 
 @dataclass(frozen=True, slots=True)
 class Run:
     study: Study
-    point: Point
+    point: GridPoint
     seed: int
     key: str
 
@@ -38,10 +38,11 @@ def load_plugins(files: Sequence[Path]) -> tuple[Plugin, ...]:
     return tuple(Plugin(str(file.resolve()), file.read_bytes()) for file in files)
 
 
-def enlist(study: Study, files: tuple[Plugin, ...]) -> tuple[list[Run], list[str]]:
+def list_runs(study: Study, files: tuple[Plugin, ...]) -> tuple[list[Run], list[str]]:
     """The runs by point and then by seed, and what the readers guessed. Raises InputError."""
     runs: list[Run] = []
     remarks: dict[str, None] = {}
+    plugin_contents = [file.content for file in files]
     for point in study.points:
         try:
             samples = [_load(study, values, 0) for values in point.extremes()]
@@ -51,13 +52,7 @@ def enlist(study: Study, files: tuple[Plugin, ...]) -> tuple[list[Run], list[str
             raise InputError(error.cause + where, place).within(study.name) from None
         remarks |= dict.fromkeys(samples[0].remarks)
         # The sample stands for the content of the source.
-        decisive = [
-            __version__,
-            samples[0].scenario,
-            point.settings,
-            study.history,
-            [f.content for f in files],
-        ]
+        decisive = [__version__, samples[0].scenario, point.settings, study.history, plugin_contents]
         digest = hashlib.sha256(msgspec.json.encode(decisive, order="sorted")).hexdigest()[:24]
         runs += (Run(study, point, seed, f"{digest}-{seed}") for seed in study.seeds)
     return runs, list(remarks)
