@@ -1,8 +1,9 @@
 # Every target sets up what it needs in .venv; the machine needs only Python 3.11+ and make.
 PYTHON ?= python3
 BIN := .venv/bin
+DEBIAN := .venv/debian
 
-.PHONY: test-roads test-package docker-compose.yml fuzz test-containers bench run test test-slow soak lint clean
+.PHONY: docs test-release test-debian-python test-roads test-package docker-compose.yml fuzz test-containers bench run test test-slow soak lint clean
 
 run: .venv/.run
 	$(BIN)/haggler run topohub:sndlib/polska
@@ -19,6 +20,18 @@ test-roads: .venv/.dev
 
 test-package: .venv/.dev
 	$(BIN)/pytest -q -m package tests/test_package.py
+
+# Needs the git history as far back as the release that DEVELOPERS.md names.
+test-release: .venv/.dev
+	$(BIN)/pytest -n 2 -q -m release tests/release
+
+# Needs Debian's python3-venv.
+test-debian-python: $(DEBIAN)/.installed
+	$(DEBIAN)/bin/python -V
+	$(DEBIAN)/bin/pytest -q tests/formats
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/.dev
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[bench]'
@@ -66,3 +79,9 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints.txt | .venv/.pip
 	$(BIN)/pip install -qq $(INSTALL_FLAGS) -c constraints.txt -e '.[study,dev]'
 	touch $@ .venv/.run
+
+$(DEBIAN)/.installed: pyproject.toml constraints.txt | .venv/.pip
+	/usr/bin/python3 -m venv $(DEBIAN)
+	$(BIN)/pip --python $(DEBIAN)/bin/python install -qq --no-compile -c constraints.txt -e . \
+		hypothesis pytest pytest-asyncio pytest-timeout
+	touch $@
