@@ -153,6 +153,7 @@ class Broker:
     def _hello(self, now: float, name: str, hello: Hello) -> None:
         membership, member = self._membership, self.register.members.get(name)
         if refusal := self._refusal(name, hello):
+            self.effects.notes.append(f"{called(name)} is refused: {refusal}")
             self.effects.sends.append((name, Finish("refused", refusal)))
         elif member is not None and hello.life <= member.hello.life:
             self.effects.sends.append((name, Alive()))

@@ -7,7 +7,6 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 log = logging.getLogger("haggler")
@@ -59,9 +58,14 @@ class LossyStream(io.RawIOBase):
 
     def write(self, data: Any) -> int:
         self.tail = (self.tail + bytes(data))[-_TAIL_BYTES:]
-        with suppress(self._harmless):
+        try:
             return os.write(self._descriptor, data)
-        return len(data)
+        except self._harmless:
+            return len(data)
+        except OSError:
+            # Once is enough: Python would report it again when it flushes at exit.
+            self._harmless = OSError
+            raise
 
     def text(self, encoding: str = "utf-8") -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BufferedWriter(self), encoding, "haggler", line_buffering=True)

@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 import zmq
+from markets import demand, market
 
 import haggler
 from haggler.launch.catalogue import mechanisms, sources
@@ -176,6 +177,49 @@ def test_the_broker_obeys_neither_a_stranger_nor_an_admitted_agent(parties, keye
     assert (
         broker.process.poll() is None and "is here" not in broker.log and "out of the run" not in broker.log
     )
+
+
+def test_an_agent_that_disagrees_on_a_rule_is_refused_and_may_come_again(parties):
+    broker = parties.broker("all.json", "--set", "penalty=0.5", "--set", "paths=2")
+    collector, ann = parties.collector("all.json"), parties.agent("ann", "--state", "ann")
+    ann.ends(1)
+    assert (
+        "refused by the broker: this run has penalty = 0.5, but the agent's file has penalty = 0.0" in ann.log
+    )
+    assert not list((parties.folder / "ann").iterdir())
+    broker.says('"ann" is refused')
+    broker.says("warning: each agent takes paths from its own file")
+
+    scenario = json.loads((parties.folder / "all.json").read_text())
+    (parties.folder / "right.json").write_text(json.dumps(scenario | {"rules": {"penalty": 0.5}}))
+    for name in ("ann", "bob", "hub"):
+        parties.agent(name, "--state", name, file="right.json")
+    collector.ends()
+    assert parties.result()["welfare"] == pytest.approx(41)
+    assert json.loads((parties.folder / "run/scenario.json").read_text())["rules"]["penalty"] == 0.5
+
+
+def test_parts_go_on_with_a_market_that_failed_for_lack_of_its_node(parties):
+    scenario = market(demand("ann", 1), demand("bob", 2), node={"name": "hub"}, tolerance=0, max_rounds=30)
+    (parties.folder / "all.json").write_text(json.dumps(scenario))
+
+    def start_all(*more):
+        agents = [parties.agent(name, *more) for name in ("hub", "ann", "bob")]
+        return parties.collector("all.json", *more), parties.broker("all.json", "--pace", 0.2, *more), *agents
+
+    collector, broker, hub, *users = start_all()
+    collector.says("round 1:")
+    hub.process.send_signal(signal.SIGINT)
+    for part, status in ((collector, 1), (broker, 1), (hub, 0), *((user, 0) for user in users)):
+        part.ends(status)
+    result = parties.result()
+    assert (result["status"], result["agents"]["ann"]["paid"]) == ("failed", 0)
+    again = parties.agent("ann")
+    again.ends()
+    assert "is over (failed). To go on, start every part again with --resume" in again.log
+    for part in start_all("--resume"):
+        part.ends()
+    assert parties.result()["allocation"] == pytest.approx({"ann": 1 / 3, "bob": 2 / 3})
 
 
 def test_a_port_in_use_is_named(parties):
