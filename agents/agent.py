@@ -159,9 +159,8 @@ class Agent:
     def _settled(self, now: float, stamp: Stamp | None, due: list[tuple[str, Message]]) -> None:
         if stamp is not None:
             self._report(now, stamp)
-            if not self._questions.polls and self._last_beat == Heartbeat(
-                self._edition, self.effects.rejected
-            ):
+            no_news = self._last_beat == Heartbeat(self._edition, self.effects.rejected)
+            if no_news and not self._questions.polls:
                 # The broker has just heard its vote, and a heartbeat would tell it nothing new.
                 self._heartbeat_at = now + self._heartbeat_seconds
         for sender, message in due:

@@ -151,7 +151,7 @@ class Participant:
     def _defer(self, now: float, sender: str, message: Message) -> None:
         held, promise = getattr(message, "carrier", message), self.ledger.promise
         serial = getattr(held, "id", 0) or getattr(held, "deal", 0) or getattr(held, "ticket", 0)
-        if len(self._deferred) >= limits.DEFERRED_MESSAGES and sender != BROKER:
+        if len(self._deferred) >= limits.DEFERRED_MESSAGES and sender in self._negotiator.peers:
             self._effects.rejected["flood"] += 1
         elif not (isinstance(held, Prepare) and promise and serial == promise.deal):
             self._deferred[sender, type(held), serial] = message

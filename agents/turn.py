@@ -10,11 +10,10 @@ from ..protocol.messages import BROKER, MEND, Claim, Done, Granted, Message, Tur
 from .negotiator import Asking, Claiming, Consent, Moves, Negotiator
 from .questions import Questions
 
+# A turn is void before the first, and when it belongs to an earlier life.
 State = Literal["void", "looking", "claiming", "granted", "proposed", "settled", "done"]
 # The broker's messages, the outcome of a deal that the agent promised, and the steps of the turn itself.
-Event = Literal[
-    "new turn", "same turn", "early grant", "grant", "stale", "outcome", "claim", "propose", "return"
-]
+Event = Literal["new turn", "same turn", "early", "grant", "stale", "outcome", "claim", "propose", "return"]
 
 
 class Settled(Message, frozen=True):
@@ -26,7 +25,7 @@ class Settled(Message, frozen=True):
 class TurnPlayer:
     """Plays the negotiator's turns, one at a time. `promise` makes the agent's own promise to a deal."""
 
-    # The turn in hand, and the deal that it was granted.
+    # The turn in hand, the deal that it was granted, and what it last told the broker.
     _moves: Moves[bool]
     _deal: int
     _last_word: Claim | Done
@@ -55,7 +54,7 @@ class TurnPlayer:
         if isinstance(message, Settled):
             event = "outcome"
         elif message.ticket > self._ticket:
-            event = "new turn" if type(message) is Turn else "early grant"
+            event = "new turn" if type(message) is Turn else "early"
         elif message.ticket == self._ticket:
             event = "same turn" if type(message) is Turn else "grant"
         else:

@@ -6,6 +6,7 @@ import msgspec
 import pytest
 
 from haggler.agents.agent import Agent
+from haggler.extend import Consent, propose
 from haggler.launch.catalogue import mechanisms, sources
 from haggler.launch.soak.campaign import Campaign
 from haggler.launch.soak.true_state import TrueState
@@ -77,6 +78,24 @@ def test_in_doubt_an_unknown_question_waits_for_the_outcome_like_any_other():
     assert node.hears("u2", {"type": "ask", "id": 1, "body": NOVELTY}) == []
     assert node.hears("u2", {"type": "prepare", "deal": 7, "terms": NOVELTY}) == []
     assert node.hears(m.BROKER, m.Outcome(7)) == [("u2", m.Answer(1, None))]
+
+
+def test_a_flood_in_doubt_does_not_keep_a_turn_waiting_for_neighbours_who_have_gone(monkeypatch):
+    monkeypatch.setattr("haggler.protocol.limits.DEFERRED_MESSAGES", 0)
+    user = Joined("u1")
+    user.hears(m.BROKER, TURN)
+    monkeypatch.setattr(user.agent.negotiator, "consider", lambda *_: Consent(user.agent.negotiator.holdings))
+    assert user.hears("b", m.Prepare(7, Reroute({}, 0)))[0][1].yes
+    assert user.hears("b", m.Answer(1)) == [] and user.rejected == {"flood": 1}
+    user.hears(m.BROKER, m.Neighbours(2, 1, {}, m.Stamp(), m.Peer("collector", ""), 30, ("b", "c", "d")))
+    assert user.hears(m.BROKER, m.Outcome(7)) == [(m.BROKER, m.Done(5, False, 6))]
+
+
+def test_a_turn_that_proposes_without_a_claim_is_the_mechanisms_error(monkeypatch):
+    user = Joined("u1")
+    monkeypatch.setattr(user.agent.negotiator, "turn", lambda _: propose(user.agent.negotiator.holdings, {}))
+    with pytest.raises(TypeError, match="cannot propose here"):
+        user.hears(m.BROKER, TURN)
 
 
 def test_a_strangers_unknown_question_gets_no_answer():
