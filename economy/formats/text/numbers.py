@@ -64,14 +64,15 @@ def _reading(text: str) -> _Reading:
     signs = found["sign"] + found["inner"] + found["close"] if found else ""
     if not found or signs not in ("", "+", "-", "−", "–", "()"):
         return _Reading({})
-    values, inside = {}, {*found["digits"]} & {".", ","}
+    values, written = {}, found["digits"]
     for mark, pattern in _DIGITS.items():
+        other = "," if mark == "." else "."
         # 70,- and 70. end in their decimal mark, so 1.200,- is clear, and the date 1.5. is no number.
-        if found["mark"] and inside and (found["mark"] != mark or mark in inside):
+        if found["mark"] and (mark in written or (other in written and found["mark"] != mark)):
             continue
         # Nobody groups thousands in front of an exponent.
-        if pattern.fullmatch(found["digits"]) and not (found["exponent"] and inside - {mark}):
-            digits = re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", ".")
+        if pattern.fullmatch(written) and not (found["exponent"] and other in written):
+            digits = re.sub(rf"[^\d{mark}]", "", written).replace(",", ".")
             value = float(digits + (found["exponent"] or "")) / (100 if found["percent"] else 1)
             values[mark] = value if signs in ("", "+") or value == 0 else -value
     return _Reading(values, found["before"] or found["after"] or "")
