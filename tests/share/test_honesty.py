@@ -1,4 +1,5 @@
 import pytest
+from endings import ending_of
 from markets import demand, linear, market
 
 import haggler
@@ -23,6 +24,13 @@ class Skimmer(ShareNode):
         return 0.9 * amount if user == "b" else amount
 
 
+class Overseller(ShareNode):
+    name = "overseller"
+
+    def allot(self, user, amount):
+        return 1.5 * amount
+
+
 class PriceTaker(ShareUser):
     name = "taker"
 
@@ -44,7 +52,7 @@ class Broken(ShareUser):
         return float("nan")
 
 
-PLUGINS = (Inflater, Skimmer, PriceTaker, Timid, Broken)
+PLUGINS = (Inflater, Skimmer, Overseller, PriceTaker, Timid, Broken)
 
 
 def run(strategy, node=None, *users):
@@ -73,6 +81,17 @@ def test_everyone_reports_a_node_that_inflates_the_total(strategy):
 def test_only_the_user_who_is_short_changed_reports(strategy):
     (complaint,) = run(strategy, "skimmer").details["complaints"]
     assert complaint["user"] == "b" and complaint["amount"] == pytest.approx(0.9 * complaint["due"])
+
+
+@both
+@pytest.mark.parametrize("rounds", [2, 3, 100])
+@pytest.mark.parametrize("node", [None, "inflater", "skimmer", "overseller"])
+def test_of_all_lies_only_giving_out_more_than_the_capacity_is_infeasible(strategy, rounds, node):
+    users = demand("a", 1), demand("b", 2, strategy="timid")
+    plain = market(*users, strategy=strategy, node={"strategy": node}, max_rounds=rounds)
+    scenario = sources.load(market(demand("a", 1), demand("b", 2))).scenario
+    found = mechanisms.economy_of("share").infeasible(scenario, ending_of(plain, plugins=PLUGINS))
+    assert list(found) == ["link has given out 1.5, over its capacity of 1"] * (node == "overseller")
 
 
 @both

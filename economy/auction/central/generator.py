@@ -16,7 +16,7 @@ from ..scenario import Auction, Belief, User
 DENSITIES = {"sparse": (2, 20), "moderate": (100, 200), "dense": (800, 1000)}
 
 
-class Draw(Record, frozen=True, kw_only=True):
+class GeneratorOptions(Record, frozen=True, kw_only=True):
     density: Literal["sparse", "moderate", "dense"] = "sparse"
     curves: Curves = "log"
     # Without it, one unit for each user.
@@ -28,7 +28,7 @@ class Draw(Record, frozen=True, kw_only=True):
 
 
 def generate(count: int | None, options: Options) -> Auction:
-    chosen, random = options.take(Draw), Random(f"auction {options.seed}")
+    chosen, random = options.take(GeneratorOptions), Random(f"auction {options.seed}")
     count = count or random.randint(*DENSITIES[chosen.density])
     node = Resource(name="link", capacity=chosen.capacity or float(count))
     curves = {f"u{index + 1}": draw_curves(random, chosen.curves) for index in range(count)}

@@ -1,7 +1,7 @@
 """The side of `barter` that needs everyone's figures. Agents may not import it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from random import Random
 
 from msgspec.structs import replace
@@ -11,6 +11,7 @@ from ...data import Data, Valuations
 from ...options import Options
 from ...outcome import Ending, Reference, Standing, Summary
 from ...slices import NEWCOMER, Layout, Plan, Slice
+from ...solver import improvable
 from ..scenario import TOLERANCE, Barter, UserPrivate
 from . import newcomers
 
@@ -44,8 +45,8 @@ class BarterEconomy(Economy[Barter]):
         assert isinstance(data, Valuations)
         return adopt(data, options)
 
-    def as_newcomer(self, scenario: Barter) -> Barter:
-        return newcomers.as_newcomer(scenario)
+    as_newcomer = staticmethod(newcomers.as_newcomer)
+    regroup = staticmethod(newcomers.regroup)
 
     def slices(self, scenario: Barter) -> list[Slice]:
         from .generator import deal_out
@@ -94,6 +95,17 @@ class BarterEconomy(Economy[Barter]):
 
         return references(scenario, seconds)
 
+    def tighten(self, scenario: Barter, ending: Ending) -> Reference | None:
+        from .division import Division
+
+        if not improvable(scenario, ending) or any(self.infeasible(scenario, ending)):
+            return ending.reference
+        # Without a budget this is the first bound alone.
+        reference = ending.reference or [*self.references(scenario, 0.0)][-1]
+        if reference.kind == "optimum" or any(user.allocation is None for user in ending.users.values()):
+            return reference
+        return Division.of(scenario, ending.users).tighten(reference, scenario.rules.objective)
+
     def problem(self, scenario: Barter) -> object:
         values = [user.values for user in scenario.users]
         return scenario.goods, scenario.absent, values, scenario.rules.objective
@@ -102,9 +114,6 @@ class BarterEconomy(Economy[Barter]):
         from .summary import summarise
 
         return summarise(scenario, ending)
-
-    def regroup(self, scenario: Barter, ending: Ending, joined: list[Slice]) -> Barter | None:
-        return newcomers.regroup(scenario, ending, joined)
 
     def layout(self, scenario: Barter) -> Layout:
         return Layout(edges=[] if isinstance(scenario.contacts, str) else list(scenario.contacts))
@@ -116,6 +125,11 @@ class BarterEconomy(Economy[Barter]):
         yield from (f"nobody holds {good}" for good in goods - held)
         if standings.keys() <= {user.name for user in scenario.users}:
             yield from (f"there is one {good} too many" for good in held - goods)
+
+    def infeasible(self, scenario: Barter, ending: Ending) -> Iterable[str]:
+        # The goods of a user who never reported are not lost.
+        reported = all(user.allocation is not None for user in ending.users.values())
+        return self.audit(scenario, ending.users, True) if reported else ()
 
     def moves_left(self, scenario: Barter, ending: Ending) -> Iterator[str]:
         """The gifts and swaps left to users whose strategies try both."""

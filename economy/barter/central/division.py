@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...outcome import Standing
-from ..arrays import Floats, Indices, Mask
+from ...outcome import Reference, Standing
+from ...solver import tightened
+from ..arrays import Floats, Indices, Mask, utilities_of
 from ..scenario import Barter, Objective
 
 
@@ -29,6 +30,17 @@ def welfare_of(objective: Objective, utilities: Floats) -> float:
         return float(utilities.min())
     positive = utilities[utilities > 0]
     return math.exp(np.log(positive).mean()) if len(positive) else 0.0
+
+
+def nash_bound(values: Floats, utilities: Floats) -> tuple[float, Floats]:
+    """A bound on the sum of the utilities' logarithms, from any positive guess at them, and its weights.
+
+    It is the dual of Eisenberg and Gale's program, in which goods can be divided.
+    """
+    prices = (values / utilities[:, None]).max(axis=0)
+    # The weights are scaled so that the prices add up to the number of users, which is best.
+    utilities = utilities * (prices.sum() / len(values))
+    return float(np.log(utilities).sum()), 1 / utilities
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,15 @@ class Division:
             owners=np.array([row for _, row in held], dtype=np.intp),
             contacts=None if isinstance(scenario.contacts, str) else _by_row(scenario.contacts, rows),
         )
+
+    def tighten(self, reference: Reference, objective: Objective) -> Reference | None:
+        utilities, bound = utilities_of(self.values, self.owners), math.inf
+        if np.count_nonzero(utilities) < reference.extra.get("positive", 0):
+            return reference
+        if objective == "nash" and utilities.all():
+            with np.errstate(all="ignore"):
+                bound = float(np.exp(nash_bound(self.values, utilities)[0] / len(utilities)))
+        return tightened(reference, bound, welfare_of(objective, utilities))
 
     def known_to(self, user: int) -> Mask:
         """Which users are this one's contacts."""

@@ -17,7 +17,7 @@ from . import contacts
 USUAL_USERS = 10
 
 
-class Population(Record, frozen=True, kw_only=True):
+class GeneratorOptions(Record, frozen=True, kw_only=True):
     # In all; or else so many for each user.
     goods: Annotated[int, Meta(ge=0)] | None = None
     goods_per_user: Count = 3
@@ -28,13 +28,13 @@ class Population(Record, frozen=True, kw_only=True):
     values_seed: Seed | None = None
 
 
-class Acquaintance(Record, frozen=True, kw_only=True):
+class ContactOptions(Record, frozen=True, kw_only=True):
     contacts: Shape = "complete"
     degree: Positive | None = None
 
 
 def generate(count: int | None, options: Options) -> Barter:
-    chosen = options.take(Population)
+    chosen = options.take(GeneratorOptions)
     random = Random(f"barter {options.seed if chosen.values_seed is None else chosen.values_seed}")
     count = count or USUAL_USERS
     size = count * chosen.goods_per_user if chosen.goods is None else chosen.goods
@@ -52,7 +52,7 @@ def adopt(data: Valuations, options: Options) -> Barter:
 
 
 def _scenario(data: Valuations, options: Options) -> Barter:
-    chosen = options.take(Acquaintance)
+    chosen = options.take(ContactOptions)
     return Barter(
         mechanism="barter",
         seed=options.seed,

@@ -1,42 +1,51 @@
 """The largest sum of the logarithms of utilities, where every user can be given a positive one."""
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from ...solver import Budget
 from ..arrays import Floats, Indices, Mask, utilities_of
+from .division import nash_bound
 from .moves import best_move
-from .programs import SCALE, Assignments, worth_trying
+from .programs import SCALE, Assignments, every_outcome, worth_trying
 
 RESPONSE_STEPS = 4000
 STEPS_A_BOUND = 50
 # A sum of logarithms within this of its bound is the optimum.
 PROOF = 1e-8
+# The solver's proof is not trusted where a user values one good more than so many times another.
+WIDEST_SPREAD = 1e5
 
 
-def maximise(values: Floats, deadline: float) -> Iterator[tuple[float, bool]]:
+def maximise(values: Floats, budget: Budget) -> Iterator[tuple[float, bool]]:
     """Ever lower bounds, each with whether it is the proved optimum."""
     if len(values) <= 1:
         yield float(np.log(values.sum(axis=1)).sum()), True
         return
-    started = time.monotonic()
     bound, weights = math.inf, np.ones(len(values))
     for step, (latest, tried) in enumerate(_eisenberg_gale(values)):
         if latest < bound:
             bound, weights = latest, tried
         if step % 10 == 0:
             yield bound, False
-        if time.monotonic() > (started + deadline) / 2:
+        if not budget.spend(STEPS_A_BOUND * (2e-5 + 4e-9 * values.size)):
             break
     yield bound, False
-    if worth_trying(values, deadline - started):
-        optimum = _prove(values, weights, bound, deadline)
+    if budget.left and (outcomes := every_outcome(values)) is not None:
+        yield float(np.log(outcomes[outcomes.all(axis=1)]).sum(axis=1).max()), True
+    elif (values.max(axis=1) <= WIDEST_SPREAD * _least(values)).all() and worth_trying(values, budget):
+        optimum = _prove(values, weights, bound, budget)
         if optimum is not None:
             yield optimum, True
+
+
+def _least(values: Floats) -> Floats:
+    least: Floats = np.where(values > 0, values, np.inf).min(axis=1)
+    return least
 
 
 def _eisenberg_gale(values: Floats) -> Iterator[tuple[float, Floats]]:
@@ -52,13 +61,11 @@ def _eisenberg_gale(values: Floats) -> Iterator[tuple[float, Floats]]:
         if step % STEPS_A_BOUND == 0:
             # Numbers near underflow are slow to multiply.
             np.maximum(bids, 1e-30, out=bids)
-            prices = (scaled / utilities[:, None]).max(axis=0)
-            # The weights are scaled so that the prices add up to the number of users, which is best.
-            utilities *= prices.sum() / len(values)
-            yield float(np.log(utilities).sum() + np.log(tops).sum()), 1 / (utilities * tops)
+            bound, weights = nash_bound(scaled, utilities)
+            yield bound + float(np.log(tops).sum()), weights / tops
 
 
-def _prove(values: Floats, weights: Floats, bound: float, deadline: float) -> float | None:
+def _prove(values: Floats, weights: Floats, bound: float, budget: Budget) -> float | None:
     """A MILP in which lines bound each logarithm from above, with more lines until it is exact.
 
     An allocation falls short of the bound by the sum of price − weight · value over its goods, plus
@@ -66,14 +73,13 @@ def _prove(values: Floats, weights: Floats, bound: float, deadline: float) -> fl
     beats a known one, none is larger than that one's shortfall: this rules out most choices.
     """
     weighted = values * weights[:, None]
-    best = _log_sum(values, _good_allocation(values, weighted, deadline))
+    best = _log_sum(values, _good_allocation(values, weighted, budget))
     slack = bound - best
     if slack <= PROOF:
         return best
     allowed: Mask = (weighted.max(axis=0) - weighted <= slack + PROOF) & (values > 0)
     program = Assignments(weighted, allowed, extra=len(values))
-    least = np.where(values > 0, values, np.inf).min(axis=1)
-    lowest = np.maximum(least, math.exp(-1 - slack) / weights)
+    lowest = np.maximum(_least(values), math.exp(-1 - slack) / weights)
     program.require(program.utilities, lowest * weights * (1 - 1e-9), np.inf)
     whole = bool((values == np.round(values)).all() and values.sum(axis=1).max() < 1e9)
 
@@ -87,7 +93,7 @@ def _prove(values: Floats, weights: Floats, bound: float, deadline: float) -> fl
     reach = min(2 * math.sqrt(2 * slack), 4.0)
     for factor in np.exp(np.linspace(-reach, reach, 33)):
         touch(factor / weights)
-    while (found := program.solve(deadline)).owners is not None and found.proved:
+    while (found := program.solve(budget, 1e-3)) and found.finished:
         reached = _log_sum(values, found.owners)
         best = max(best, reached)
         if found.bound - np.log(weights).sum() <= best + PROOF:
@@ -96,14 +102,14 @@ def _prove(values: Floats, weights: Floats, bound: float, deadline: float) -> fl
     return None
 
 
-def _good_allocation(values: Floats, weighted: Floats, deadline: float) -> Indices:
+def _good_allocation(values: Floats, weighted: Floats, budget: Budget) -> Indices:
     """Each good to its best buyer, something to everyone, and then gifts and swaps."""
     owners: Indices = weighted.argmax(axis=0)
     users = np.arange(len(values))
     if not utilities_of(values, owners).all():
         owners[maximum_bipartite_matching(sparse.csr_array(values > 0), perm_type="column")] = users
     moved = True
-    while moved and time.monotonic() < deadline:
+    while moved and budget.spend(1e-4 * len(values) + 3e-8 * len(owners) ** 2):
         moved = False
         for user in range(len(values)):
             if move := best_move(values, owners, user, users != user):

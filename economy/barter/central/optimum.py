@@ -1,32 +1,39 @@
 """The best welfare of any allocation, whatever the contacts, or a bound on it."""
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...outcome import Reference
+from ...solver import SMALL_BUDGET, Budget
 from ..arrays import Floats, Mask, utilities_of
 from ..scenario import Barter
 from . import nash
 from .division import present_goods, value_matrix
-from .programs import SCALE, Assignments, worth_trying
+from .programs import SCALE, Assignments, every_outcome, worth_trying
+
+# A problem with up to so many positive values is small.
+SMALL_PAIRS = 100
+# The share of an egalitarian bound by which the solver's tolerances may lower it.
+_BLUR = 1e-6
 
 
 def references(scenario: Barter, seconds: float) -> Iterator[Reference]:
-    deadline = time.monotonic() + 0.9 * seconds
     values = value_matrix(scenario, present_goods(scenario))
     values = values[:, values.any(axis=0)]
     if scenario.rules.objective == "utilitarian" or not values.size:
         yield Reference("optimum", math.fsum(values.max(axis=0)))
-    elif scenario.rules.objective == "egalitarian":
-        yield from _egalitarian(values, deadline)
-    else:
-        yield from _nash(values, deadline)
+        return
+    budget = Budget(seconds, SMALL_BUDGET * bool(np.count_nonzero(values) <= SMALL_PAIRS))
+    for reference in (_egalitarian if scenario.rules.objective == "egalitarian" else _nash)(values, budget):
+        yield reference
+    if reference.unfinished and not budget.ran_out:
+        yield replace(reference, unfinished=False)
 
 
 def _crowd(values: Floats) -> Mask:
@@ -43,19 +50,19 @@ def _crowd(values: Floats) -> Mask:
     return crowd
 
 
-def _nash(values: Floats, deadline: float) -> Iterator[Reference]:
+def _nash(values: Floats, budget: Budget) -> Iterator[Reference]:
     crowd = _crowd(values)
     scarce = values[crowd].any(axis=0)
     with np.errstate(divide="ignore"):
         logs = np.log(values[np.ix_(crowd, scarce)])
     settled = math.fsum(logs[linear_sum_assignment(-logs)])
     positive = int(scarce.sum() + (~crowd).sum())
-    for total, proved in nash.maximise(values[np.ix_(~crowd, ~scarce)], deadline):
+    for total, proved in nash.maximise(values[np.ix_(~crowd, ~scarce)], budget):
         mean = math.exp((settled + total) / positive)
-        yield Reference("optimum" if proved else "bound", mean, {"positive": positive})
+        yield Reference("optimum" if proved else "bound", mean, {"positive": positive}, not proved)
 
 
-def _egalitarian(values: Floats, deadline: float) -> Iterator[Reference]:
+def _egalitarian(values: Floats, budget: Budget) -> Iterator[Reference]:
     if _crowd(values).any():
         yield Reference("optimum", 0.0)
         return
@@ -68,16 +75,25 @@ def _egalitarian(values: Floats, deadline: float) -> Iterator[Reference]:
         mean = float(weights @ utilities)
         bound = min(bound, mean)
         weights *= np.exp(-np.minimum(utilities / mean - 1, 1.0) / (3 + step))
-        if time.monotonic() > deadline:
+        if not budget.spend(3e-5 + 6e-9 * values.size):
             break
-    yield Reference("bound", bound)
-    if worth_trying(values, deadline - time.monotonic()):
-        program = Assignments(np.minimum(values / bound, 1.0), values > 0, extra=1)
+    yield Reference("bound", bound, unfinished=True)
+    if budget.left and (outcomes := every_outcome(values)) is not None:
+        yield Reference("optimum", float(outcomes.min(axis=1).max()))
+        return
+    while worth_trying(values, budget):
+        program = Assignments(np.minimum(values, bound) / bound, values > 0, extra=1)
         least = sparse.vstack([program.extras] * len(values))
         program.require(SCALE * program.utilities - least, 0.0, np.inf)
-        found = program.solve(deadline)
-        if found.owners is not None:
-            reached = float(utilities_of(values, found.owners).min())
-            bound *= min(found.bound, 1.0)
-            proved = found.proved and bound <= reached * (1 + 1e-6)
-            yield Reference("optimum", reached) if proved else Reference("bound", bound)
+        if (found := program.solve(budget, 2e-3)) is None:
+            return
+        reached, share = float(utilities_of(values, found.owners).min()), min(found.bound + _BLUR, 1.0)
+        bound *= share
+        visible = values[values > 0].min() >= 10 * _BLUR * bound
+        if found.finished and visible and bound <= reached * (1 + 3 * _BLUR):
+            yield Reference("optimum", reached)
+            return
+        yield Reference("bound", bound, unfinished=True)
+        # Far below the bound the solver sees too little, so it looks again at the scale of the new one.
+        if share > 0.9:
+            return

@@ -1,7 +1,7 @@
 """The side of `contracts` that needs everyone's figures. Agents may not import it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from random import Random
 
 from msgspec.structs import replace
@@ -10,12 +10,14 @@ from ...base import Economy
 from ...data import Data, Network
 from ...errors import InputError
 from ...options import Options
-from ...outcome import Ending, Reference, Standing, Summary
+from ...outcome import Ending, Reference, Standing
 from ...slices import NEWCOMER, Layout, Plan, Slice, Stage
+from ...solver import improvable
 from ..scenario import CHOOSE, MOVE, RELEASE, SETTLE, Contracts, NodePrivate, UserPrivate, fits
+from . import optimum
 from .partners import choose_partners
 from .summary import summarise
-from .welfare import loads_of, single_moves
+from .welfare import loads_of, routes_of, single_moves
 
 # Section V's stopping rule.
 QUIET_ROUNDS, PAPER_ROUNDS = 50, 500
@@ -23,7 +25,7 @@ TOLERANCE = 1e-9
 
 
 class ContractsEconomy(Economy[Contracts]):
-    """Methods import networkx and SciPy when they are called, so that a run starts sooner."""
+    """Methods import networkx when they are called, so that a run starts sooner."""
 
     name = "contracts"
     scenario_type = Contracts
@@ -103,16 +105,14 @@ class ContractsEconomy(Economy[Contracts]):
             depths=depths,
         )
 
-    def references(self, scenario: Contracts, seconds: float) -> Iterator[Reference]:
-        from .optimum import references
+    references = staticmethod(optimum.references)
+    summarise = staticmethod(summarise)
 
-        return references(scenario, seconds)
+    def tighten(self, scenario: Contracts, ending: Ending) -> Reference | None:
+        return optimum.tighten(scenario, ending) if improvable(scenario, ending) else ending.reference
 
     def problem(self, scenario: Contracts) -> object:
         return scenario.nodes, scenario.users
-
-    def summarise(self, scenario: Contracts | None, ending: Ending) -> Summary:
-        return summarise(scenario, ending)
 
     def regroup(self, scenario: Contracts, ending: Ending, joined: list[Slice]) -> Contracts | None:
         nodes = tuple(node for node in scenario.nodes if node.name in ending.nodes)
@@ -137,24 +137,21 @@ class ContractsEconomy(Economy[Contracts]):
         )
 
     def audit(self, scenario: Contracts, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
-        routes = {user.name: standings[user.name].allocation for user in scenario.users}
-        for user in scenario.users:
-            if routes[user.name] and tuple(routes[user.name]) not in user.choices:
-                yield f"{user.name} is routed on a path that is not its own"
-        loads = loads_of(scenario, routes)
-        for node in scenario.nodes:
-            load = standings[node.name].load
-            if not fits(load, node.capacity):
-                yield f"{node.name} carries {load}, over its capacity"
-            if whole and not math.isclose(load, loads[node.name], rel_tol=1e-9):
-                yield f"{node.name} carries {load}, but users send it {loads[node.name]}"
+        sent = loads_of(scenario, routes_of({user.name: standings[user.name] for user in scenario.users}))
+        yield from _broken_limits(scenario, standings)
+        for name, load in sent.items() if whole else ():
+            if not math.isclose(standings[name].load, load, rel_tol=1e-9):
+                yield f"{name} carries {standings[name].load}, but users send it {load}"
+
+    def infeasible(self, scenario: Contracts, ending: Ending) -> Iterator[str]:
+        sent = loads_of(scenario, routes_of(ending.users))
+        nodes = {n: replace(node, load=max(node.load, sent.get(n, 0.0))) for n, node in ending.nodes.items()}
+        return _broken_limits(scenario, ending.users | nodes, ending.departed)
 
     def moves_left(self, scenario: Contracts, ending: Ending) -> Iterator[str]:
         if not self._has(scenario, "myopic"):
             margin = max(100 * (scenario.rules.tolerance or TOLERANCE), 1e-6)
-            for user, path, gain in single_moves(
-                scenario, {n: s.allocation for n, s in ending.users.items()}
-            ):
+            for user, path, gain in single_moves(scenario, routes_of(ending.users)):
                 if gain > margin * user.value + 1e-12:
                     yield f"{user.name} would add {gain:g} by moving to {list(path)}"
 
@@ -169,6 +166,19 @@ class ContractsEconomy(Economy[Contracts]):
 
     def _has(self, scenario: Contracts, strategy: str) -> bool:
         return any(self.follows(scenario, user) == strategy for user in scenario.users)
+
+
+def _broken_limits(
+    scenario: Contracts, standings: Mapping[str, Standing], gone: Container[str] = ()
+) -> Iterator[str]:
+    for user in scenario.users:
+        path = tuple(standings[user.name].allocation or ())
+        # A user may have been stopped before it gave up a path through a node that has gone.
+        if path and path not in user.choices and not any(name in gone for name in path):
+            yield f"{user.name} is routed on a path that is not its own"
+    for node in scenario.nodes:
+        if not fits(load := standings[node.name].load, node.capacity):
+            yield f"{node.name} carries {load:.12g}, over its capacity of {node.capacity:.12g}"
 
 
 ECONOMY = ContractsEconomy()

@@ -15,7 +15,7 @@ from ..scenario import Contracts, Node, PathCount, User
 from .paths import shortest_paths
 
 
-class TableOne(Record, frozen=True, kw_only=True):
+class GeneratorOptions(Record, frozen=True, kw_only=True):
     nodes: Annotated[int, Meta(ge=2)] | None = None
     paths: PathCount | None = None
     # ample: 1 to 2 times the cost of a user's dearest path; tight: 0.7 to 1.7 times its cheapest.
@@ -25,7 +25,7 @@ class TableOne(Record, frozen=True, kw_only=True):
 
 
 def generate(count: int | None, options: Options) -> Contracts:
-    chosen, random = options.take(TableOne), Random(f"contracts {options.seed}")
+    chosen, random = options.take(GeneratorOptions), Random(f"contracts {options.seed}")
     count = count or random.randint(2, 15)
     # Past the table's 15 users the network grows with them, so that a node's share stays the same.
     size = chosen.nodes or (random.randint(4, 15) if count <= 15 else count * 2 // 3)
@@ -60,7 +60,7 @@ def generate(count: int | None, options: Options) -> Contracts:
     )
 
 
-class Backbone(Record, frozen=True, kw_only=True):
+class NetworkOptions(Record, frozen=True, kw_only=True):
     paths: PathCount = 4
     exponent: Exponent = 2.0
     # A unit's worth for each hop of its shortest path, in marginal costs at the typical load.
@@ -70,7 +70,7 @@ class Backbone(Record, frozen=True, kw_only=True):
 
 
 def adopt(network: Network, options: Options) -> Contracts:
-    chosen = options.take(Backbone)
+    chosen = options.take(NetworkOptions)
     graph = nx.Graph()
     graph.add_nodes_from(network.nodes)
     graph.add_edges_from((edge.source, edge.target) for edge in network.edges)

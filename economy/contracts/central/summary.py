@@ -25,6 +25,12 @@ def summarise(scenario: Contracts | None, ending: Ending) -> Summary:
     if rough := [name for name, node in nodes.items() if node.extra.get("approximate")]:
         details["approximate_nodes"] = rough
         remarks.append(f"{len(rough)} nodes had too many offers to weigh exactly, and chose approximately.")
+    # The user's value then counts, and the cost of the node that has gone does not.
+    stranded = [
+        n for n, user in users.items() if not ending.departed.keys().isdisjoint(user.allocation or ())
+    ]
+    if stranded:
+        remarks.append(f"{len(stranded)} of them had yet to give up a path through a node that has gone.")
     if scenario is not None:
         details["equilibrium"] = found = equilibrium.check(scenario, ending)
         if found["pairwise_nash"]:
@@ -42,5 +48,6 @@ def summarise(scenario: Contracts | None, ending: Ending) -> Summary:
         table=Table(["user", "path", "traffic", "paid", "utility"], rows),
         details=details,
         remarks=remarks,
+        comparable=not stranded,
         files={"nodes": Table(["node", "load", "received", "utility"], loads)},
     )

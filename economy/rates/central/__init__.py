@@ -9,13 +9,14 @@ from msgspec.structs import asdict, replace
 from ...base import Economy
 from ...data import Data, Network, RoadNetwork
 from ...options import Options
-from ...outcome import Ending, Reference, Standing, Summary
+from ...outcome import Ending, Standing, Summary
 from ...slices import Layout, Plan, Slice, Stage, private_of
 from ..prices import Bpr
 from ..scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, User, UserPrivate, flows_of
-from .assignment import Assignment
-from .checks import check
-from .summary import routes_of, summarise
+from . import optimum
+from .assignment import Assignment, routes_of
+from .checks import broken_limits, check
+from .summary import summarise
 
 PUBLISH, MOVE = "publish", "move"
 
@@ -84,10 +85,8 @@ class RatesEconomy(Economy[Rates]):
         # Price takers of nearly equal value need many small steps.
         return replace(plan, max_rounds=min(10 * plan.max_rounds, 2**31))
 
-    def references(self, scenario: Rates, seconds: float) -> Iterator[Reference]:
-        from .optimum import references
-
-        return references(scenario, seconds)
+    references = staticmethod(optimum.references)
+    tighten = staticmethod(optimum.tighten)
 
     def problem(self, scenario: Rates) -> object:
         return scenario.links, scenario.users, scenario.terminals, scenario.rules.tolls
@@ -118,20 +117,12 @@ class RatesEconomy(Economy[Rates]):
 
     def audit(self, scenario: Rates, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
         routes = routes_of({user.name: standings[user.name] for user in scenario.users})
-        ends = {link.name: (link.source, link.target) for link in scenario.links}
-        for user in scenario.users:
-            for path, rate in routes[user.name].items():
-                left, reached = zip(*(ends[link] for link in path), strict=True)
-                joined = (*left, user.target) == (user.source, *reached)
-                found = joined and not set(left[1:]) & set(scenario.terminals)
-                if not (rate > 0 and (found if user.paths is None else path in user.paths)):
-                    yield f"{user.name} sends {rate} on {list(path)}, which it may not"
-            sent = sum(routes[user.name].values())
-            if whole and user.traffic and sent and not math.isclose(sent, user.traffic, rel_tol=1e-9):
-                yield f"{user.name} sends {sent}, not its traffic of {user.traffic}"
-        for name, load in Assignment(scenario, routes).loads.items():
-            if whole and not math.isclose(standings[name].load, load, rel_tol=1e-9):
-                yield f"{name} carries {standings[name].load}, but users send it {load}"
+        yield from broken_limits(scenario, routes, whole)
+        if whole:
+            yield from _miscounted(Assignment(scenario, routes), standings)
+
+    def infeasible(self, scenario: Rates, ending: Ending) -> Iterator[str]:
+        return broken_limits(scenario, routes_of(ending.users), not ending.departed, ending.departed)
 
     def moves_left(self, scenario: Rates, ending: Ending) -> Iterator[str]:
         routes = routes_of(ending.users)
@@ -140,9 +131,7 @@ class RatesEconomy(Economy[Rates]):
             yield f"{lost[0]} still sends across a link that has gone"
             return
         assignment, anticipating = Assignment(scenario, routes), self._anticipating(scenario)
-        for name, load in assignment.loads.items():
-            if not math.isclose(ending.nodes[name].load, load, rel_tol=1e-9):
-                yield f"{name} still carries {ending.nodes[name].load} where users send {load}"
+        yield from _miscounted(assignment, ending.nodes)
         for user, _ in assignment.cheapest_paths():
             if assignment.rate(user) < (user.traffic or 0.0) * (1 - 1e-9):
                 yield f"{user.name} has a path, but does not send all its traffic"
@@ -151,12 +140,18 @@ class RatesEconomy(Economy[Rates]):
                 yield f"{user.name} has a choice that is better by {error:.3g} of its price"
 
     def soak_scenario(self, random: Random) -> Rates:
-        recipe = {"junctions": 3, "paths": random.choice([0, 2]), "utility": "log", "fixed": 0.4}
-        scenario = self.generate(random.randint(2, 3), Options(recipe, random.getrandbits(31)))
+        options = {"junctions": 3, "paths": random.choice([0, 2]), "utility": "log", "fixed": 0.4}
+        scenario = self.generate(random.randint(2, 3), Options(options, random.getrandbits(31)))
         return replace(scenario, rules=replace(scenario.rules, tolerance=1e-3))
 
     def _anticipating(self, scenario: Rates) -> set[str]:
         return {user.name for user in scenario.users if self.follows(scenario, user) == ANTICIPATING}
+
+
+def _miscounted(assignment: Assignment, links: Mapping[str, Standing]) -> Iterator[str]:
+    for name, load in assignment.loads.items():
+        if not math.isclose(links[name].load, load, rel_tol=1e-9):
+            yield f"{name} carries {links[name].load}, but users send it {load}"
 
 
 def _user_of(slice: Slice) -> User:

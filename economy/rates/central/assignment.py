@@ -1,10 +1,11 @@
-"""Everyone's rates in one place, for the referee and the summary: what they are worth, and what is better."""
+"""Everyone's rates in one place: what they are worth, and what is better."""
 
 import math
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
 from ...curves import Log, Power, Rising
+from ...outcome import Standing
 from ...records import LARGEST
 from ..crossing import crossing
 from ..prices import is_flat
@@ -19,12 +20,20 @@ _DEVIATION_STEPS = 200
 _NOTHING = 1e-200
 
 
+def routes_of(users: Mapping[str, Standing]) -> dict[str, Routes]:
+    return {
+        name: {tuple(route["links"]): route["rate"] for route in user.allocation or ()}
+        for name, user in users.items()
+    }
+
+
 class Assignment:
     def __init__(self, scenario: Rates, routes: Mapping[str, Routes]) -> None:
         self.users = scenario.users
         self.curves = scenario.curves()
         self.routes = {user.name: dict(routes.get(user.name, {})) for user in self.users}
         self._link_map = link_map_of(scenario)
+        self._backwards = self._link_map.backwards()
         self.recount()
 
     def recount(self) -> None:
@@ -35,6 +44,8 @@ class Assignment:
                 for link in path:
                     self.loads[link] += rate
         self.prices = {name: curve.at(self.loads[name]) for name, curve in self.curves.items()}
+        # For each target, the least price to it from every junction, as of this count.
+        self._remaining: dict[str, dict[str, float]] = {}
 
     def rate(self, user: User) -> float:
         return sum(self.routes[user.name].values())
@@ -62,26 +73,36 @@ class Assignment:
 
     def forgone(self) -> float:
         """What all users could gain if prices stood still. No allocation adds more to the welfare."""
-        gains = []
-        for user, path in self.cheapest_paths():
-            paid = sum(rate * self.price(used) for used, rate in self.routes[user.name].items())
-            if user.utility is None:
-                gains.append(paid - (user.traffic or 0.0) * self.price(path))
-            else:
-                best = self._best_surplus(user, user.utility, self.price(path))
-                gains.append(best - user.utility.at(self.rate(user)) + paid)
-        return math.fsum(gains)
+        return math.fsum(self._gain_at(user, self.prices, path) for user, path in self.cheapest_paths())
+
+    def bound(self) -> float:
+        return self.welfare() + max(self.forgone(), 0.0)
 
     def imbalance(self, user: User, anticipating: bool) -> float:
         """By what share of its marginal price a user misses its first-order conditions."""
         marginals = self._marginals(user, anticipating)
-        _, dear, _, cheap = self._extremes(user, self._cheapest(user, marginals), marginals)
+        _, dear, _, cheap = self._extremes(user, self._cheapest(user, marginals, True), marginals)
         # An almost linear power utility wants a rate above zero, but too small for a float.
         if user.utility and self.rate(user) < _NOTHING and user.utility.derivative(_NOTHING) <= cheap:
             return 0.0
         return 1 - cheap / dear if dear > cheap else 0.0
 
-    def deviation(self, user: User) -> float:
+    def greatest_deviation(self) -> tuple[str, float]:
+        """The user who gains most by changing its rates alone, and that gain."""
+        # A payoff is concave, so its tangent bounds the gain, and few users need a closer look.
+        ceilings = {}
+        for user in self.users:
+            marginals = self._marginals(user, True)
+            path = self._cheapest(user, marginals, True)
+            ceilings[user.name] = self._gain_at(user, marginals, path) if path else 0.0
+        gains, most = dict.fromkeys(ceilings, 0.0), 0.0
+        for user in sorted(self.users, key=lambda user: -ceilings[user.name]):
+            if not ceilings[user.name] < most:
+                gains[user.name] = self._deviation(user)
+                most = max(most, gains[user.name])
+        return max(gains, key=gains.__getitem__), most
+
+    def _deviation(self, user: User) -> float:
         """The most that a user gains by other rates, knowing how prices would respond."""
         routes = dict(self.routes[user.name])
         loads, prices = _usable(user, self.loads), _usable(user, self.prices)
@@ -162,10 +183,22 @@ class Assignment:
         }
         return _usable(user, self.prices) | raised
 
-    def _cheapest(self, user: User, marginals: Mapping[str, float]) -> Path:
-        if user.paths is None:
-            return self._link_map.cheapest(marginals, user.source or "", user.target or "")
-        return min(user.paths, key=lambda path: sum(map(marginals.__getitem__, path)), default=())
+    def _cheapest(self, user: User, marginals: Mapping[str, float], guided: bool = False) -> Path:
+        """A `guided` search is quicker, but no marginal price may be below the price at the last count."""
+        if user.paths is not None:
+            return min(user.paths, key=lambda path: sum(map(marginals.__getitem__, path)), default=())
+        source, target = user.source or "", user.target or ""
+        if guided and target not in self._remaining:
+            self._remaining[target] = self._backwards.tree(self.prices, target).distances
+        return self._link_map.cheapest(marginals, source, target, self._remaining[target] if guided else None)
+
+    def _gain_at(self, user: User, prices: Mapping[str, float], cheapest: Path) -> float:
+        """What a user would gain by its best rates, if these prices stood still."""
+        price = sum(map(prices.__getitem__, cheapest))
+        paid = sum(rate * sum(map(prices.__getitem__, path)) for path, rate in self.routes[user.name].items())
+        if user.utility is None:
+            return paid - (user.traffic or 0.0) * price
+        return self._best_surplus(user, user.utility, price) - user.utility.at(self.rate(user)) + paid
 
     def _payoff(self, user: User) -> float:
         paid = sum(rate * self.price(path) for path, rate in self.routes[user.name].items())

@@ -1,11 +1,15 @@
-"""Refuses a `rates` scenario that is incomplete or breaks the paper's assumptions."""
+"""Refuses a scenario that is incomplete or breaks the paper's assumptions, and rates that break a limit."""
+
+import math
+from collections.abc import Container, Iterator, Mapping
 
 from ...curves import Rising
 from ...errors import InputError, quoted
+from ...outcome import Ending
 from ...records import LARGEST
 from ...scenario import check_known
 from ..prices import Affine, Price, is_flat
-from ..scenario import Rates, User
+from ..scenario import Rates, Routes, User
 from ..shortest_paths import Tree, link_map_of
 
 
@@ -84,3 +88,33 @@ def _check_bounded(utility: Rising, price: float, path: tuple[str, ...], place: 
             f"above {price:g}; give one of these links a rising price",
             place,
         )
+
+
+def all_sent(scenario: Rates | None, ending: Ending) -> bool:
+    """Whether all fixed traffic is routed, and no user has yet to give up a link that has gone."""
+    users = ending.users
+    return (
+        not any(user.extra.get("unsent") for user in users.values())
+        and all(users[user.name].allocation for user in (scenario.users if scenario else ()) if user.traffic)
+        and all(n in ending.nodes for u in users.values() for r in u.allocation or () for n in r["links"])
+    )
+
+
+def broken_limits(
+    scenario: Rates, routes: Mapping[str, Routes], whole: bool, gone: Container[str] = ()
+) -> Iterator[str]:
+    """Unless the run is `whole`, a user may have lost part of its fixed traffic with a link that has gone."""
+    ends = {link.name: (link.source, link.target) for link in scenario.links}
+    terminals = set(scenario.terminals)
+    for user in scenario.users:
+        for path, rate in routes[user.name].items():
+            if user.paths is None and path and ends.keys() >= set(path):
+                left, reached = zip(*map(ends.__getitem__, path), strict=True)
+                own = (*left, user.target) == (user.source, *reached) and terminals.isdisjoint(left[1:])
+            else:
+                own = path in (user.paths or ()) or any(link in gone for link in path)
+            if not (own and rate > 0):
+                yield f"{user.name} sends {rate:.12g} on {list(path)}, which it may not"
+        sent, due = sum(routes[user.name].values()), user.traffic
+        if due and sent and (whole or sent > due) and not math.isclose(sent, due, rel_tol=1e-9):
+            yield f"{user.name} sends {sent:.12g}, not its traffic of {due:.12g}"

@@ -23,7 +23,7 @@ ROAD_TOLERANCE = 1e-4
 USUAL_USERS = 8
 
 
-class Recipe(Record, frozen=True, kw_only=True):
+class GeneratorOptions(Record, frozen=True, kw_only=True):
     problem: Literal["network", "link", "tight"] = "network"
     junctions: Annotated[int, Meta(ge=2)] | None = None
     paths: PathCount = 3
@@ -34,36 +34,36 @@ class Recipe(Record, frozen=True, kw_only=True):
 
 
 def generate(count: int | None, options: Options) -> Rates:
-    recipe, random = options.take(Recipe), Random(f"rates {options.seed}")
+    chosen, random = options.take(GeneratorOptions), Random(f"rates {options.seed}")
     count = count or USUAL_USERS
-    if recipe.problem == "tight":
+    if chosen.problem == "tight":
         return _tight(count, options.seed)
     # The network grows with the users, so that a link's share of them stays about the same.
-    size = 2 if recipe.problem == "link" else recipe.junctions or max(4, count // 2)
+    size = 2 if chosen.problem == "link" else chosen.junctions or max(4, count // 2)
     junctions = [f"j{index + 1}" for index in range(size)]
     graph = nx.DiGraph([junctions[:2]])
-    if recipe.problem == "network":
+    if chosen.problem == "network":
         chords = [random.sample(junctions, 2) for _ in range(size // 2)]
         for one, other in [*pairwise([*junctions, junctions[0]]), *chords]:
             graph.add_edges_from([(one, other), (other, one)])
     links = {
         (source, target): Link(
-            name=f"l{index + 1}", price=_price(recipe, random), source=source, target=target
+            name=f"l{index + 1}", price=_price(chosen, random), source=source, target=target
         )
         for index, (source, target) in enumerate(graph.edges)
     }
     users = []
     for index in range(count):
-        source, target = junctions if recipe.problem == "link" else _trip(graph, junctions, random)
-        fixed = random.random() < recipe.fixed
+        source, target = junctions if chosen.problem == "link" else _trip(graph, junctions, random)
+        fixed = random.random() < chosen.fixed
         users.append(
             User(
                 name=f"u{index + 1}",
-                utility=None if fixed else _utility(recipe, random),
+                utility=None if fixed else _utility(chosen, random),
                 traffic=random.uniform(0.5, 2) if fixed else None,
                 source=source,
                 target=target,
-                paths=_shortest(graph, links, source, target, recipe.paths),
+                paths=_shortest(graph, links, source, target, chosen.paths),
             )
         )
     return Rates(mechanism="rates", seed=options.seed, links=tuple(links.values()), users=tuple(users))
@@ -86,14 +86,14 @@ def _trip(graph: nx.DiGraph, junctions: list[str], random: Random) -> list[str]:
     return [source, random.choice(list(nx.single_source_shortest_path_length(graph, source, 3))[1:])]
 
 
-def _price(recipe: Recipe, random: Random) -> Price:
-    if recipe.prices == "bpr":
+def _price(chosen: GeneratorOptions, random: Random) -> Price:
+    if chosen.prices == "bpr":
         return Bpr(free_time=random.uniform(0.2, 2), capacity=random.uniform(0.5, 2))
     return Affine(slope=random.uniform(0.2, 2), base=random.uniform(0, 1))
 
 
-def _utility(recipe: Recipe, random: Random) -> Rising:
-    kind = random.choice(["linear", "log", "power"]) if recipe.utility == "mixed" else recipe.utility
+def _utility(chosen: GeneratorOptions, random: Random) -> Rising:
+    kind = random.choice(["linear", "log", "power"]) if chosen.utility == "mixed" else chosen.utility
     if kind == "linear":
         return Linear(slope=random.uniform(2, 6))
     if kind == "log":
@@ -108,7 +108,7 @@ def _shortest(
     return tuple(tuple(links[step].name for step in pairwise(path)) for path in found) or None
 
 
-class Backbone(Record, frozen=True, kw_only=True):
+class NetworkOptions(Record, frozen=True, kw_only=True):
     paths: PathCount = 0
     rates: Literal["elastic", "fixed"] = "elastic"
     # The worth of a user's first unit, for each hop of its shortest path.
@@ -116,7 +116,7 @@ class Backbone(Record, frozen=True, kw_only=True):
 
 
 def adopt_backbone(network: Network, options: Options) -> Rates:
-    chosen = options.take(Backbone)
+    chosen = options.take(NetworkOptions)
     graph = nx.DiGraph()
     for edge in network.edges:
         graph.add_edges_from([(edge.source, edge.target), (edge.target, edge.source)])

@@ -1,52 +1,74 @@
 """The best possible welfare, by gradient projection on paths, proved by the duality gap."""
 
 import math
-import time
 from collections.abc import Iterator
 
-from ...outcome import Reference
+from ...outcome import Ending, Reference
+from ...solver import Budget, improvable, tightened
 from ..crossing import crossing
-from ..scenario import Rates, Routes
-from .assignment import Assignment
+from ..scenario import Path, Rates, Routes, User
+from .assignment import Assignment, routes_of
+from .checks import all_sent, broken_limits
 
 # The share of the welfare by which an `optimum` may be too high.
 PROVED = 1e-9
+# A problem with up to so many users and links is small, and has at least the default budget.
+SMALL_AGENTS, SMALL_BUDGET = 100, 5.0
 # Sweeps over the paths in use cost far less than a search for new ones.
 _SWEEPS_A_SEARCH = 10
 
 
 def references(scenario: Rates, seconds: float) -> Iterator[Reference]:
-    deadline = time.monotonic() + seconds
+    users, links = scenario.users, scenario.links
+    budget = Budget(seconds, SMALL_BUDGET * (len(users) + len(links) <= SMALL_AGENTS))
     assignment = Assignment(scenario, {})
     for user, path in assignment.cheapest_paths():
         if user.traffic:
             assignment.routes[user.name][path] = user.traffic
-    bound = math.inf
+    sources = {user.source for user in users if user.paths is None}
+    given = sum(len(path) + 4 for user in users for path in user.paths or ())
+    search = 5e-5 + 1e-6 * len(links) * (len(sources) + 2) + 4e-7 * given + 1e-5 * len(users)
+    best = None
     while True:
         assignment.recount()
-        reached = assignment.welfare()
-        found = reached + max(assignment.forgone(), 0.0)
-        if min(found, bound) - reached <= PROVED * abs(reached):
-            yield Reference("optimum", min(found, bound))
-            return
-        if found < bound:
-            bound = found
-            yield Reference("bound", bound)
-        if time.monotonic() > deadline or not _improve(assignment, deadline):
-            return
+        best = tightened(best, assignment.bound(), assignment.welfare(), PROVED)
+        if best is not None:
+            yield best
+            if best.kind == "optimum":
+                return
+        if not (budget.spend(2 * search) and _improve(assignment, budget)):
+            break
+    if best is not None and not budget.ran_out:
+        yield Reference("bound", best.value)
 
 
-def _improve(assignment: Assignment, deadline: float) -> bool:
-    moved = [assignment.shift(user, path) for user, path in assignment.cheapest_paths()]
+def tighten(scenario: Rates, ending: Ending) -> Reference | None:
+    if not improvable(scenario, ending) or not all_sent(scenario, ending):
+        return ending.reference
+    routes = routes_of(ending.users)
+    if any(broken_limits(scenario, routes, True)):
+        return ending.reference
+    assignment = Assignment(scenario, routes)
+    return tightened(ending.reference, assignment.bound(), assignment.welfare(), PROVED)
+
+
+def _improve(assignment: Assignment, budget: Budget) -> bool:
+    def shift(user: User, path: Path) -> bool:
+        moved = assignment.shift(user, path)
+        steps = sum(map(len, assignment.routes[user.name]))
+        budget.left -= 2.5e-5 + 1e-6 * steps if moved else 5e-6 + 1e-7 * steps
+        return moved
+
+    moved = [shift(user, path) for user, path in assignment.cheapest_paths()]
     free = [user for user in assignment.users if len(assignment.routes[user.name]) + bool(user.utility) > 1]
     before: dict[str, Routes] = {}
     for sweep in range(_SWEEPS_A_SEARCH):
-        if time.monotonic() > deadline:
+        if not budget.spend(0.0):
             break
         if sweep == _SWEEPS_A_SEARCH - 2:
             before = {user.name: dict(assignment.routes[user.name]) for user in free}
         for user in free:
-            assignment.shift(user, ())
+            shift(user, ())
     _extrapolate(assignment, before)
     return any(moved)
 

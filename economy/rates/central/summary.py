@@ -1,24 +1,20 @@
 """Describes how a `rates` run ended."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
-from ...outcome import Cell, Ending, Standing, Summary, Table
+from ...outcome import Cell, Ending, Summary, Table
 from ..prices import is_affine, is_flat
 from ..scenario import ANTICIPATING, TAKING, TOLERANCE, Rates, Routes
-from .assignment import Assignment
+from .assignment import Assignment, routes_of
+from .checks import all_sent
 
 # Theorem 7.
 GUARANTEED_LOSS = 1 / 3
+# Whoever interrupts a run of more users is not kept waiting for their best responses.
+_QUICK_USERS = 100
 _HONEST = (None, TAKING, ANTICIPATING)
-
-
-def routes_of(users: Mapping[str, Standing]) -> dict[str, Routes]:
-    return {
-        name: {tuple(route["links"]): route["rate"] for route in user.allocation or ()}
-        for name, user in users.items()
-    }
 
 
 def summarise(scenario: Rates | None, ending: Ending, anticipating: Collection[str]) -> Summary:
@@ -34,8 +30,7 @@ def summarise(scenario: Rates | None, ending: Ending, anticipating: Collection[s
     }
     remarks = []
     short = sum(bool(user.extra.get("unsent")) for user in ending.users.values())
-    # A user may have been stopped before it gave up a path across a link that has gone.
-    whole = not short and all(n in ending.nodes for own in routes.values() for path in own for n in path)
+    whole = all_sent(scenario, ending)
     if short:
         remarks.append(f"{short} of {len(rows)} users have traffic that is not routed.")
     if scenario is not None and whole:
@@ -43,7 +38,7 @@ def summarise(scenario: Rates | None, ending: Ending, anticipating: Collection[s
         if all(user.traffic for user in scenario.users):
             remarks += _travel(scenario, assignment, details)
         remarks += _efficiency(scenario, ending, anticipating, details)
-        remarks += _stability(assignment, anticipating, details)
+        remarks += _stability(assignment, ending, anticipating, details)
         remarks += _rounding(scenario, ending, details["first_order_error"])
     if ending.status != "converged":
         remarks.append("Payments may be at the prices of each user's last deal, not at the final ones.")
@@ -134,14 +129,18 @@ def _rounding(scenario: Rates, ending: Ending, error: float) -> list[str]:
     ]
 
 
-def _stability(assignment: Assignment, anticipating: Collection[str], details: dict[str, Any]) -> list[str]:
+def _stability(
+    assignment: Assignment, ending: Ending, anticipating: Collection[str], details: dict[str, Any]
+) -> list[str]:
     users = assignment.users
     details["first_order_error"] = max(assignment.imbalance(u, u.name in anticipating) for u in users)
-    gains = {user.name: assignment.deviation(user) for user in users}
-    name = max(gains, key=gains.__getitem__)
-    details["deviation"] = {"agent": name, "gain": gains[name]}
+    if ending.status == "interrupted" and len(users) > _QUICK_USERS:
+        details["deviation"] = None
+        return []
+    name, gain = assignment.greatest_deviation()
+    details["deviation"] = {"agent": name, "gain": gain}
     stakes = sum(rate * assignment.price(path) for path, rate in assignment.routes[name].items())
-    if gains[name] <= 1e-9 * stakes:
+    if gain <= 1e-9 * stakes:
         return ["No user could gain by changing its rates alone."]
     how = "changing its rates" if name in anticipating else "anticipating how its rates move prices"
-    return [f"The most that one user could gain alone is {gains[name]:,.4g}: {name}, by {how}."]
+    return [f"The most that one user could gain alone is {gain:,.4g}: {name}, by {how}."]

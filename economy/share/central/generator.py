@@ -12,7 +12,7 @@ from ..scenario import MINIMUM_BID, Node, Share, Sizeable, User
 Curves = Literal["demand", "log", "linear", "power", "mixed"]
 
 
-class Draw(Record, frozen=True, kw_only=True):
+class GeneratorOptions(Record, frozen=True, kw_only=True):
     curves: Curves = "demand"
     # Of every demand curve; without it 1, 2 and ½ are equally likely.
     exponent: Exponent | None = None
@@ -37,7 +37,7 @@ def draw_curves(
 
 
 def generate(count: int | None, options: Options) -> Share:
-    chosen, random = options.take(Draw), Random(f"share {options.seed}")
+    chosen, random = options.take(GeneratorOptions), Random(f"share {options.seed}")
     users = []
     for index in range(count or random.randint(2, 100)):
         demand, utility = draw_curves(random, chosen.curves, chosen.exponent)

@@ -58,15 +58,20 @@ class MarketEconomy(Economy[M]):
         node = scenario.nodes[0]
         return Layout(capacities={node.name: node.capacity_in(final_round(scenario))})
 
+    def infeasible(self, scenario: M, ending: Ending) -> Iterator[str]:
+        name = scenario.nodes[0].name
+        if node := ending.nodes.get(name):
+            held = math.fsum(ending.users[user.name].load for user in scenario.users)
+            yield from _over_capacity(scenario, node, max(node.load, held))
+
     def audit(self, scenario: M, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
         name = scenario.nodes[0].name
         node = standings[name]
         users = {other: standing for other, standing in standings.items() if other != name}
-        capacity = scenario.nodes[0].capacity_in(node.extra.get("round", 1))
-        if node.load > capacity * (1 + 1e-12):
-            yield f"{name} has given out {node.load}, over its capacity of {capacity}"
+        yield from _over_capacity(scenario, node, node.load)
         yield from (f"{other} reports {name}" for other, user in users.items() if "complaint" in user.extra)
         if whole:
+            capacity = scenario.nodes[0].capacity_in(node.extra.get("round", 1))
             held = math.fsum(user.load for user in users.values())
             total = math.fsum(user.extra.get("bid", 0.0) for user in users.values())
             if not math.isclose(held, node.load, rel_tol=1e-9):
@@ -74,3 +79,9 @@ class MarketEconomy(Economy[M]):
             for other, user in users.items():
                 if not math.isclose(user.load * total, user.extra.get("bid", 0.0) * capacity, rel_tol=1e-9):
                     yield f"{other} holds {user.load}, which is not in proportion to its bid"
+
+
+def _over_capacity(market: Market, node: Standing, given: float) -> Iterator[str]:
+    capacity = market.nodes[0].capacity_in(node.extra.get("round", 1))
+    if given > capacity * (1 + 1e-12):
+        yield f"{market.nodes[0].name} has given out {given:.12g}, over its capacity of {capacity:.12g}"
