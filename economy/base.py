@@ -19,17 +19,23 @@ DEFAULT_TURNS = 1000
 
 
 class Economy(ABC, Generic[S]):
-    """The central side of a mechanism. Nothing here runs inside an agent or reaches one but its slice."""
+    """The side of a mechanism that sees the whole scenario: it makes problems, splits them and judges runs.
+
+    Nothing here runs inside an agent, and nothing reaches one but its slice. A new mechanism sets `name`,
+    `scenario_type` and `strategies`, and writes `generate`, `slices` and `summarise`. The rest is optional.
+    """
 
     name: ClassVar[str]
+    """What a scenario gives as its `mechanism`."""
     scenario_type: type[S]
-    # The built-in strategies, the default first.
+    """The subclass of `Scenario` that scenario files are read as."""
     strategies: ClassVar[tuple[str, ...]]
-    # The kinds of data file that `adopt` takes.
+    """The names of the built-in strategies, the default first."""
     adopts: ClassVar[tuple[type[Data], ...]] = ()
-    # The mechanism's rules that hold for a whole run. The broker refuses an agent whose private record
-    # has a field of such a name, if the agent's scenario gave the rule another value than the broker's.
+    """The kinds of data file that `adopt` takes."""
     run_wide_rules: ClassVar[tuple[str, ...]] = ()
+    """The keys of `rules` on which a whole run must agree. The broker refuses an agent whose private
+    record has a field of such a name, if the agent's scenario gave it another value than the broker's."""
     # `references` turns its seconds into a budget of work and ends by itself, so it need not be cut short.
     _counts_its_work: ClassVar[bool] = False
 
@@ -42,30 +48,30 @@ class Economy(ABC, Generic[S]):
 
     @abstractmethod
     def generate(self, users: int | None, options: Options) -> S:
-        """A random problem drawn from `options.seed`; without `users`, of the usual size."""
+        """A random problem with so many users (None for the usual number), drawn from `options.seed`."""
 
     def adopt(self, data: Data, options: Options) -> S:
-        """A scenario from a data file's content, remarking on each default that it chose."""
+        """A scenario from a data file's content. Tell `options.remark` of each default that was chosen."""
         raise InputError(f"the {self.name} mechanism reads no data files")
 
     def as_newcomer(self, scenario: S) -> S:
-        """A scenario of one party, read as that party's own part in a larger run."""
+        """Adjust a scenario of one party, when that party is to join a run that is under way."""
         return scenario
 
     @abstractmethod
     def slices(self, scenario: S) -> list[Slice]:
-        """Each agent's private part of a complete scenario; see `slice_of`."""
+        """Split a complete scenario into what each agent may know. Make each part with `slice_of`."""
 
     def plan(self, scenario: S) -> Plan:
-        """The broker's part of a complete scenario; see `base_plan`."""
+        """What the broker may know: the names, and how turns are given out. Make it with `base_plan`."""
         return self.base_plan(scenario)
 
     def dense_connections(self, scenario: S) -> int:
-        """The connections of a live run in which an agent talks to more than a few dozen others; else 0."""
+        """How many connections a live run opens, if an agent talks to over a few dozen others; else 0."""
         return 0
 
     def references(self, scenario: S, seconds: float) -> Iterator[Reference]:
-        """Ever better references. The last one yielded within `seconds` counts."""
+        """Yield ever better references, a cheap one first. The last within `seconds` of CPU time counts."""
         return iter(())
 
     def tighten(self, scenario: S, ending: Ending) -> Reference | None:
@@ -76,24 +82,26 @@ class Economy(ABC, Generic[S]):
         return ending.reference
 
     def problem(self, scenario: S) -> object:
-        """What the references depend on. A study solves it once for all the runs that share it."""
+        """The part of a scenario that references depend on. A study solves it once for all its runs."""
         return scenario
 
     @abstractmethod
     def summarise(self, scenario: S | None, ending: Ending) -> Summary:
-        """Describe an ending. There is no scenario where parties keep their slices to themselves."""
+        """Say who got what. `scenario` is None where the parties kept their figures to themselves."""
 
     def regroup(self, scenario: S, ending: Ending, joined: list[Slice]) -> S | None:
-        """The scenario of those who are there at the end, after some came or went; None if unknown."""
+        """The scenario of those present at the end, if some left or `joined`. None means no reference."""
         return None
 
     def layout(self, scenario: S) -> Layout:
+        """The map on which the live page and the report draw the agents."""
         return Layout()
 
     def audit(self, scenario: S, standings: Mapping[str, Standing], whole: bool) -> Iterable[str]:
-        """What is wrong with a consistent state, beyond payments adding up to zero.
+        """A sentence for each thing that is wrong with a state between deals. `haggler soak` asks often.
 
         `standings` includes departed agents as they last stood; `whole` says that there are none.
+        That payments add up to zero is checked already.
         """
         return ()
 
@@ -105,11 +113,11 @@ class Economy(ABC, Generic[S]):
         return () if ending.departed else self.audit(scenario, ending.users | ending.nodes, True)
 
     def moves_left(self, scenario: S, ending: Ending) -> Iterable[str]:
-        """Moves that the agents missed although they ended `converged`, found without their code."""
+        """For `haggler soak`: a sentence for each move that agents missed in a run that `converged`."""
         return ()
 
     def soak_scenario(self, random: Random) -> S:
-        """A small problem for the soak."""
+        """A small random problem for `haggler soak`, which runs it under crashes and network faults."""
         return self.generate(random.randint(2, 5), Options(seed=random.getrandbits(31)))
 
     def follows(self, scenario: S, party: Party | None = None) -> str:
@@ -128,6 +136,10 @@ class Economy(ABC, Generic[S]):
         contacts: Iterable[str] = (),
         open_to: Iterable[str] = (),
     ) -> Slice:
+        """One party's slice, with `private` as the record of its own figures.
+
+        It accepts as neighbours the agents named in `contacts`, and all whose role is in `open_to`.
+        """
         follows = self.follows(scenario, party)
         rules = {key: getattr(scenario.rules, key) for key in self.run_wide_rules if hasattr(private, key)}
         return Slice(
@@ -153,7 +165,7 @@ class Economy(ABC, Generic[S]):
         max_rounds: int | None = None,
         **rest: Any,
     ) -> Plan:
-        """A plan from the scenario's rules. The arguments are the mechanism's defaults and additions."""
+        """A plan from the scenario's rules, with defaults for those left out. `rest` sets `Plan` fields."""
         rules = scenario.rules
         activation = rules.activation or activation
         concurrency = rules.concurrency or concurrency

@@ -13,6 +13,7 @@ LARGEST = 1e100
 
 Finite = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+"""The type of a record's field that takes a number from 0 to 1e100, and refuses any other."""
 Positive = Annotated[float, Meta(gt=0, le=LARGEST)]
 Fraction = Annotated[float, Meta(ge=0, le=1)]
 Count = Annotated[int, Meta(ge=1, le=2**31)]
@@ -23,7 +24,10 @@ T = TypeVar("T")
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """Base of everything that users write. Subclasses repeat `frozen=True, kw_only=True`."""
+    """Typed fields, checked when read from a file or a message. An unknown key is an error.
+
+    It is a `msgspec.Struct`. Subclasses repeat `frozen=True, kw_only=True`.
+    """
 
 
 def convert(data: object, kind: type[T], place: str = "", *, from_text: bool = False) -> T:

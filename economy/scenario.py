@@ -16,36 +16,48 @@ Activation = Literal["uniform", "round-robin", "async"]
 
 
 class Rules(Record, frozen=True, kw_only=True):
-    """The rules of every mechanism. `None` leaves the choice to the mechanism."""
+    """The settings of a run. A mechanism adds its own in a subclass. `None` leaves the choice to it."""
 
     activation: Activation | None = None
+    """Who acts when: users drawn each round, one user a round, or anyone whom a change concerns."""
     concurrency: Annotated[float, Meta(gt=0, le=1)] | None = None
+    """Under `uniform`, the chance that a user acts in a round."""
     max_rounds: Count | None = None
+    """The run ends with the status `limit` after so many rounds."""
     max_seconds: Positive = 3600.0
+    """The run ends with the status `limit` after so many seconds."""
     tolerance: NonNegative | None = None
-    # How long an agent may be silent before it is dropped.
+    """A relative gain below this is no reason to move; 0 runs all `max_rounds`."""
     silence_seconds: Positive = 30.0
-    # The time budget of the optimum or bound; 0 turns it off.
+    """How long an agent may be silent before it is dropped."""
     reference_seconds: NonNegative = 5.0
-    # Flush every journal record to the disk, so that it survives a power cut.
+    """The budget of the optimum or bound, in about so many CPU seconds of work; 0 turns it off."""
     durable: bool = False
+    """Flush every journal record to the disk, so that it survives a power cut."""
 
 
 class Party(Record, frozen=True, kw_only=True):
-    """A user, a node or a link."""
+    """A user, a node or a link in a scenario. A mechanism adds the party's figures in a subclass."""
 
     name: str
+    """Any text that no other party has."""
     strategy: str | None = None
+    """Its own strategy, in place of the scenario's."""
 
 
 class Scenario(Record, frozen=True, kw_only=True):
-    """Base of the mechanisms' scenarios, which add their parties and narrow `rules`."""
+    """A problem as a file gives it. A subclass adds tuples of parties: `users`, and `nodes` or `links`."""
 
     version: Literal[1] = 1
+    """The version of the file's format."""
     mechanism: str
+    """The `name` of the `Economy` that reads it."""
     strategy: str | None = None
+    """The strategy of each party that names none; without it, the mechanism's default."""
     seed: Seed = 0
+    """The source of every random choice in a run."""
     rules: Rules = Rules()
+    """The run's settings. A subclass may give this field its own subclass of `Rules`."""
 
     def parties(self) -> Iterator[tuple[str, Role, Party]]:
         """Every agent, with its place in the file and its role."""
