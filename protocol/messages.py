@@ -43,6 +43,7 @@ class Message(msgspec.Struct, frozen=True, tag_field="type", tag=_snake_case, om
 class Body(Message, frozen=True):
     """The base of a mechanism's own questions, answers and terms. Their fields are checked on arrival.
 
+    Declare one as `class Price(Body, frozen=True)` with annotated fields, and list it in `Conduct.bodies`.
     On the wire, a body's `type` is its class's name in snake case, unless the class gives `tag="..."`.
     """
 
@@ -169,22 +170,28 @@ class Neighbours(Message, frozen=True, tag="neighbours"):
 
 
 class Turn(Message, frozen=True, tag="turn"):
+    """The broker's word that an agent may act now. `Negotiator.turn` receives it, and may ignore it all."""
+
     ticket: Serial
+    """The number by which the broker knows this turn."""
     stage: str
+    """The name of the `Stage` of the mechanism's `Plan` that the turn belongs to."""
     round: Serial
-    # The `Neighbours` that the agent must have seen first.
+    """The number of the round, from 1."""
     edition: Serial
+    """The number of the list of neighbours that the agent must have seen before it acts."""
     depth: Serial = 0
-    # The run ends with this round at the latest.
+    """How hard to look for a move. It starts at 0, and rises when nobody has a move left at that depth."""
     last: bool = False
-    # For a node in a stage that says so: the users active in this round. None means all.
+    """Whether the run ends with this round at the latest."""
     chosen: tuple[str, ...] | None = None
-    # The neighbours that changed since the agent's last turn in this stage began. None means any.
+    """For a node in a stage that says so: the users active in this round. None means all."""
     changed: tuple[str, ...] | None = None
-    # Someone is watching the run at a slow pace.
+    """The neighbours that changed since the agent's last turn in this stage began. None: any may have."""
     paced: bool = False
-    # Nobody else has a turn in so many further rounds, so the agent may play them without asking.
+    """Whether someone is watching the run at a slow pace."""
     spare: Serial = 0
+    """The further rounds in which nobody else has a turn, so that the agent may play them without asking."""
 
 
 class Granted(Message, frozen=True, tag="granted"):
