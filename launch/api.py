@@ -120,7 +120,7 @@ def reopen(folder: RunFolder, plugin_files: list[str], limits: Mapping[str, obje
         cause = "this run has no scenario.json, so it never began; start it again in another folder"
         raise InputError(cause, str(folder.path))
     for key in (key for key in limits if key.replace("-", "_") not in _LIMITS):
-        raise InputError(f"a run cannot change {quoted(key)} on the way{suggestion('', _LIMITS)}", "`rules`")
+        raise InputError(f"a run cannot change {quoted(key)} on the way{suggestion(key, _LIMITS)}", "`rules`")
     plan, scenario = read_if_written(folder.plan, Plan), sources.load(folder.scenario, rules=limits).scenario
     pace = plan.pace if plan else 0.0
     return Run(

@@ -1,0 +1,41 @@
+# `make docs` builds this into site/. docs/hooks.py adds the README and each command's help.
+site_name: Haggler
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+exclude_docs: |
+  *.py
+  !/examples/**
+  __pycache__/
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+hooks:
+  - docs/hooks.py
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            members_order: source
+            show_attribute_values: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            separate_signature: true
+            merge_init_into_class: false
+            filters: ["!^_"]
+nav:
+  - Haggler: index.md
+  - tutorial.md
+  - Mechanisms: [contracts.md, rates.md, share.md, auction.md, barter.md]
+  - Using it: [scenarios.md, formats.md, watching.md, extending.md, studies.md, deployment.md, faults.md]
+  - Reference: [commands.md, api.md, protocol.md, glossary.md, upgrading.md]
+  - Evidence: [papers.md, performance.md, data.md]
+  - Maintaining it: [architecture.md, DEVELOPERS.md]
