@@ -1,6 +1,6 @@
 """Haggler: independent agents negotiate who gets what.
 
-The names listed here are the public interface. Everything in the subpackages is private.
+The names listed here, in `extend` and in `strategies` are public. Everything in the subpackages is private.
 """
 
 import importlib

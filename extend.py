@@ -1,4 +1,4 @@
-"""The public parts from which a new mechanism is built. docs/extending.md shows their use."""
+"""The public parts from which a new mechanism is built."""
 
 from .agents.negotiator import Conduct, Consent, Moves, Negotiator, ask, claim, propose
 from .agents.strategy import Strategy

@@ -23,13 +23,13 @@ plugins:
           options:
             heading_level: 3
             members_order: source
-            show_attribute_values: false
+            show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true
             show_source: false
             separate_signature: true
-            merge_init_into_class: false
             filters: ["!^_"]
 nav:
   - Haggler: index.md

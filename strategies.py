@@ -1,4 +1,4 @@
-"""The public classes that your own strategy extends. docs/extending.md shows their use."""
+"""The public classes that your own strategy extends."""
 
 from .agents.auction.strategy import AuctionNode, AuctionUser
 from .agents.barter.strategy import BarterUser

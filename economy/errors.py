@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message says where, what, and what to do."""
+    """Bad input. `place` says where, `cause` says what is wrong and what to do, and the message has both."""
 
     def __init__(self, cause: str, place: str = "") -> None:
         super().__init__(f"{place}: {cause}" if place else cause)

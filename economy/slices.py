@@ -25,18 +25,18 @@ class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
     mechanism: str
     name: str
     role: Role
-    # The built-in strategy whose messages the agent speaks.
     follows: str
-    # The same, or the name of a plug-in that makes the choices within those messages.
+    """The built-in strategy whose messages the agent speaks."""
     strategy: str
+    """The same, or the name of a plug-in that makes the choices within those messages."""
     seed: Seed = 0
     contacts: tuple[str, ...] = ()
     open_to: tuple[str, ...] = ()
-    # The mechanism's own record: values, curves, paths and the rules that this agent applies.
     private: Any
+    """The mechanism's own record: values, curves, paths and the rules that this agent applies."""
     durable: bool = False
-    # The run-wide rules that the slice was made under, which the broker checks against its plan.
     rules: dict[str, Cell] = {}
+    """The run-wide rules that the slice was made under, which the broker checks against its plan."""
 
 
 def private_of(slice: Slice, kind: type[T]) -> T:
@@ -50,9 +50,8 @@ class Stage(Record, frozen=True, kw_only=True):
 
     name: str
     role: Role = "user"
-    # For users: only those that the activation rule chose act. For nodes: all act, and are told
-    # which users were chosen.
     chosen: bool = True
+    """Only the users whom the activation rule chose act; in a stage of nodes, all are told who was chosen."""
 
 
 class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
@@ -62,33 +61,33 @@ class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
     mechanism: str
     strategy: str
     seed: Seed = 0
-    # The agents that the broker waits for before it starts.
     roster: tuple[str, ...]
+    """The agents that the broker waits for before it starts."""
     activation: Activation = "uniform"
     concurrency: Positive = 1.0
-    # Under `async` a role has one stage: the first listed.
     stages: tuple[Stage, ...] = (Stage(name="move"),)
-    # Each time that no move is left, turns go one depth further; the run ends at the last depth.
+    """Under `async` a role has one stage: the first listed."""
     depths: Count = 1
-    # A paper's stopping rule: end after this many rounds in which no turn reports a move.
+    """Each time that no move is left, turns go one depth further; the run ends at the last depth."""
     patience: Count | None = None
-    # Run all `max_rounds`, whether or not a move is left.
+    """A paper's stopping rule: end after this many rounds in which no turn reports a move."""
     endless: bool = False
-    # Tell each agent which neighbours changed since its last turn.
+    """Run all `max_rounds`, whether or not a move is left."""
     track_changes: bool = False
-    # How the collector combines the agents' `worth` into welfare.
+    """Tell each agent which neighbours changed since its last turn."""
     welfare: Literal["sum", "geometric", "minimum"] = "sum"
+    """How the collector combines the agents' `worth` into welfare."""
     max_rounds: Count = 1000
     max_seconds: Positive = 3600.0
     silence_seconds: Positive = 30.0
-    # How long the broker waits for the next agent before the start, if longer than that.
     gathering_seconds: NonNegative = 0.0
+    """How long the broker waits for the next agent before the start, if longer than `silence_seconds`."""
     pace: NonNegative = 0.0
     durable: bool = False
-    # The run-wide rules that agents apply, by name; "strategy" is the run's built-in one.
     rules: dict[str, Cell] = {}
-    # The built-in strategies that need other stages than these.
+    """The run-wide rules that agents apply, by name; "strategy" is the run's built-in one."""
     unplayable: tuple[str, ...] = ()
+    """The built-in strategies that need other stages than these."""
 
     @property
     def needs_a_node(self) -> bool:

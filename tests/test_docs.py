@@ -4,6 +4,7 @@ A page's `sh` and `python` blocks run in order, in one empty folder. A block tha
 `<!-- file: NAME -->` is written to that file instead.
 """
 
+import inspect
 import os
 import re
 import subprocess
@@ -11,6 +12,10 @@ import sys
 from pathlib import Path
 
 import pytest
+
+import haggler
+from haggler import extend, strategies
+from haggler.launch.cli import app
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -56,3 +61,17 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_page_of_commands_has_a_section_for_each():
+    shown = re.findall(r"<!-- help: (\w+) -->", (ROOT / "docs/commands.md").read_text("utf-8"))
+    assert sorted(shown) == sorted(c.callback.__name__ for c in app.registered_commands if not c.hidden)
+
+
+@pytest.mark.parametrize("module", [haggler, extend, strategies], ids=lambda module: module.__name__)
+def test_every_public_class_function_and_method_has_a_docstring(module):
+    public = [getattr(module, name) for name in module.__all__]
+    classes = [item for item in public if inspect.isclass(item)]
+    methods = [item for owner in classes for name, item in vars(owner).items() if not name.startswith("_")]
+    described = [*classes, *filter(inspect.isfunction, [*public, *methods])]
+    assert described and [item.__qualname__ for item in described if not item.__doc__] == []

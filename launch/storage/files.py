@@ -1,5 +1,7 @@
 """Small files that are replaced at once, so that a reader or a crash never meets half of one."""
 
+import errno
+import fcntl
 import os
 from pathlib import Path
 from typing import Any, TypeVar
@@ -7,9 +9,10 @@ from typing import Any, TypeVar
 import msgspec
 
 from ...economy.errors import InputError
-from .journal import flush_path, flush_to_disk
 
 T = TypeVar("T")
+# How a file system says that it has no such way to flush, as opposed to a flush that failed.
+_UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY}
 
 
 def write_file(path: Path, content: bytes, *, private: bool = False, durable: bool = False) -> None:
@@ -30,8 +33,29 @@ def write_file(path: Path, content: bytes, *, private: bool = False, durable: bo
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
+def flush_to_disk(descriptor: int) -> None:
+    # On macOS only F_FULLFSYNC gets past the drive's own cache, but a network share refuses it.
+    if (full := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+        try:
+            fcntl.fcntl(descriptor, full)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+    os.fsync(descriptor)
+
+
 def flush_name(path: Path) -> None:
-    flush_path(path.absolute().parent)
+    """Make a file's entry in its folder survive a power cut, where the file system can."""
+    descriptor = os.open(path.absolute().parent, os.O_RDONLY)
+    try:
+        flush_to_disk(descriptor)
+    except OSError as error:
+        # Some systems flush only what is open for writing, which a folder cannot be.
+        if error.errno not in (*_UNSUPPORTED, errno.EBADF):
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def json_bytes(value: object) -> bytes:

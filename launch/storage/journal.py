@@ -5,8 +5,6 @@ Each frame is written twice in one call, so a torn tail loses nothing that was a
 frame has a copy. Sequence numbers rise by one, which shows where both copies are lost.
 """
 
-import errno
-import fcntl
 import os
 import struct
 import zlib
@@ -18,14 +16,13 @@ import msgspec
 
 from ...economy.errors import InputError
 from ...protocol.limits import JOURNAL_BYTES
+from .files import flush_name, flush_to_disk
 from .lock import try_lock
 
 HEADER = b"haggler journal 1\n"
 _FRAME = struct.Struct("<IIQ")
 # The checksum covers only the low 32 bits of a sequence number, so the others are not read.
 _SEQUENCE_BITS = 0xFFFFFFFF
-# How a file system says that it has no such way to flush, as opposed to a flush that failed.
-_UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY}
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -82,31 +79,6 @@ def _scan(path: Path | str, kind: Any) -> tuple[list[Any], int, int, bytes]:
         lone = frame if sequence != last and not skipped else b""
         last, read_to = sequence, end
     return records, last or 0, read_to, lone
-
-
-def flush_to_disk(descriptor: int) -> None:
-    # On macOS only F_FULLFSYNC gets past the drive's own cache, but a network share refuses it.
-    if (full := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
-        try:
-            fcntl.fcntl(descriptor, full)
-            return
-        except OSError as error:
-            if error.errno not in _UNSUPPORTED:
-                raise
-    os.fsync(descriptor)
-
-
-def flush_path(path: Path | str) -> None:
-    """Make a file's content survive a power cut, or a folder's list of names where the file system can."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        flush_to_disk(descriptor)
-    except OSError as error:
-        # Some systems flush only what is open for writing, which a folder cannot be.
-        if not (error.errno in (*_UNSUPPORTED, errno.EBADF) and os.path.isdir(path)):
-            raise
-    finally:
-        os.close(descriptor)
 
 
 class Journal:
@@ -171,5 +143,5 @@ class Journal:
             raise OSError(error.errno, error.strerror, str(self._path)) from None
 
     def _flush_entry(self) -> None:
-        flush_path(Path(self._path).parent)
+        flush_name(Path(self._path))
         self._entry_flushed = True

@@ -10,7 +10,7 @@ import pytest
 from haggler import InputError
 from haggler.agents.deal import Ledger
 from haggler.launch.local.watchdog import Watchdog
-from haggler.launch.storage import journal
+from haggler.launch.storage import files, journal
 from haggler.launch.storage.journal import Journal
 from haggler.protocol.messages import BROKER, COLLECTOR, Progress, Stamp
 
@@ -161,28 +161,27 @@ def mac(monkeypatch):
 @pytest.mark.parametrize("number", [errno.ENOTSUP, errno.EINVAL, errno.ENOTTY])
 def test_a_refused_full_flush_falls_back_to_fsync(mac, number):
     flushed = mac(failing(number))
-    journal.flush_to_disk(7)
+    files.flush_to_disk(7)
     assert flushed == [7]
 
 
 def test_a_full_flush_that_works_is_enough_and_one_that_fails_is_an_error(mac):
     flushed = mac(lambda *_: 0)
-    journal.flush_to_disk(7)
+    files.flush_to_disk(7)
     assert flushed == []
     mac(failing(errno.EIO))
     with pytest.raises(OSError, match="Input/output"):
-        journal.flush_to_disk(7)
+        files.flush_to_disk(7)
 
 
 def test_only_a_folder_may_refuse_to_be_flushed_and_none_may_fail(tmp_path, monkeypatch):
-    append(tmp_path / "j", 1)
-    monkeypatch.setattr(journal, "flush_to_disk", failing(errno.EINVAL))
-    journal.flush_path(tmp_path)
+    monkeypatch.setattr(files, "flush_to_disk", failing(errno.EINVAL))
+    files.flush_name(tmp_path / "j")
     with pytest.raises(OSError, match="Invalid argument"):
-        journal.flush_path(tmp_path / "j")
-    monkeypatch.setattr(journal, "flush_to_disk", failing(errno.EIO))
+        files.write_file(tmp_path / "j", b"", durable=True)
+    monkeypatch.setattr(files, "flush_to_disk", failing(errno.EIO))
     with pytest.raises(OSError, match="Input/output"):
-        journal.flush_path(tmp_path)
+        files.flush_name(tmp_path / "j")
 
 
 @pytest.mark.parametrize("tail", [bytes(4096), b"\xff" * 40, b"garbage"])
@@ -213,7 +212,8 @@ def test_a_journal_has_one_writer_also_after_it_is_rewritten(tmp_path):
 @pytest.mark.parametrize(("durable", "flushes"), [(False, 0), (True, 3)])
 def test_only_a_durable_journal_flushes_each_record_and_its_folder(tmp_path, monkeypatch, durable, flushes):
     flushed = []
-    monkeypatch.setattr(journal, "flush_to_disk", flushed.append)
+    for module in (files, journal):
+        monkeypatch.setattr(module, "flush_to_disk", flushed.append)
     append(tmp_path / "j", 1, 2, durable=durable)
     assert len(flushed) == flushes
 
