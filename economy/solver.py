@@ -94,6 +94,6 @@ def tightened(
     if reference is None:
         reference = Reference("bound", math.inf, unfinished=True)
     value = bound if bound < reference.value else reference.value
-    if reached is not None and abs(value - reached) <= precision * abs(reached):
+    if reached is not None and math.isclose(value, reached, rel_tol=precision):
         return Reference("optimum", max(value, reached), reference.extra)
     return replace(reference, value=value) if math.isfinite(value) else None

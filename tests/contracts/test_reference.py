@@ -117,6 +117,7 @@ def test_a_full_node_or_a_foreign_path_is_infeasible_but_a_path_through_a_node_t
     assert [*ECONOMY.infeasible(scenario, routed(["a"], ["b"]))] == [
         "v is routed on a path that is not its own"
     ]
+    assert ECONOMY.tighten(scenario, routed(["a"], ["a"])).kind == "bound"
     left = replace(routed(["a"], None), nodes={"b": ending.nodes["b"]}, departed={"a": ending.nodes["a"]})
     scenario = ECONOMY.regroup(scenario, left, [])
     assert [*ECONOMY.infeasible(scenario, left)] == []

@@ -7,8 +7,7 @@ import sys
 import pytest
 
 FILES = ["preflib/*", "sndlib/*", "spliddit/*", "tntp/*_net.tntp", "topology-zoo/*", "valuations/*"]
-# The reference has a budget of time, so it and the gap may differ from run to run.
-SAME = ("mechanism", "status", "welfare", "rounds", "deals", "messages", "allocation", "agents")
+SAME = ("mechanism", "status", "welfare", "reference", "rounds", "deals", "messages", "allocation", "agents")
 
 
 def haggler(*arguments):
