@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from random import Random
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import msgspec
 
@@ -108,9 +108,9 @@ class Negotiator(ABC, Generic[P, H, S]):
         self.holdings: H = self.endowment()
         """What it holds now: a frozen record that only deals replace. No other change survives a crash."""
 
-    @abstractmethod
     def endowment(self) -> H:
-        """What the agent holds before any deal."""
+        """What the agent holds before any deal: by default, a `holdings_type` with no field given."""
+        return cast(H, self.holdings_type())
 
     @abstractmethod
     def standing(self) -> Standing:

@@ -38,9 +38,6 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     # The holdings at which its last turn found nothing to change.
     _idle_at: NodeHoldings | None = None
 
-    def endowment(self) -> NodeHoldings:
-        return NodeHoldings()
-
     def standing(self) -> Standing:
         own = self.holdings
         load = math.fsum(own.flowing.values())

@@ -27,9 +27,6 @@ class TransitUser(Negotiator[UserPrivate, UserHoldings, ContractsUser]):
     holdings_type = UserHoldings
     strategy_type = ContractsUser
 
-    def endowment(self) -> UserHoldings:
-        return UserHoldings()
-
     def standing(self) -> Standing:
         own = self.holdings
         worth = self.private.value if own.route else 0.0

@@ -38,9 +38,6 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         self._board: PriceBoard | None = None
         self._edition = 0
 
-    def endowment(self) -> LinkHoldings:
-        return LinkHoldings()
-
     def standing(self) -> Standing:
         own, private = self.holdings, self.private
         cost = self._curve.cost(own.load)

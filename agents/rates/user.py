@@ -47,9 +47,6 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         honest = type(self.strategy).value is RatesUser.value
         self._value = None if utility is None else utility.derivative if honest else self._declared_value
 
-    def endowment(self) -> SenderHoldings:
-        return SenderHoldings()
-
     def standing(self) -> Standing:
         routes, utility = dict(self.holdings.routes), self.private.utility
         rate, paid = math.fsum(routes.values()), math.fsum(self.holdings.bills.values())

@@ -18,9 +18,6 @@ class ShareBidder(Bidder[UserPrivate, BidderHoldings, ShareUser]):
     holdings_type = BidderHoldings
     strategy_type = ShareUser
 
-    def endowment(self) -> BidderHoldings:
-        return BidderHoldings()
-
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Enquiry):
             return Stay(self.private.user.arrives, self.private.user.leaves)
