@@ -104,7 +104,8 @@ class Participant:
 
     def resume(self, now: float) -> None:
         """Vote for the promise in hand, if any, until its outcome is known."""
-        if self._vote():
+        if promise := self.ledger.promise:
+            self._vote(promise)
             self._retry.start(now)
 
     def decline(self, now: float, sender: str, message: Ask[Any] | Answer[Any] | Prepare[Any]) -> None:
@@ -117,8 +118,8 @@ class Participant:
             self._effects.sends.append((BROKER, Vote(message.deal, False)))
 
     def tick(self, now: float) -> None:
-        if self._retry.fires(now):
-            self._vote()
+        if self._retry.fires(now) and self.ledger.promise:
+            self._vote(self.ledger.promise)
 
     def _enter(self, ledger: Ledger[Any]) -> None:
         """The one way to change state, so that no change goes without its journal record."""
@@ -127,12 +128,9 @@ class Participant:
         self._negotiator.holdings = ledger.holdings
         self._effects.records.append(ledger)
 
-    def _vote(self) -> bool:
-        promise = self.ledger.promise
-        if promise is not None:
-            self._effects.sends += self._passed_on
-            self._effects.sends.append((BROKER, Vote(promise.deal, True, promise.needs)))
-        return promise is not None
+    def _vote(self, promise: Promise[Any]) -> None:
+        self._effects.sends += self._passed_on
+        self._effects.sends.append((BROKER, Vote(promise.deal, True, promise.needs)))
 
     def _consider(self, now: float, proposer: str, prepare: Prepare[Any]) -> None:
         # The deals of one party are numbered in the order in which they happen.

@@ -30,14 +30,11 @@ class Admission(msgspec.Struct, frozen=True):
 
 
 class Wrapper:
-    """A machine in front of another."""
+    """A machine in front of another. A subclass has the `handle`."""
 
     def __init__(self, machine: Machine) -> None:
         self.effects = machine.effects
         self._machine = machine
-
-    def handle(self, now: float, sender: str, message: Message) -> Effects:
-        return self._machine.handle(now, sender, message)
 
     def checkpoint(self) -> list[msgspec.Struct]:
         return self._machine.checkpoint()

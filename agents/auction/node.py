@@ -1,6 +1,7 @@
 """The seller of `auction`: once everybody has bid, it plays a round of the paper's Figure 1."""
 
 import math
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
@@ -13,7 +14,6 @@ from ..negotiator import Moves, ask
 from ..share.search import Search
 from ..share.seller import Seller
 from ..strategy import Strategy, checked
-from .compensation import side_payments
 from .strategy import AuctionNode
 
 
@@ -96,3 +96,15 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
         paid = {name: allotment.bid - payments.get(name, 0.0) for name, allotment in allotments.items()}
         after = self.holdings_after(self.holdings.round, allotments, paid)
         return (yield from self.deal(replace(after, auctions=self._number), terms))
+
+
+def side_payments(offers: Mapping[str, float]) -> dict[str, float] | None:
+    """What each receives, or None unless the offers exceed the requests.
+
+    This is equation 8 with its missing factor: the surplus goes back in proportion to the stakes.
+    """
+    surplus = math.fsum(offers.values())
+    if surplus <= 0:
+        return None
+    rate = surplus / math.fsum(map(abs, offers.values()))
+    return {name: abs(offer) * rate - offer for name, offer in offers.items()}

@@ -38,11 +38,6 @@ class RotationTrader(Trader):
     def _visitors(self) -> frozenset[str]:
         return frozenset(self.private.visitors or ())
 
-    @cached_property
-    def _pool_goods(self) -> int:
-        quick = (self.private.acceptance, self.private.objective) == ("social", "nash")
-        return POOL_GOODS if quick else POOL_GOODS // 8
-
     def turn(self, turn: Turn) -> Moves[bool]:
         self.count(turns=1)
         goods, settled = self.holdings.goods, self._settled
@@ -62,8 +57,10 @@ class RotationTrader(Trader):
                 # Between large bundles each deal upsets the balance with others, so those come along.
                 others = (name for name in (*(turn.changed or ()), *contacts) if name != self.name)
                 guests = list(dict.fromkeys([*guests, *others]))
+            quick = (self.private.acceptance, self.private.objective) == ("social", "nash")
+            pool_goods = POOL_GOODS if quick else POOL_GOODS // 8
             # At most half of its contacts, so that others can host meanwhile.
-            seats = max(min(self.private.guests, len(contacts) // 2, self._pool_goods // (len(goods) + 1)), 1)
+            seats = max(min(self.private.guests, len(contacts) // 2, pool_goods // (len(goods) + 1)), 1)
             return (yield from self._host(guests[:seats], {}, rings=False))
         if not turn.depth or not 0 < len(goods) <= RING_GOODS:
             return False

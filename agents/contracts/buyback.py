@@ -131,18 +131,10 @@ class BuybackUser(TransitUser):
             name: dict(zip(changes[name], q.prices, strict=False)) for name, q in quotes.items()
         }
         alone = {name: table.get(-traffic if name in route else traffic) for name, table in prices.items()}
-        moves = (
-            best_joint_move(
-                name,
-                partners[name],
-                route,
-                traffic,
-                self._alternatives(route, alone, partners[name]),
-                theirs,
-                prices,
-            )
-            for name, theirs in answers.items()
-        )
+        moves = []
+        for name, theirs in answers.items():
+            mine = self._alternatives(route, alone, partners[name])
+            moves.append(best_joint_move(name, partners[name], route, traffic, mine, theirs, prices))
         best = max(filter(None, moves), key=lambda move: move.gain, default=None)
         return best if best and self._worthwhile(best.gain, best.stakes) else None
 

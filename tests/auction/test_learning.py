@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 from haggler.agents.auction.beliefs import Normal
-from haggler.agents.auction.compensation import side_payments
+from haggler.agents.auction.node import side_payments
 from haggler.economy.curves import Linear, Log, Power
 from haggler.economy.share.preference import preference_of
 
