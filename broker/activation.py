@@ -7,33 +7,35 @@ A question to a party of an unsettled deal waits for the outcome, so such a turn
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from ..economy.slices import Plan
 from ..protocol import limits
 from ..protocol.machine import Effects
 from ..protocol.messages import MEND, Status, Turn
 from .deals import Deal
-from .graph import Neighbourhood
-from .register import Tally
+from .membership import Membership
+from .register import Register
 from .turns import OpenTurn, Turns
 
 
+@dataclass
 class Activation(ABC):
-    def __init__(
-        self, plan: Plan, graph: Neighbourhood, turns: Turns, tally: Tally, effects: Effects
-    ) -> None:
-        self._plan = plan
-        self._graph = graph
-        self._turns = turns
-        self._tally = tally
-        self._effects = effects
+    _plan: Plan
+    _register: Register
+    _membership: Membership
+    _turns: Turns
+    _effects: Effects
+
+    def __post_init__(self) -> None:
+        self._graph, self._tally = self._membership.graph, self._register.tally
         # The (agent, stage) pairs that were idle since the last change.
         self._idle: set[tuple[str, str]] = set()
         self._menders: dict[str, None] = {}
         self._mends: Counter[str] = Counter()
         # The count of changes when each agent's last turn in each stage began.
         self._seen: dict[tuple[str, str], int] = {}
-        turns.listener = self
+        self._turns.activation = self
 
     @abstractmethod
     def advance(self, now: float) -> Status | None:
@@ -84,7 +86,7 @@ class Activation(ABC):
             seen, self._seen[agent, stage] = self._seen.get((agent, stage)), self._turns.clock
             if seen is not None:
                 changed = self._turns.changed_since(seen, self._graph.of(agent))
-        ticket, edition = self._turns.ticket(agent)
+        ticket, edition = self._register.serial(), self._membership.editions[agent]
         last = round_ >= plan.max_rounds
         # A run that ignores idle turns would never go deeper, so it starts at the last depth.
         depth = plan.depths - 1 if plan.endless else self._tally.depth

@@ -3,31 +3,26 @@
 from collections import OrderedDict
 from collections.abc import Iterable
 
-from ..economy.slices import Plan
 from ..protocol import limits
-from ..protocol.machine import Effects
 from ..protocol.messages import MEND, Status
 from .activation import Activation
 from .deals import Deal
-from .graph import Neighbourhood
-from .register import Tally
-from .turns import OpenTurn, Turns
+from .turns import OpenTurn
 
 
 class Asynchronous(Activation):
     """Each agent with a stage is ready, taking a turn, asleep, or out of turns."""
 
-    def __init__(
-        self, plan: Plan, graph: Neighbourhood, turns: Turns, tally: Tally, effects: Effects
-    ) -> None:
-        super().__init__(plan, graph, turns, tally, effects)
-        by_role = {stage.role: stage.name for stage in reversed(plan.stages)}
-        self._stage_of_role: dict[str, str] = {str(role): stage for role, stage in by_role.items()}
-        self._stages = {name: stage for role, stage in by_role.items() for name in graph.with_role(role)}
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._stage_of_role = by_role = {stage.role: stage.name for stage in reversed(self._plan.stages)}
+        self._stages = {
+            name: stage for role, stage in by_role.items() for name in self._graph.with_role(role)
+        }
         # With the earliest time of each one's turn.
         self._ready = OrderedDict.fromkeys(self._stages, 0.0)
         self._asleep: dict[str, None] = {}
-        self._taken = dict.fromkeys(self._stages, max(tally.round - 1, 0))
+        self._taken = dict.fromkeys(self._stages, max(self._tally.round - 1, 0))
 
     def advance(self, now: float) -> Status | None:
         turns, tally = self._turns, self._tally

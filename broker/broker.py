@@ -74,7 +74,7 @@ class Broker:
         self._plan = plan
         self._timing = timing
         self._membership = Membership(plan, register, collector, keys or {}, effects, timing.retry)
-        self._turns = Turns(register, self._membership.editions, effects, timing.retry)
+        self._turns = Turns(register, effects, timing.retry)
         self._reports = ProgressReports(plan, register, self._membership, effects, timing)
         self._stalls = Stalls(register, self._membership, self._turns, effects, plan.silence_seconds)
         self._activation: Activation | None = None
@@ -244,7 +244,7 @@ class Broker:
         if self.phase == "briefing" and not membership.uninformed:
             self.phase = "negotiating"
             rule = Asynchronous if self._plan.activation == "async" else LockStep
-            self._activation = rule(self._plan, membership.graph, self._turns, tally, self.effects)
+            self._activation = rule(self._plan, self.register, membership, self._turns, self.effects)
             if self.register.departed:
                 self._activation.mend(filter(self.register.present, self.register.members))
             self._reports.announce(now, "negotiating")

@@ -50,7 +50,8 @@ class Neighbourhood:
             named = [*self._names[name], *self._named_by.get(name, ())]
             found = None if named else self._cache.get(kind)
             if found is None:
-                names = {other for other in named if other in self._kinds and self._agree(name, other)}
+                here = filter(self._kinds.__contains__, named)
+                names = {other for other in here if self._accepts(name, other) and self._accepts(other, name)}
                 for (their_traits, their_open_to), group in self._groups.items():
                     if traits & their_open_to and their_traits & open_to:
                         names.update(group)
@@ -66,9 +67,6 @@ class Neighbourhood:
             names = (name for name, peer in self._peers.items() if peer.role == role)
             self._by_role[role] = sorted(names, key=self._rank.__getitem__)
         return self._by_role[role]
-
-    def _agree(self, one: str, other: str) -> bool:
-        return self._accepts(one, other) and self._accepts(other, one)
 
     def _accepts(self, name: str, other: str) -> bool:
         return bool(self._kinds[name][1] & self._kinds[other][0]) or other in self._names[name]

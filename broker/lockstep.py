@@ -7,24 +7,18 @@ drawn from the seed.
 from collections import deque
 from random import Random
 
-from ..economy.slices import Plan
 from ..protocol import limits
-from ..protocol.machine import Effects
 from ..protocol.messages import MEND, Status
 from .activation import Activation
 from .deals import Deal
-from .graph import Neighbourhood
-from .register import Tally
-from .turns import OpenTurn, Turns
+from .turns import OpenTurn
 
 
 class LockStep(Activation):
-    def __init__(
-        self, plan: Plan, graph: Neighbourhood, turns: Turns, tally: Tally, effects: Effects
-    ) -> None:
-        super().__init__(plan, graph, turns, tally, effects)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         # A restarted broker plays its last round again.
-        self._round = max(tally.round - 1, 0)
+        self._round = max(self._tally.round - 1, 0)
         self._next_stage: int | None = None
         self._chosen: list[str] = []
         self._due: deque[tuple[str, str, tuple[str, ...] | None]] = deque()

@@ -54,10 +54,7 @@ class Membership:
 
     def enrol(self, now: float, name: str, hello: Hello) -> None:
         """Admit a new agent, or a known one in a new life."""
-        if name in self._register.members:
-            self._register.readmit(name, hello)
-        else:
-            self._register.admit(name, hello)
+        self._register.admit(name, hello)
         self._enrolled[name] = self._register.serial()
         self.graph.add(name, hello, self._keys.get(name, ""))
         self.heard(now, name)

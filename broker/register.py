@@ -79,18 +79,15 @@ class Register:
         return {name: member.version for name, member in self.members.items() if name not in self.departed}
 
     def admit(self, name: str, hello: Hello) -> None:
-        self._record(Member(name, hello, self._next_stamp(1)))
-
-    def readmit(self, name: str, hello: Hello) -> None:
         """A restart changes where an agent listens, but not who it is."""
-        member = self.members[name]
-        known = replace(member.hello, life=hello.life, address=hello.address, pid=hello.pid)
-        self._record(replace(member, hello=known))
+        if member := self.members.get(name):
+            known = replace(member.hello, life=hello.life, address=hello.address, pid=hello.pid)
+            self._record(replace(member, hello=known))
+        else:
+            self._record(Member(name, hello, self._next_stamp(1)))
 
-    def commit(self, deal: int, parties: tuple[str, ...]) -> Stamp:
-        stamp = self._next_stamp(len(parties))
-        self._record(Committed(deal, parties, stamp))
-        return stamp
+    def commit(self, deal: int, parties: tuple[str, ...]) -> None:
+        self._record(Committed(deal, parties, self._next_stamp(len(parties))))
 
     def depart(self, name: str, reason: str) -> None:
         member = self.members.get(name)

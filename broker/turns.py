@@ -1,13 +1,16 @@
 """The turns under way, and the count of changes that says whether an idle turn still holds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from ..protocol.machine import Effects, Retry
 from ..protocol.messages import Claim, Done, Granted, Turn
 from .deals import Deal, Deals
 from .register import Register
+
+if TYPE_CHECKING:
+    from .activation import Activation
 
 
 @dataclass(slots=True)
@@ -23,22 +26,10 @@ class OpenTurn:
     ahead: int = 0
 
 
-class Listener(Protocol):
-    """The activation rule, as the turns see it."""
-
-    def claimed(self, turn: OpenTurn, deal: Deal) -> None: ...
-
-    def ended(self, turn: OpenTurn, moved: bool) -> None: ...
-
-    def changed(self, names: Iterable[str]) -> None: ...
-
-
 class Turns:
-    listener: Listener
+    activation: "Activation"
 
-    def __init__(
-        self, register: Register, editions: Mapping[str, int], effects: Effects, retry_seconds: float
-    ) -> None:
+    def __init__(self, register: Register, effects: Effects, retry_seconds: float) -> None:
         self.now = 0.0
         self.open: dict[str, OpenTurn] = {}
         # The open turns that have made no claim.
@@ -47,13 +38,8 @@ class Turns:
         self.changed_at: dict[str, int] = {}
         self.deals = Deals(register, effects, self._granted, self.note_change)
         self._register = register
-        self._editions = editions
         self._effects = effects
         self._retry_seconds = retry_seconds
-
-    def ticket(self, agent: str) -> tuple[int, int]:
-        """A new turn's ticket, and the edition of its neighbours that the agent needs for it."""
-        return self._register.serial(), self._editions[agent]
 
     def begin(self, agent: str, message: Turn) -> None:
         turn = self.open[agent] = OpenTurn(
@@ -70,7 +56,7 @@ class Turns:
             turn.ahead = min(claim.ahead, turn.message.spare)
             turn.retry.stop()
             self.looking -= 1
-            self.listener.claimed(turn, turn.deal)
+            self.activation.claimed(turn, turn.deal)
 
     def done(self, agent: str, done: Done) -> None:
         turn = self.open.get(agent)
@@ -78,7 +64,7 @@ class Turns:
             self._register.tally.messages += done.messages
             turn.ahead = max(turn.ahead, min(done.ahead, turn.message.spare))
             self.cancel(agent)
-            self.listener.ended(turn, done.moved)
+            self.activation.ended(turn, done.moved)
 
     def cancel(self, agent: str) -> OpenTurn | None:
         """Forget an agent's turn, calling off its deal if that is still open."""
@@ -99,7 +85,7 @@ class Turns:
         self.clock += 1
         for name in names:
             self.changed_at[name] = self.clock
-        self.listener.changed(names)
+        self.activation.changed(names)
 
     def changed_since(self, clock: int, among: Iterable[str]) -> tuple[str, ...]:
         if clock == self.clock:
