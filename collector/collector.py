@@ -16,7 +16,6 @@ from ..protocol.messages import (
     Roster,
     Snapshot,
     Snapshots,
-    Stamp,
     Stored,
 )
 from .cuts import Cuts, welfare
@@ -30,7 +29,6 @@ class Collector:
 
     def __init__(self, store: Store, timing: limits.Timing) -> None:
         self.effects = Effects()
-        self.cuts = Cuts()
         self._store = store
         self._timing = timing
         self._roster = store.roster()
@@ -45,8 +43,7 @@ class Collector:
         number = self._cut.stamp.number
         gone = {name for name, departure in departed.items() if departure.stamp.number <= number}
         state = {name: snapshot for name, snapshot in store.state(number).items() if name not in gone}
-        self.cuts.restore(self._cut.stamp, state, gone)
-        self._worths = {name: snapshot.worth for name, snapshot in state.items()}
+        self.cuts = Cuts(self._cut.stamp, state, gone)
         for name, snapshot in store.snapshots(after=number):
             self.cuts.add(name, snapshot)
         for name, departure in departed.items():
@@ -103,7 +100,11 @@ class Collector:
 
     def _write(self) -> None:
         roster, progress = self._roster, self._progress
-        points = self._advance(roster, progress.stamp) if roster and progress else []
+        points = []
+        if roster and progress:
+            # Only as far as the broker says that the run has come: an agent's word for that is not enough.
+            stamps = self.cuts.advance(progress.stamp.number)
+            points = [self._point(roster) for stamp in stamps if stamp.number >= roster.opening]
         final = False
         lacking: tuple[str, ...] = ()
         over = progress is not None and progress.state not in _UNDER_WAY
@@ -114,8 +115,7 @@ class Collector:
             lacking = self.cuts.lacking(progress.stamp, progress.versions)
             final = not lacking
             if final and self.cuts.jump(progress.stamp, progress.versions):
-                self._worths = {name: snapshot.worth for name, snapshot in self.cuts.state.items()}
-                points.append(self._point(roster, progress.stamp))
+                points.append(self._point(roster))
         cut = Cut(self.cuts.stamp, points[-1].welfare if points else self._cut.welfare, final)
         self._store.write({**self._facts, "cut": cut}, self._unwritten, points)
         if progress is not None:
@@ -125,19 +125,6 @@ class Collector:
         self._cut, self._facts, self._unwritten, self._unconfirmed = cut, {}, [], {}
         self._write_at = math.inf
 
-    def _point(self, roster: Roster, stamp: Stamp) -> Point:
-        total = welfare(roster.welfare, list(self._worths.values()))
+    def _point(self, roster: Roster) -> Point:
+        stamp, total = self.cuts.stamp, welfare(roster.welfare, list(self.cuts.worths.values()))
         return Point(stamp.number, stamp.round, stamp.seconds, total)
-
-    def _advance(self, roster: Roster, reached: Stamp) -> list[Point]:
-        """Only as far as the broker says that the run has come: an agent's word for that is not enough."""
-        points = []
-        for stamp, changes in self.cuts.advance(reached.number):
-            for name, snapshot in changes.items():
-                if snapshot is None:
-                    self._worths.pop(name, None)
-                else:
-                    self._worths[name] = snapshot.worth
-            if stamp.number >= roster.opening:
-                points.append(self._point(roster, stamp))
-        return points

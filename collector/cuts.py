@@ -15,20 +15,19 @@ from ..protocol.messages import Departure, Snapshot, Stamp
 
 
 class Cuts:
-    def __init__(self) -> None:
-        # The last consistent state.
-        self.stamp = Stamp()
-        self.state: dict[str, Snapshot] = {}
+    """It starts from a consistent state, and the names of those who had gone by then."""
+
+    def __init__(self, stamp: Stamp, state: dict[str, Snapshot], gone: set[str]) -> None:
+        # The last consistent state, and each agent's term in its welfare.
+        self.stamp = stamp
+        self.state = state
+        self.worths = {name: snapshot.worth for name, snapshot in state.items()}
         # The snapshot with the highest version from each agent.
-        self.latest: dict[str, Snapshot] = {}
-        self._gone: set[str] = set()
+        self.latest = dict(state)
+        self._gone = gone
         self._pending: dict[int, dict[str, Snapshot]] = {}
         self._count = 0
         self._departures: dict[int, tuple[str, Stamp]] = {}
-
-    def restore(self, stamp: Stamp, state: dict[str, Snapshot], gone: set[str]) -> None:
-        self.stamp, self.state, self._gone = stamp, state, gone
-        self.latest = dict(state)
 
     def add(self, name: str, snapshot: Snapshot) -> bool:
         """Take a snapshot. False if it is no news."""
@@ -65,8 +64,9 @@ class Cuts:
         self._accept(stamp, changes, [*self._pending, *self._departures])
         return True
 
-    def advance(self, until: int) -> Iterator[tuple[Stamp, dict[str, Snapshot | None]]]:
-        """Move to each consistent state up to a number, yielding its stamp and who changed (None: went)."""
+    def advance(self, until: int) -> Iterator[Stamp]:
+        """Move to each consistent state up to a number, yielding its stamp."""
+        # None for one who went.
         changes: dict[str, Snapshot | None] = {}
         passed: list[int] = []
         total, departures = self.stamp.total, self.stamp.departures
@@ -87,7 +87,7 @@ class Cuts:
                 changes[name] = snapshot
             if total == stamp.total and departures == stamp.departures:
                 self._accept(stamp, changes, passed)
-                yield stamp, changes
+                yield stamp
                 changes, passed = {}, []
 
     def _accept(self, stamp: Stamp, changes: dict[str, Snapshot | None], passed: list[int]) -> None:
@@ -95,9 +95,10 @@ class Cuts:
         for name, snapshot in changes.items():
             if snapshot is None:
                 self.state.pop(name, None)
+                self.worths.pop(name, None)
                 self._gone.add(name)
             else:
-                self.state[name] = snapshot
+                self.state[name], self.worths[name] = snapshot, snapshot.worth
         for number in passed:
             self._count -= len(self._pending.pop(number, ()))
             self._departures.pop(number, None)

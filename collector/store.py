@@ -54,16 +54,8 @@ class Point(msgspec.Struct, frozen=True):
     welfare: float | None
 
 
-def standing_of(s: Snapshot) -> Standing:
-    return Standing(
-        utility=s.utility,
-        paid=s.paid,
-        worth=s.worth,
-        allocation=s.allocation,
-        load=s.load,
-        uses=s.uses,
-        extra=s.extra,
-    )
+def standing_of(snapshot: Snapshot) -> Standing:
+    return Standing(**{field: getattr(snapshot, field) for field in Standing.__struct_fields__})
 
 
 class Store:

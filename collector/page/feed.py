@@ -103,14 +103,8 @@ class Feed:
         if len(remarks) > MOST_REMARKS:
             remarks[MOST_REMARKS:] = [f"… and {len(remarks) - MOST_REMARKS} more remarks in result.json."]
         self.reference = Reference(reference["kind"], reference["value"]) if reference else None
-        self.verdict = ResultSummary(
-            status=result["status"],
-            mode=result["mode"],
-            welfare=result["welfare"],
-            gap=result["gap"],
-            remarks=remarks,
-            strategies=details.get("strategies", []),
-        )
+        shown = {**result, "remarks": remarks, "strategies": details.get("strategies", [])}
+        self.verdict = msgspec.convert(shown, ResultSummary)
 
     def read(self, store: Store) -> bool:
         """Take in some of the store's news. True if there may be more."""

@@ -96,7 +96,7 @@ def test_the_soak_finds_half_a_deal_in_the_history(monkeypatch):
             changes = dict(cuts._pending[number])
             stamp = next(iter(changes.values())).stamp
             cuts._accept(stamp, changes, [number])
-            yield stamp, changes
+            yield stamp
 
     monkeypatch.setattr(Cuts, "advance", every_arrival_is_a_state)
     assert "a state that never was" in first_failure().failure
