@@ -2,13 +2,29 @@
 
 import base64
 import hashlib
+from collections.abc import Mapping
 from importlib.resources import files
 from string import Template
+from typing import Any
 
 import msgspec
 
+from ...economy.outcome import Reference
+from ...economy.slices import Layout
+from ..store import Store
+from .feed import Feed
+
 # They share one scope, in this order.
 _SCRIPTS = ("text", "run", "geometry", "labels", "graph", "chart", "table", "panels", "main")
+
+
+class Recipe(msgspec.Struct, frozen=True):
+    """How to run it again."""
+
+    advice: str
+    command: str
+    # The text of the files that the reader can save, by name.
+    files: dict[str, str]
 
 
 def document(data: object = None) -> tuple[str, str]:
@@ -25,6 +41,27 @@ def document(data: object = None) -> tuple[str, str]:
     held = msgspec.json.encode(data).decode().replace("<", "\\u003c")
     html = Template(_static("page.html")).substitute(policy=policy, style=style, script=script, data=held)
     return html, policy
+
+
+def render(
+    store: Store,
+    recipe: Recipe,
+    layout: Layout | None = None,
+    result: Mapping[str, Any] | None = None,
+    reference: Reference | None = None,
+) -> str:
+    """The report's HTML. A run without a `result` shows as interrupted, unless the store holds its end."""
+    feed = Feed(layout)
+    feed.reference = reference
+    if result is not None:
+        feed.finish(result)
+    while feed.read(store):
+        pass
+    update = feed.update()
+    if update.status.state in ("gathering", "negotiating"):
+        status = msgspec.structs.replace(update.status, state="interrupted", awaited=(0, []))
+        update = msgspec.structs.replace(update, status=status)
+    return document({"version": 1, "update": update, "recipe": recipe})[0]
 
 
 def _static(name: str) -> str:

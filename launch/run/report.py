@@ -13,7 +13,7 @@ from typing import Any, Literal
 import msgspec
 
 from ... import __version__
-from ...collector.page.report import Recipe, render
+from ...collector.page.document import Recipe, render
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...economy.outcome import Reference
