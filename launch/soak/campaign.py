@@ -27,7 +27,7 @@ class Campaign:
         self.peaks: dict[str, float] = {}
         self._simulate = simulate
         self._among = [mechanism] if mechanism else mechanisms.names()
-        self._plugin_files = list(plugin_files)
+        self._flags = plugins.flags(plugin_files)
         self._by_mechanism: Counter[str] = Counter()
         self._started = time.monotonic()
         for name in self._among:
@@ -50,7 +50,7 @@ class Campaign:
 
     def _trials(self, seed: int, runs: int | None, minutes: float | None) -> Iterator[Trial]:
         for number in itertools.islice(itertools.count(seed), runs):
-            yield Trial.numbered(number, self._among)
+            yield Trial(self._among[number % len(self._among)], number)
             late = minutes is not None and time.monotonic() - self._started > 60 * minutes
             if late or len(self.failures) >= MOST_FAILURES:
                 return
@@ -60,9 +60,9 @@ class Campaign:
             over, long_run = asyncio.Event(), None
             if minutes:
                 chosen = busiest(Trial(mechanism, seed, minutes) for mechanism in self._among)
-                long_run = runner.get_loop().create_task(run_for_leaks(*chosen, self._plugin_files, over))
+                long_run = runner.get_loop().create_task(run_for_leaks(*chosen, self._flags, over))
             for trial in trials:
-                yield runner.run(live.run_trial(trial, self._plugin_files))
+                yield runner.run(live.run_trial(trial, self._flags))
             over.set()
             if long_run is not None:
                 yield runner.get_loop().run_until_complete(long_run)
@@ -70,7 +70,7 @@ class Campaign:
     def replay(self, trial: Trial) -> list[str]:
         command = ["haggler", "soak", *["--simulate"] * self._simulate, "--mechanism", trial.mechanism]
         length = ["--minutes", f"{trial.minutes:g}"] if trial.minutes else ["--runs", "1"]
-        return [*command, *length, "--seed", str(trial.seed), *plugins.flags(self._plugin_files)]
+        return [*command, *length, "--seed", str(trial.seed), *self._flags]
 
     def figures(self) -> dict[str, Any]:
         return {

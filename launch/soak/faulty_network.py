@@ -30,10 +30,9 @@ from ...protocol.wire import Codec, WireError, agent_codec
 from ..catalogue import mechanisms
 from ..drivers.simulator import LATENCY_SECONDS, Simulator
 from .invariants import Invariants
-from .trial import Violation
+from .trial import SILENCE_SECONDS, Violation
 
 TIMING = Timing(retry=0.1, report=0.4, linger=2.0)
-SILENCE_SECONDS = 12.0
 MOST_LOSS = 0.3
 # Short enough that several in a row do not add up to the silence that drops an agent.
 _OUTAGE_SECONDS = 1.5

@@ -53,12 +53,10 @@ def check_void(result: dict[str, Any], doomed: str) -> None:
 def _check_history(store: Store, state: TrueState, register: Register) -> None:
     """Every state that the collector called consistent is valid, up to the first departure."""
     until = min((departure.stamp.number for departure in register.departed.values()), default=2**62)
-    snapshots = store.snapshots()
-    ahead = next(snapshots, None)
+    last = 0
     for point in (point for point in store.history() if point.number < until):
-        while ahead is not None and ahead[1].stamp.number <= point.number:
-            state.standings[ahead[0]] = standing_of(ahead[1])
-            ahead = next(snapshots, None)
+        state.standings |= {name: standing_of(s) for name, s in store.snapshots(last, point.number)}
+        last = point.number
         state.check_conserved()
         if not near(point.welfare, state.welfare()):
             raise Violation(f"the history has a state that never was: {point}")

@@ -18,7 +18,6 @@ class Invariants:
         self.deals = 0
         self._ledgers: dict[str, Ledger[Any]] = {}
         self._last_deals: dict[str, int] = {}
-        self._members: set[str] = set()
         # Every true state: the welfare by stamp number, and each agent's standing by version.
         self._welfares: dict[int, float | None] = {}
         self._standings = {(name, 1): standing for name, standing in state.standings.items()}
@@ -33,9 +32,9 @@ class Invariants:
         elif isinstance(record, Departed):
             state.gone[record.name] = record.departure.reason
             self._welfares[record.departure.stamp.number] = state.welfare()
-        elif isinstance(record, Member) and record.name not in self._members:
-            self._members.add(record.name)
-            self._welfares[record.joined.number] = state.welfare()
+        elif isinstance(record, Member):
+            # A restart writes the record again.
+            self._welfares.setdefault(record.joined.number, state.welfare())
 
     def voted(self, name: str, vote: Vote) -> None:
         promise = self._ledgers[name].promise

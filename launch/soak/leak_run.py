@@ -10,9 +10,9 @@ import psutil
 from msgspec.structs import replace
 
 from ...economy.errors import InputError
-from ..catalogue import mechanisms, plugins
+from ..catalogue import mechanisms
 from .folder_checks import check_folder
-from .live import SILENCE_SECONDS, expect_exit, rehearse, watched
+from .live import expect_exit, rehearse, watched
 from .processes import PATIENCE_SECONDS, send, until
 from .trial import Report, Trial, Violation
 from .true_state import TrueState
@@ -37,7 +37,7 @@ def busiest(trials: Iterable[Trial]) -> tuple[Trial, str]:
 
 
 def _endless(trial: Trial, strategy: str, rounds: int) -> TrueState:
-    scenario = trial.scenario("uniform", SILENCE_SECONDS)
+    scenario = trial.scenario("uniform")
     # It must end by itself if the soak is killed.
     seconds = 60 * trial.minutes + 5 * PATIENCE_SECONDS
     rules = replace(scenario.rules, tolerance=0.0, max_rounds=rounds, max_seconds=seconds)
@@ -46,16 +46,12 @@ def _endless(trial: Trial, strategy: str, rounds: int) -> TrueState:
     )
 
 
-async def run_for_leaks(
-    trial: Trial, strategy: str, plugin_files: Sequence[str], over: asyncio.Event
-) -> Report:
+async def run_for_leaks(trial: Trial, strategy: str, flags: Sequence[str], over: asyncio.Event) -> Report:
     """Half of the agents are killed again and again; every other process is measured."""
     report, dice = Report(trial), trial.random("marathon")
     state = _endless(trial, strategy, 10**9)
     victims = list(state.slices)[::2]
-    flags = plugins.flags(plugin_files)
-    with watched(report, state) as (run, file):
-        run.start("run", file, "--out", run.folder.path, "--pace", _PACE_SECONDS, *flags)
+    with watched(report, state, _PACE_SECONDS, flags) as run:
         await run.negotiating()
         await until(lambda: len(run.parts()) == len(state.slices) + 2, "every process to be listed")
         names = {process: name for name, process in run.parts().items()} | {run.launcher: "the launcher"}

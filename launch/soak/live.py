@@ -15,7 +15,6 @@ from typing import Any
 from ...broker.register import Register, Tally
 from ...collector.store import Store
 from ...protocol.messages import BROKER
-from ..catalogue import plugins
 from ..drivers.signals import BAD_INPUT, FAILURE
 from ..drivers.simulator import Simulator
 from ..local.process_table import CRASHES
@@ -27,7 +26,6 @@ from .processes import LiveRun, send
 from .trial import Report, Trial, Violation
 from .true_state import TrueState
 
-SILENCE_SECONDS = 12.0
 # The pace is set so that a run without faults would take about so long.
 _RUN_SECONDS = 5.0
 _MOST_FAULTS = 12
@@ -37,13 +35,14 @@ _TORN_BYTES, _DEEPLY_TORN_BYTES = 16, 600
 
 
 @contextmanager
-def watched(report: Report, state: TrueState) -> Iterator[tuple[LiveRun, Path]]:
-    """A run and its scenario file. What goes wrong goes in the report, and the folder is then kept."""
+def watched(report: Report, state: TrueState, pace: float, flags: Sequence[str]) -> Iterator[LiveRun]:
+    """A run that has just been started. What goes wrong goes in the report, and the folder is then kept."""
     scratch = Path(tempfile.mkdtemp(prefix="haggler-soak-"))
     run = LiveRun(scratch)
     try:
         write_scenario(scratch / "scenario.json", state.scenario)
-        yield run, scratch / "scenario.json"
+        run.start("run", scratch / "scenario.json", "--out", run.folder.path, "--pace", pace, *flags)
+        yield run
     except Exception as error:
         cause = str(error) if isinstance(error, Violation) else traceback.format_exc()
         report.failure = f"{cause}\n(its files are in {scratch})"
@@ -58,13 +57,11 @@ async def expect_exit(run: LiveRun, wanted: int) -> None:
         raise Violation(f"the launcher's exit status was {status}: {run.errors.read_text()[-1000:]}")
 
 
-async def run_trial(trial: Trial, plugin_files: Sequence[str] = ()) -> Report:
+async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
     report, dice = Report(trial), trial.random("signals")
-    state = TrueState(trial.scenario("async", SILENCE_SECONDS))
-    flags = plugins.flags(plugin_files)
+    state = TrueState(trial.scenario("async"))
     pace = _RUN_SECONDS / max(rehearse(state).round, 1)
-    with watched(report, state) as (run, scenario):
-        run.start("run", scenario, "--out", run.folder.path, "--pace", pace, *flags)
+    with watched(report, state, pace, flags) as run:
         await run.negotiating()
         doomed, hits = None, Counter[str]()
         for fault in dice.choices(list(_FAULTS), list(_FAULTS.values()), k=_MOST_FAULTS):

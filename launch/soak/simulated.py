@@ -12,7 +12,7 @@ from ..result import Result
 from ..run.ending import Times, end_run
 from ..run.final_state import FinalState, read_final_state
 from ..run.reference import ReferenceSolver
-from .faulty_network import SILENCE_SECONDS, FaultMix, FaultyNetwork
+from .faulty_network import FaultMix, FaultyNetwork
 from .folder_checks import check_void
 from .invariants import Invariants
 from .trial import Report, Trial, Violation
@@ -29,7 +29,7 @@ def run_trial(trial: Trial) -> Report:
     activation = dice.choices(list(_ACTIVATIONS), list(_ACTIVATIONS.values()))[0]
     faults = FaultMix.draw(dice)
     try:
-        invariants = Invariants(TrueState(trial.scenario(activation, SILENCE_SECONDS)))
+        invariants = Invariants(TrueState(trial.scenario(activation)))
         activation = invariants.state.plan.activation
         with closing(Store(None, writer=True)) as store:
             network = FaultyNetwork(invariants, store, faults, dice)
@@ -41,12 +41,9 @@ def run_trial(trial: Trial) -> Report:
                 network.run(MOST_STEPS)
             _check_ending(network, invariants)
         report.counts.update(deals=invariants.deals, dropped=len(invariants.state.gone))
-    except Violation as violation:
-        report.failure = str(violation)
-    except Exception:
-        report.failure = traceback.format_exc()
-    if report.failure is not None:
-        report.failure += f"\n({activation} activation; {faults})"
+    except Exception as error:
+        cause = str(error) if isinstance(error, Violation) else traceback.format_exc()
+        report.failure = f"{cause}\n({activation} activation; {faults})"
     return report
 
 

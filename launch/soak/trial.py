@@ -1,7 +1,6 @@
 """What the simulated and the live soak share: a trial's scenario, and what counts as a failure."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from random import Random
 
@@ -10,6 +9,8 @@ from msgspec.structs import replace
 from ...economy.errors import InputError
 from ...economy.scenario import Activation, Scenario
 from ..catalogue import mechanisms
+
+SILENCE_SECONDS = 12.0
 
 
 class Violation(Exception):
@@ -25,18 +26,14 @@ class Trial:
     # The length of the soak, if this is the run that lasts all through it.
     minutes: float = 0.0
 
-    @classmethod
-    def numbered(cls, seed: int, among: Sequence[str]) -> "Trial":
-        return cls(among[seed % len(among)], seed)
-
     def random(self, purpose: str) -> Random:
         return Random(f"{self.mechanism} {self.seed} {purpose}")
 
-    def scenario(self, activation: Activation, silence_seconds: float) -> Scenario:
+    def scenario(self, activation: Activation) -> Scenario:
         economy = mechanisms.economy_of(self.mechanism)
         drawn = economy.soak_scenario(self.random("scenario"))
         rules = replace(
-            drawn.rules, activation=activation, silence_seconds=silence_seconds, reference_seconds=0.0
+            drawn.rules, activation=activation, silence_seconds=SILENCE_SECONDS, reference_seconds=0.0
         )
         try:
             scenario: Scenario = economy.complete(replace(drawn, rules=rules, seed=self.seed))
@@ -44,7 +41,7 @@ class Trial:
             if activation == "async":
                 raise
             # Not every mechanism plays under every lock-step rule.
-            return self.scenario("async", silence_seconds)
+            return self.scenario("async")
         return scenario
 
 
