@@ -58,16 +58,13 @@ def gather(cells: Iterable[tuple[str, Cell, Cell]]) -> Series:
     return {label: {x: estimate(some) for x, some in by_x.items()} for label, by_x in values.items()}
 
 
-def against(
-    findings: Findings, axis: str, measure: Measure, label: Callable[[Row], str | None] | None = None
-) -> Series:
-    """A measure along an axis. `label` names a point's series, or is None to leave it out."""
-    return gather(
-        (name, labels[axis], row.get(measure) if isinstance(measure, str) else measure(row))
-        for labels, rows in findings.groups()
-        if (name := label(labels) if label else str(labels["strategy"])) is not None
-        for row in rows
-    )
+def against(rows: Iterable[Row], axis: str, measure: Measure, label: Measure = "strategy") -> Series:
+    """A measure along an axis, in one series for each label."""
+    return gather((str(_cell(row, label)), row[axis], _cell(row, measure)) for row in rows)
+
+
+def _cell(row: Row, measure: Measure) -> Cell:
+    return row.get(measure) if isinstance(measure, str) else measure(row)
 
 
 def number(row: Row, column: str) -> float | None:

@@ -27,14 +27,20 @@ class Findings:
         self._settings = list(dict.fromkeys([*study.axes, *drawn, "strategy", "seed"]))
 
     def groups(self) -> Iterator[tuple[Row, list[Row]]]:
-        """Each point's labels, with its runs' rows and `converged` in them."""
+        """Each point's labels, with its runs' rows. These have their times too, `seed` and `converged`."""
         groups: dict[int, tuple[Row, list[Row]]] = {}
         for run, outcome in self.done:
             labels = {axis: run.point.label(axis) for axis in self.study.axes}
             converged = outcome.row["status"] == "converged"
-            row = {"converged": converged} | ({} if outcome.failed else outcome.row)
+            row = {"seed": run.seed, "converged": converged} | (
+                {} if outcome.failed else outcome.row | outcome.timed
+            )
             groups.setdefault(id(run.point), (labels, []))[1].append(row)
         return iter(groups.values())
+
+    def rows(self) -> list[Row]:
+        """The rows of all groups, each with its point's labels."""
+        return [row | labels for labels, rows in self.groups() for row in rows]
 
     def write(self, folder: Path) -> None:
         rows = [self._heading(run, outcome) | outcome.row for run, outcome in self.done]

@@ -5,7 +5,6 @@ import hashlib
 import tempfile
 import threading
 import time
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -176,13 +175,11 @@ def _measures(details: Mapping[str, Any], name: str, agents: Mapping[str, Any]) 
 def _totals(result: Result, store: Store) -> list[Row]:
     """The welfare at the end of each round that changed something, and the users' utilities added up."""
     utilities: dict[str, float | None] = {}
-    snapshots = deque(store.snapshots(-1))
     rows: list[Row] = []
+    last = -1
     for point in {point.round: point for point in store.history()}.values():
-        while snapshots and snapshots[0][1].stamp.number <= point.number:
-            name, snapshot = snapshots.popleft()
-            if name in result.allocation:
-                utilities[name] = snapshot.utility
+        news, last = store.snapshots(last, point.number), point.number
+        utilities |= {name: snapshot.utility for name, snapshot in news if name in result.allocation}
         total = welfare("sum", list(utilities.values()))
         rows.append({"round": point.round, "welfare": point.welfare, "user_utility": total})
     return rows

@@ -1,12 +1,13 @@
 """Nongaillard, Mathieu and Jaumard, section 5: Tables 3 and 4, the spread, the graphs and the heuristics."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
-from ....economy.outcome import Cell
 from ..experiment import Experiment, Panel, Series, against, gather, number
 from ..findings import Findings
 from ..intervals import Estimate, relative_deviation
+from ..trial import Row
 
 # The paper measures against no optimum, and proving one would take longer than the trading.
 _RULES = {"reference_seconds": 0}
@@ -23,24 +24,17 @@ _TABLE_4 = {5: {5: 35, 25: 150, 50: 400}, 25: {5: 350, 25: 1800, 50: 4000}, 50: 
 _SMALL, _LARGE = (10, 60), (50, 300)
 
 
-def _table(findings: Findings, printed: dict[int, Any], what: str, measure: str) -> list[Panel]:
-    panels = []
-    for users in dict.fromkeys(int(str(run.point.label("agents"))) for run, _ in findings.done):
-        cells: list[tuple[str, Cell, Cell]] = [
-            (str(run.point.label("strategy")), run.point.label(_BUNDLE), (done.row | done.timed).get(measure))
-            for run, done in findings.done
-            if run.point.label("agents") == users
-        ]
-        series = gather(cells)
+def _table(rows: list[Row], printed: dict[int, Any], what: str, measure: str) -> Iterator[Panel]:
+    for users in dict.fromkeys(int(str(row["agents"])) for row in rows):
+        series = against((row for row in rows if row["agents"] == users), _BUNDLE, measure)
         series[_PRINTED] = {size: Estimate(100, value) for size, value in printed[users].items()}
-        panels.append(Panel("goods a user", what, series, f"{users} users", log_y=True, printed=_PRINTED))
-    return panels
+        yield Panel("goods a user", what, series, f"{users} users", log_y=True, printed=_PRINTED)
 
 
 def _tables(findings: Findings) -> list[Panel]:
     return [
-        *_table(findings, _TABLE_3, "Table 3: seconds of CPU", "cpu_seconds"),
-        *_table(findings, _TABLE_4, "Table 4: deals", "deals"),
+        *_table(findings.rows(), _TABLE_3, "Table 3: seconds of CPU", "cpu_seconds"),
+        *_table(findings.rows(), _TABLE_4, "Table 4: deals", "deals"),
     ]
 
 
@@ -57,34 +51,34 @@ def _spread(findings: Findings) -> list[Panel]:
         top = max(logs, default=-math.inf)
         products = [math.exp(log - top) for log in logs if top > -math.inf]
         spread.setdefault(str(labels["strategy"]), {})[labels[_CONTACTS]] = relative_deviation(products)
+    rows = findings.rows()
     return [
         Panel("contacts", "relative deviation of the product", spread),
-        Panel("contacts", "geometric mean of the utilities", against(findings, _CONTACTS, "welfare")),
-        Panel("contacts", "attempts", against(findings, _CONTACTS, "details.counts.attempts"), log_y=True),
-        Panel("contacts", "speech turns", against(findings, _CONTACTS, "details.counts.turns")),
+        Panel("contacts", "geometric mean of the utilities", against(rows, _CONTACTS, "welfare")),
+        Panel("contacts", "attempts", against(rows, _CONTACTS, "details.counts.attempts"), log_y=True),
+        Panel("contacts", "speech turns", against(rows, _CONTACTS, "details.counts.turns")),
     ]
 
 
 def _graphs(findings: Findings) -> list[Panel]:
-    sound = [(run, outcome.row) for run, outcome in findings.done if not outcome.failed]
+    sound = [row for row in findings.rows() if "welfare" in row]
     best = {
-        run.seed: number(row, "welfare")
-        for run, row in sound
-        if (row["strategy"], run.point.label(_CONTACTS)) == ("swap-gift", "complete")
+        row["seed"]: number(row, "welfare")
+        for row in sound
+        if (row["strategy"], row[_CONTACTS]) == ("swap-gift", "complete")
     }
     series = gather(
-        (str(row["strategy"]), run.point.label(_CONTACTS), (number(row, "welfare") or 0.0) / base)
-        for run, row in sound
-        if (base := best.get(run.seed))
+        (str(row["strategy"]), row[_CONTACTS], (number(row, "welfare") or 0.0) / base)
+        for row in sound
+        if (base := best.get(row["seed"]))
     )
     return [Panel("contacts", "welfare / swap-gift's on the complete graph", series)]
 
 
 def _heuristics(findings: Findings) -> list[Panel]:
     factors = [
-        (str(labels["strategy"]), name, ours / theirs, number(row, "users") or 0)
-        for labels, rows in findings.groups()
-        for row in rows
+        (str(row["strategy"]), name, ours / theirs, number(row, "users") or 0)
+        for row in findings.rows()
         for key, name in _HEURISTICS.items()
         if (ours := number(row, "welfare")) and (theirs := number(row, f"details.heuristics.{key}.welfare"))
     ]

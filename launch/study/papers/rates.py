@@ -12,7 +12,7 @@ _AXES = "number of users", "welfare / optimum"
 
 
 def _tight(findings: Findings) -> list[Panel]:
-    series = against(findings, "agents", ratio)
+    series = against(findings.rows(), "agents", ratio)
     series |= gather(
         ("equation 25", users, (1.5 + 1 / (2 * (users - 1))) / 2.25)
         for users in series.get("anticipating", ())
@@ -22,22 +22,17 @@ def _tight(findings: Findings) -> list[Panel]:
 
 
 def _random(findings: Findings) -> list[Panel]:
-    def panel(problem: str) -> Panel:
-        series = against(
-            findings,
-            "agents",
-            ratio,
-            lambda labels: str(labels["strategy"]) if labels["options.problem"] == problem else None,
-        )
+    panels = []
+    for problem, title in _PROBLEMS.items():
+        series = against((r for r in findings.rows() if r["options.problem"] == problem), "agents", ratio)
         series["anticipating, worst run"] = {
             labels["agents"]: Estimate(len(gaps), 1 - max(gaps))
             for labels, rows in findings.groups()
             if (labels["strategy"], labels["options.problem"]) == ("anticipating", problem)
             if (gaps := [gap for row in rows if (gap := number(row, "gap")) is not None])
         }
-        return Panel(*_AXES, series, _PROBLEMS[problem], _GUARANTEE, log_x=True)
-
-    return [panel(problem) for problem in _PROBLEMS]
+        panels.append(Panel(*_AXES, series, title, _GUARANTEE, log_x=True))
+    return panels
 
 
 EXPERIMENTS = [

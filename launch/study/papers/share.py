@@ -7,6 +7,7 @@ from ..findings import Findings
 from ..trial import Row
 
 _ERROR = "details.equilibrium.fraction_error"
+_SERVED = "details.equilibrium.served"
 _RIVALS: list[dict[str, object]] = [
     {"strategy": "projection", "rules.relaxation": [1, 0.5]},
     {"strategy": "probe"},
@@ -18,7 +19,9 @@ def _name(labels: Row) -> str:
     return str(labels["strategy"]) + (f", relaxation {relaxation}" if relaxation else "")
 
 
-def _evolution(rounds: int) -> Callable[[Findings], list[Panel]]:
+def _evolution(name: str, title: str, users: int, rounds: int, grid: object, **options: float) -> Experiment:
+    """One market, with each user's share from round to round."""
+
     def panels(findings: Findings) -> list[Panel]:
         found = []
         for run, outcome in findings.done:
@@ -31,11 +34,18 @@ def _evolution(rounds: int) -> Callable[[Findings], list[Panel]]:
                 if agent != "link"
                 for round_, load in by_round(own, "load", rounds)
             )
-            title = _name(run.point.values(run.seed))
-            found.append(Panel("round", "each user's share", series, title, traces=True))
+            strategy = _name(run.point.values(run.seed))
+            found.append(Panel("round", "each user's share", series, strategy, traces=True))
         return found
 
-    return panels
+    study = {
+        "agents": users,
+        "history": "agents",
+        "rules": {"settle_every": 1},
+        "options": {"capacity": 1, **options},
+        "grid": grid,
+    }
+    return Experiment(name, title, study, 1, panels, random=False)
 
 
 def _within(limit: float) -> Callable[[Row], bool]:
@@ -44,61 +54,36 @@ def _within(limit: float) -> Callable[[Row], bool]:
 
 def _markets(findings: Findings) -> list[Panel]:
     def panel(limit: float) -> Panel:
-        series = against(findings, "agents", _within(limit), _name)
+        series = against(findings.rows(), "agents", _within(limit), _name)
         return Panel("number of users", f"markets with every share within {limit:g}", series, log_x=True)
 
     return [panel(0.01), panel(0.0001)]
 
 
 def _served(findings: Findings) -> list[Panel]:
-    cells = [
-        (_name(labels), served, _within(0.01)(row))
-        for labels, rows in findings.groups()
-        for row in rows
-        if (served := number(row, "details.equilibrium.served"))
-    ]
-    series = gather(sorted(cells, key=lambda cell: cell[1]))
+    rows = sorted((row for row in findings.rows() if row.get(_SERVED)), key=lambda row: row[_SERVED] or 0)
+    series = against(rows, _SERVED, _within(0.01), _name)
     return [Panel("users with a share at the equilibrium", "markets with every share within 0.01", series)]
 
 
 def _paper(findings: Findings) -> list[Panel]:
     series = gather(
-        (_name(labels), f"{limit:g}", _within(limit)(row))
-        for labels, rows in findings.groups()
-        for row in rows
+        (_name(row), f"{limit:g}", _within(limit)(row))
+        for row in findings.rows()
         for limit in (0.01, 0.001, 0.0001)
     )
     return [Panel("distance from the equilibrium", "markets with every share that near", series)]
 
 
 EXPERIMENTS = [
-    Experiment(
-        "figure4",
-        "A market of 100 users",
-        {
-            "agents": 100,
-            "history": "agents",
-            "rules": {"settle_every": 1},
-            "options": {"capacity": 1},
-            "grid": {"strategy": ["projection", "probe"]},
-        },
-        1,
-        _evolution(200),
-        random=False,
-    ),
-    Experiment(
+    _evolution("figure4", "A market of 100 users", 100, 200, {"strategy": ["projection", "probe"]}),
+    _evolution(
         "figure5",
         "The effect of relaxation on two users with square-root demands",
-        {
-            "agents": 2,
-            "history": "agents",
-            "rules": {"settle_every": 1},
-            "options": {"capacity": 1, "exponent": 0.5},
-            "grid": _RIVALS,
-        },
-        1,
-        _evolution(30),
-        random=False,
+        2,
+        30,
+        _RIVALS,
+        exponent=0.5,
     ),
     Experiment(
         "section6", "The paper's markets of 2 to 100 users after 200 rounds", {"grid": _RIVALS}, 100, _paper
