@@ -50,18 +50,17 @@ def test_a_row_has_the_runs_measures_and_no_clock_time(tmp_path):
 
 def test_a_bound_stays_out_of_the_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(trial, "_references", {})
-    monkeypatch.setattr(
-        type(ECONOMY), "references", lambda *_: iter([trial.Reference("bound", 2 * TRAP_OPTIMUM)])
-    )
+    monkeypatch.setattr(ECONOMY, "references", lambda *_: iter([trial.Reference("bound", 2 * TRAP_OPTIMUM)]))
+    monkeypatch.setattr(ECONOMY, "tighten", lambda _, ending: ending.reference)
     found = tables(tmp_path, source="trap")
     assert (found["runs"][0]["reference"], found["runs"][0]["gap"]) == ("", "")
     assert float(found["timed"][0]["gap_to_bound"]) == pytest.approx(0.5)
 
 
 def test_points_that_share_a_problem_share_its_reference(tmp_path, monkeypatch):
-    solved, solve = [], type(ECONOMY).references
+    solved, solve = [], ECONOMY.references
     monkeypatch.setattr(trial, "_references", {})
-    monkeypatch.setattr(type(ECONOMY), "references", lambda *given: solved.append(1) or solve(*given))
+    monkeypatch.setattr(ECONOMY, "references", lambda *given: solved.append(1) or solve(*given))
     rows = tables(tmp_path, agents=2, seeds=2, grid={"rules.concurrency": [0.2, 0.5, 1]})["runs"]
     assert len(solved) == len({row["reference"] for row in rows}) == 2
 
@@ -93,11 +92,9 @@ def test_names_that_look_like_formulas_stay_text(tmp_path):
 
 
 def test_a_run_that_raises_is_a_row_with_its_error(tmp_path, monkeypatch):
-    summarise = type(ECONOMY).summarise
+    summarise = ECONOMY.summarise
     monkeypatch.setattr(
-        type(ECONOMY),
-        "summarise",
-        lambda self, s, ending: 1 / 0 if s.seed == 2 else summarise(self, s, ending),
+        ECONOMY, "summarise", lambda s, ending: 1 / 0 if s.seed == 2 else summarise(s, ending)
     )
     found = tables(tmp_path, source="trap", seeds=3)
     assert [row["error"] for row in found["runs"]] == ["", "ZeroDivisionError: division by zero", ""]
