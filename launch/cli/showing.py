@@ -1,14 +1,11 @@
 """Carries out a run in a terminal: progress, Ctrl-C, the result and the exit status."""
 
 import shlex
-import time
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
 import typer
-from rich.console import Console
-from rich.live import Live
 
 from ...collector.store import Store
 from ...economy.errors import counted
@@ -16,7 +13,8 @@ from ...economy.outcome import Reference, Table
 from ..catalogue import plugins
 from ..drivers.signals import exit_status, stop_on_signals
 from ..output.log import log
-from ..output.terminal import SHOWN_ROWS, number, plain, say, show_table, verdict
+from ..output.progress import ProgressLine
+from ..output.terminal import SHOWN_ROWS, number, say, show_table, verdict
 from ..result import Result
 from ..run.start import Run
 from ..storage.folder import RunFolder
@@ -43,46 +41,24 @@ def carry_out(
 ) -> Result:
     for remark in run.remarks:
         log.info(remark)
-    with closing(ProgressLine(Console(stderr=True))) as progress, stop_on_signals(run.stop):
+    with closing(ProgressLine(_LOG_SECONDS)) as progress, stop_on_signals(run.stop):
 
         def on_progress(store: Store, reference: Reference | None) -> None:
             on_reference(reference)
-            progress.show(store, reference)
+            progress.show(lambda: _progress_text(store, reference))
 
         run.on_progress = on_progress
         return run.execute(folder)
 
 
-class ProgressLine:
-    """One line on standard error that follows a run."""
-
-    def __init__(self, console: Console) -> None:
-        self._live = (
-            Live(console=console, transient=True, auto_refresh=False) if console.is_terminal else None
-        )
-        self._next = time.monotonic() + (0 if self._live else _LOG_SECONDS / 2)
-
-    def show(self, store: Store, reference: Reference | None) -> None:
-        if time.monotonic() < self._next:
-            return
-        self._next = time.monotonic() + (0.1 if self._live else _LOG_SECONDS)
-        progress = store.progress()
-        if progress is None or progress.state == "gathering":
-            line = "starting" + (f": waiting for {len(progress.silent)} agents" if progress else "")
-        else:
-            line = f"{progress.state}: round {progress.rounds}, {progress.deals} deals"
-            line += f", welfare {number(store.cut().welfare)}"
-            line += f" ({reference.kind} {number(reference.value)})" if reference else ""
-            line += f"; no word from {', '.join(progress.silent[:3])}" if progress.silent else ""
-        if self._live is None:
-            log.info(line)
-        else:
-            self._live.start()
-            self._live.update(plain(line), refresh=True)
-
-    def close(self) -> None:
-        if self._live is not None:
-            self._live.stop()
+def _progress_text(store: Store, reference: Reference | None) -> str:
+    progress = store.progress()
+    if progress is None or progress.state == "gathering":
+        return "starting" + (f": waiting for {len(progress.silent)} agents" if progress else "")
+    line = f"{progress.state}: round {progress.rounds}, {progress.deals} deals"
+    line += f", welfare {number(store.cut().welfare)}"
+    line += f" ({reference.kind} {number(reference.value)})" if reference else ""
+    return line + (f"; no word from {', '.join(progress.silent[:3])}" if progress.silent else "")
 
 
 def show(result: Result, as_json: bool) -> None:

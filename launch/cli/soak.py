@@ -1,10 +1,13 @@
 """`haggler soak`."""
 
-import time
+import shlex
+import signal
+from contextlib import closing
 from typing import Annotated
 
 import typer
 
+from ..drivers.signals import FAILURE, INTERRUPTED
 from ..output.log import log
 from . import options as o
 from . import stdout
@@ -39,30 +42,20 @@ def soak(
 
     It checks that nothing is lost, and that every run converges.
     """
-    import shlex
-    import signal
-
-    from rich.console import Console
-
     from ..catalogue import plugins
-    from ..drivers.signals import FAILURE, INTERRUPTED
+    from ..output.progress import ProgressLine
     from ..soak.campaign import Campaign
 
     campaign = Campaign(simulate, mechanism, plugins.load(plugin_files))
     if runs is None and minutes is None:
         runs = 200 if simulate else 5
-    errors, status = Console(stderr=True), 0
-    logged_at = time.monotonic()
+    status = 0
     # So that a live soak still ends its processes.
     on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with errors.status("Soaking") as line:
+        with closing(ProgressLine(_LOG_SECONDS)) as progress:
             for report in campaign.run(seed, runs, minutes):
-                progress = f"Soaking: {campaign.runs:,} runs, {len(campaign.failures)} failed"
-                line.update(progress)
-                if not errors.is_terminal and time.monotonic() > logged_at + _LOG_SECONDS:
-                    logged_at = time.monotonic()
-                    log.info(progress)
+                progress.show(lambda: f"Soaking: {campaign.runs:,} runs, {len(campaign.failures)} failed")
                 if report.failure is not None:
                     log.info(
                         f"FAILED: {report.failure}\nReplay it: {shlex.join(campaign.replay(report.trial))}"

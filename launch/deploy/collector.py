@@ -27,7 +27,7 @@ from ..drivers.serve import serve
 from ..drivers.signals import exit_status, stop_on_signals
 from ..output.log import log
 from ..result import Result
-from ..run.ending import Times, end_run, save_result
+from ..run.ending import end_run, save_result
 from ..run.final_state import read_final_state
 from ..run.reference import ReferenceSolver
 from ..storage.files import write_json
@@ -131,11 +131,11 @@ class Collection:
         final = read_final_state(
             self._store, plan, {s.name: s for s in slices}, lambda _: [], self._stop.is_set()
         )
-        rejected, negotiation = self._rejected + Counter(final.progress.rejected), final.progress.seconds
+        rejected = self._rejected + Counter(final.progress.rejected)
         final.progress = replace(final.progress, rejected=dict(rejected))
-        startup = time.monotonic() - self._started - negotiation
-        times = Times(self._started + min(startup, 0.0), max(startup, 0.0), negotiation)
-        result = end_run(final, scenario, self._solver, self._stop, "live", times, vouched=False)
+        began = time.monotonic() - final.progress.seconds
+        final.started, final.startup = min(self._started, began), max(began - self._started, 0.0)
+        result = end_run(final, scenario, self._solver, self._stop, "live", vouched=False)
         return dataclasses.replace(result, folder=self._folder.path)
 
 

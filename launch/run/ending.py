@@ -4,7 +4,6 @@ import math
 import statistics
 import threading
 import time
-from dataclasses import dataclass
 from typing import Any
 
 from ...economy.base import Economy
@@ -23,21 +22,12 @@ _ROUNDING = 1e-6
 _NAMED_FAULTS = 5
 
 
-@dataclass(frozen=True)
-class Times:
-    # On the monotonic clock.
-    started: float
-    startup: float
-    negotiation: float
-
-
 def end_run(
     final: FinalState,
     scenario: Scenario | None,
     solver: ReferenceSolver,
     stop: threading.Event,
     mode: Mode,
-    times: Times,
     *,
     vouched: bool,
 ) -> Result:
@@ -56,7 +46,7 @@ def end_run(
     if faults:
         final.status = "interrupted" if final.status == "interrupted" else "failed"
         summary.remarks.append(f"This is no valid result: {'; '.join(faults[:_NAMED_FAULTS])}.")
-    seconds = {"startup": times.startup, "negotiation": times.negotiation}
+    seconds = {"startup": final.startup, "negotiation": final.progress.seconds}
     return Result(
         mechanism=plan.mechanism,
         strategy=plan.strategy,
@@ -69,7 +59,7 @@ def end_run(
         rounds=final.progress.rounds,
         deals=final.progress.deals,
         messages=final.progress.messages,
-        seconds=seconds | {"total": time.monotonic() - times.started},
+        seconds=seconds | {"total": time.monotonic() - final.started},
         allocation=plain_data({name: standing.allocation for name, standing in ending.users.items()}),
         agents={name: _entry(agent) for name, agent in agents.items()},
         details=plain_data(_details(final, summary)),

@@ -1,5 +1,6 @@
 """Reads the last consistent state from a run's store."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,6 +37,9 @@ class FinalState:
     history: list[Point]
     agents: dict[str, FinalAgent] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    # When the command began, on the monotonic clock, and the seconds from then to the first turn.
+    started: float = field(default_factory=time.monotonic)
+    startup: float = 0.0
 
     def ending(self, reference: Reference | None = None) -> Ending:
         """The state as a mechanism is shown it."""

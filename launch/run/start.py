@@ -21,7 +21,7 @@ from ..storage import lock
 from ..storage.files import read_json, write_json
 from ..storage.folder import Mode, RunFolder, RunInfo
 from . import resume
-from .ending import Times, end_run, save_result
+from .ending import end_run, save_result
 from .final_state import FinalState, read_final_state
 from .reference import ReferenceSolver
 
@@ -78,11 +78,12 @@ class Run:
             solver = stack.enter_context(closing(self.solver_type(self.plugin_files, inline=inline)))
             solver.start(self.scenario)
             negotiate = self._live if self.mode == "live" else self._simulate
-            final, times = negotiate(folder, store, lambda: self.on_progress(store, solver.poll()))
+            final = negotiate(folder, store, lambda: self.on_progress(store, solver.poll()))
+            final.started = self._started
             # After Ctrl-C a new process might not even start within the short wait.
             solver.inline |= small and self.stop.is_set()
             vouched = final.agents.keys() == set(self._plan.roster)
-            result = end_run(final, self.scenario, solver, self.stop, self.mode, times, vouched=vouched)
+            result = end_run(final, self.scenario, solver, self.stop, self.mode, vouched=vouched)
             if self.remarks:
                 result.details["source_remarks"] = self.remarks
             if self.folder is None:
@@ -110,9 +111,7 @@ class Run:
         # A resumed run makes its plan and slices anew from the scenario.
         write_json(folder.plan, self._plan, durable=durable)
 
-    def _live(
-        self, folder: RunFolder | None, store: Store, poll: Callable[[], None]
-    ) -> tuple[FinalState, Times]:
+    def _live(self, folder: RunFolder | None, store: Store, poll: Callable[[], None]) -> FinalState:
         from ..local.supervisor import Supervisor
 
         assert folder is not None
@@ -131,12 +130,10 @@ class Run:
             self.stop.is_set(),
         )
         final.remarks += supervisor.remarks
-        startup = max((supervisor.began_at or 0.0) - self._started, 0.0)
-        return final, Times(self._started, startup, final.progress.seconds)
+        final.startup = max((supervisor.began_at or 0.0) - self._started, 0.0)
+        return final
 
-    def _simulate(
-        self, folder: RunFolder | None, store: Store, poll: Callable[[], None]
-    ) -> tuple[FinalState, Times]:
+    def _simulate(self, folder: RunFolder | None, store: Store, poll: Callable[[], None]) -> FinalState:
         from ..drivers.simulator import Simulator
 
         simulator = Simulator(self._plan, self._slices.values(), store, journals=self._journals)
@@ -149,11 +146,12 @@ class Run:
                 simulator.deliver(BROKER, LAUNCHER, Stop("interrupted" if self.stop.is_set() else "limit"))
             if self.pace:
                 time.sleep(0.02)
-        times, journals = Times(self._started, startup, clock()), simulator.journals
+        seconds, journals, stopped = clock(), simulator.journals, self.stop.is_set()
         if folder is not None and cut_short:
             resume.save_simulated(folder, self._slices, journals, durable=self._plan.durable)
-        stopped = self.stop.is_set()
-        return read_final_state(store, self._plan, self._slices, lambda s: journals[s.name], stopped), times
+        final = read_final_state(store, self._plan, self._slices, lambda s: journals[s.name], stopped)
+        final.startup, final.progress = startup, replace(final.progress, seconds=seconds)
+        return final
 
 
 def _running_time() -> Callable[[], float]:

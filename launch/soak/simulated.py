@@ -9,7 +9,7 @@ from ...collector.store import Store
 from ...economy.scenario import Activation
 from ...protocol.messages import BROKER
 from ..result import Result
-from ..run.ending import Times, end_run
+from ..run.ending import end_run
 from ..run.final_state import FinalState, read_final_state
 from ..run.reference import ReferenceSolver
 from .faulty_network import FaultMix, FaultyNetwork
@@ -72,5 +72,5 @@ def _check_ending(network: FaultyNetwork, invariants: Invariants) -> None:
 
 def _end(network: FaultyNetwork, state: TrueState) -> tuple[FinalState, Result]:
     final = read_final_state(network.store, state.plan, state.slices, lambda s: network.journals[s.name])
-    solver, times = ReferenceSolver(inline=True), Times(0.0, 0.0, 0.0)
-    return final, end_run(final, state.scenario, solver, threading.Event(), "simulated", times, vouched=True)
+    solver = ReferenceSolver(inline=True)
+    return final, end_run(final, state.scenario, solver, threading.Event(), "simulated", vouched=True)

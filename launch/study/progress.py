@@ -1,45 +1,13 @@
-"""What a sweep shows in the terminal."""
-
-import time
+"""What a sweep shows in the terminal when it has ended."""
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ...economy.outcome import Cell, Table
 from ..output.terminal import say, show_table
 from .findings import Findings
 from .intervals import Estimate, estimate
 
-# Where standard error is not a terminal, progress is a line at most this often.
-_LOG_SECONDS = 5.0
 _SHOWN_POINTS = 40
-
-
-class ProgressBar:
-    """A bar in a terminal, and a line now and then elsewhere."""
-
-    def __init__(self, console: Console, done: int, total: int) -> None:
-        self.done, self.failed = done, 0
-        self._console, self._total = console, total
-        self._next, self._said = time.monotonic() + _LOG_SECONDS, ""
-        note = TextColumn("runs{task.description}")
-        columns = BarColumn(), MofNCompleteColumn(), note, TimeRemainingColumn()
-        self._bar = Progress(*columns, console=console, transient=True, speed_estimate_period=300)
-        self._task = self._bar.add_task("", total=total, completed=done)
-        if console.is_terminal:
-            self._bar.start()
-
-    def show(self, threads: int) -> None:
-        note = f", {self.failed:,} failed" * bool(self.failed) + ", waiting for a worker" * (not threads)
-        self._bar.update(self._task, completed=self.done, description=note)
-        line = f"{self.done:,} of {self._total:,} runs{note}"
-        if not self._console.is_terminal and time.monotonic() >= self._next and line != self._said:
-            self._next, self._said = time.monotonic() + _LOG_SECONDS, line
-            say(self._console, line)
-
-    def close(self) -> None:
-        if self._console.is_terminal:
-            self._bar.stop()
 
 
 def spelled(found: Estimate) -> str | None:

@@ -9,20 +9,21 @@ from pathlib import Path
 from dask.system import CPU_COUNT
 from rich.console import Console
 
+from ..output.progress import ProgressLine
 from ..output.terminal import SHOWN_ROWS, say
 from . import cluster
 from .definition import Study
 from .findings import Findings
 from .logbook import Logbook
-from .progress import ProgressBar
 from .runs import Run, list_runs, load_plugins
 from .trial import Plugin
+
+_LOG_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
 class Sweep:
     folder: Path
-    # For progress.
     console: Console
     # Local processes; by default one for each core.
     workers: int | None = None
@@ -62,11 +63,14 @@ class Sweep:
             return
         # Seed by seed: a sweep that stops early covers the whole grid, and points share their references.
         left.sort(key=lambda run: run.seed)
-        with (
-            cluster.connect(self.scheduler, min(self.workers or CPU_COUNT, len(left))) as client,
-            closing(ProgressBar(self.console, done, len(runs))) as bar,
-        ):
-            for run, outcome in cluster.carry_out(client, left, plugins, self.stop, bar.show):
+        progress, ended, failed = ProgressLine(_LOG_SECONDS, len(left)), 0, 0
+
+        def show(threads: int) -> None:
+            note = f", {failed:,} failed" * bool(failed) + ", waiting for a worker" * (not threads)
+            progress.show(lambda: f"{done + ended:,} of {len(runs):,} runs{note}", ended)
+
+        workers = min(self.workers or CPU_COUNT, len(left))
+        with cluster.connect(self.scheduler, workers) as client, closing(progress):
+            for run, outcome in cluster.carry_out(client, left, plugins, self.stop, show):
                 logbook.add(run.key, outcome)
-                bar.done += 1
-                bar.failed += outcome.failed
+                ended, failed = ended + 1, failed + outcome.failed

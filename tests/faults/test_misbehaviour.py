@@ -9,7 +9,7 @@ from haggler.broker.register import Register
 from haggler.collector.store import Store
 from haggler.launch.catalogue import sources
 from haggler.launch.drivers.simulator import Simulator
-from haggler.launch.run.ending import Times, end_run
+from haggler.launch.run.ending import end_run
 from haggler.launch.run.final_state import read_final_state
 from haggler.launch.run.reference import ReferenceSolver
 from haggler.launch.soak.invariants import Invariants
@@ -43,7 +43,7 @@ class Meddled(Simulator):
         assert self.run(until=20 * SILENCE)
         final = read_final_state(self.store, self.plan, self.slices, lambda s: self.journals[s.name], stopped)
         scenario, solver = None if self.state.gone else self.state.scenario, ReferenceSolver(inline=True)
-        return end_run(final, scenario, solver, threading.Event(), "simulated", Times(0, 0, 0), vouched=False)
+        return end_run(final, scenario, solver, threading.Event(), "simulated", vouched=False)
 
 
 def withholding(name, kind):
