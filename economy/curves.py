@@ -1,7 +1,7 @@
 """The curves that scenarios use as costs, utilities, demands and prices."""
 
 import math
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from msgspec import Meta
 
@@ -41,6 +41,8 @@ class Linear(Curve, frozen=True, kw_only=True, tag="linear"):
     """slope · x, as a cost or a utility."""
 
     slope: NonNegative
+    convex: ClassVar[bool] = True
+    concave: ClassVar[bool] = True
 
     def at(self, amount: float) -> float:
         return self.slope * amount
@@ -48,34 +50,20 @@ class Linear(Curve, frozen=True, kw_only=True, tag="linear"):
     def derivative(self, amount: float) -> float:
         return self.slope
 
-    @property
-    def convex(self) -> bool:
-        return True
-
-    @property
-    def concave(self) -> bool:
-        return True
-
 
 class Log(Curve, frozen=True, kw_only=True, tag="log"):
     """scale · ln(1 + rate · x), as a cost or a utility."""
 
     scale: NonNegative = 1.0
     rate: Positive = 1.0
+    convex: ClassVar[bool] = False
+    concave: ClassVar[bool] = True
 
     def at(self, amount: float) -> float:
         return self.scale * math.log1p(self.rate * max(amount, 0.0))
 
     def derivative(self, amount: float) -> float:
         return self.scale * self.rate / (1 + self.rate * max(amount, 0.0))
-
-    @property
-    def convex(self) -> bool:
-        return False
-
-    @property
-    def concave(self) -> bool:
-        return True
 
 
 # A rising curve through the origin: a node's cost or a user's utility.

@@ -21,6 +21,7 @@ Seed = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 Position = tuple[Finite, Finite]
 
 T = TypeVar("T")
+R = TypeVar("R", bound="Record")
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -28,6 +29,14 @@ class Record(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
     It is a `msgspec.Struct`. Subclasses repeat `frozen=True, kw_only=True`.
     """
+
+
+def gather(kind: type[R], *sources: object, **given: object) -> R:
+    """A record of the `given` fields, and of each other one from the first source that has its name."""
+    for key in kind.__struct_fields__:
+        if key not in given:
+            given[key] = next(getattr(source, key) for source in sources if hasattr(source, key))
+    return kind(**given)
 
 
 def convert(data: object, kind: type[T], place: str = "", *, from_text: bool = False) -> T:

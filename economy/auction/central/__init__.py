@@ -1,21 +1,23 @@
 """The side of `auction` that needs everyone's figures. Agents may not import it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from random import Random
 
 from msgspec.structs import replace
 
-from ...base import DEFAULT_TURNS
+from ...base import DEFAULT_TURNS as DEFAULT_TURNS
 from ...options import Options
 from ...outcome import Ending, Standing, Summary
-from ...share.central.checks import check_market
+from ...outcome import Table as Table
+from ...share.central.checks import check_market as check_market
 from ...share.central.market import MarketEconomy
-from ...share.central.summary import game_at_end
-from ...share.scenario import SEARCH_TOLERANCE
-from ...slices import Plan, Slice
+from ...share.central.summary import bids_of, game_at_end, node_of, summarise
+from ...share.scenario import SEARCH_TOLERANCE as SEARCH_TOLERANCE
+from ...slices import Plan as Plan
+from ...slices import Slice as Slice
 from ..scenario import BAYES, INCLUSIVE, Auction, AuctionRules, NodePrivate, UserPrivate
 from .generator import generate
-from .summary import summarise
 
 # The deadline by which section 5 finds the outcome close to the informed one.
 PAPER_ROUNDS = 35
@@ -25,31 +27,35 @@ class AuctionEconomy(MarketEconomy[Auction]):
     name = "auction"
     scenario_type = Auction
     strategies = (INCLUSIVE, BAYES)
-    user_private = UserPrivate
+    user_private, node_private = UserPrivate, NodePrivate
+    paper_rounds = {BAYES: PAPER_ROUNDS}
     run_wide_rules = ("forecast_from",)
-
-    def complete(self, scenario: Auction) -> Auction:
-        check_market(scenario, self.strategies)
-        return scenario
-
-    def generate(self, users: int | None, options: Options) -> Auction:
-        return generate(users, options)
-
-    def slices(self, scenario: Auction) -> list[Slice]:
-        rules = scenario.rules
-        users = [UserPrivate(user=user, shading=rules.shading, noise=rules.noise) for user in scenario.users]
-        node = NodePrivate(
-            node=scenario.nodes[0],
-            forecast_from=rules.forecast_from,
-            tolerance=rules.tolerance or SEARCH_TOLERANCE,
-        )
-        return self.market_slices(scenario, node, users)
-
-    def plan(self, scenario: Auction) -> Plan:
-        return self.market_plan(scenario, PAPER_ROUNDS if self.follows(scenario) == BAYES else DEFAULT_TURNS)
+    generate = staticmethod(generate)
 
     def summarise(self, scenario: Auction | None, ending: Ending) -> Summary:
-        return summarise(scenario, ending)
+        """The market's summary, with the side payments and the paper's measure."""
+        summary, informed = summarise(scenario, ending)
+        details, remarks, node = summary.details, summary.remarks, node_of(scenario, ending)
+        received = {name: bid - ending.users[name].paid for name, bid in bids_of(ending).items()}
+        total = math.fsum(user.utility or 0.0 for user in ending.users.values())
+        details |= {
+            "side_payments": received,
+            "kept_rounds": node.extra.get("kept", 0) if node else None,
+            "total_utility": total,
+            "mean_utility": total / len(received) if received else None,
+        }
+        remark = f"The users' utilities add up to {total:.6g}"
+        if informed is not None and informed.valuation and ending.welfare is not None:
+            details["informed_total_utility"] = theirs = informed.valuation - informed.total
+            details["valuation_ratio"] = ratio = ending.welfare / informed.valuation
+            remark += f", against {theirs:.6g} if all were informed"
+            if ratio > 1 + 1e-9:
+                remarks.append("The welfare is above the informed equilibrium's, which is no optimum.")
+        remarks.append(f"{remark}.")
+        summary.table.columns.insert(-1, "side payment")
+        for row, side_payment in zip(summary.table.rows, received.values(), strict=True):
+            row.insert(-1, side_payment)
+        return summary
 
     def audit(self, scenario: Auction, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
         yield from super().audit(scenario, standings, whole)

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from ...options import Options
-from ...records import Record
+from ...records import Record, gather
 from ...share.central.equilibrium import Game
-from ...share.central.generator import Curves, draw_curves
-from ...share.scenario import Buyer, Market, Resource, Sizeable
+from ...share.central.generator import Curves, draw_buyer
+from ...share.scenario import Market, Resource, Sizeable
 from ..scenario import Auction, Belief, User
 
 # Section 5's numbers of users.
@@ -27,19 +27,15 @@ class GeneratorOptions(Record, frozen=True, kw_only=True):
     doubt: Annotated[float, Meta(ge=0, le=1e6)] = 0.5
 
 
-def generate(count: int | None, options: Options) -> Auction:
+def generate(users: int | None, options: Options) -> Auction:
     chosen, random = options.take(GeneratorOptions), Random(f"auction {options.seed}")
-    count = count or random.randint(*DENSITIES[chosen.density])
+    count = users or random.randint(*DENSITIES[chosen.density])
     node = Resource(name="link", capacity=chosen.capacity or float(count))
-    curves = {f"u{index + 1}": draw_curves(random, chosen.curves) for index in range(count)}
-    buyers = tuple(
-        Buyer(name=name, demand=demand, utility=utility) for name, (demand, utility) in curves.items()
-    )
-    informed = Game.of(Market(mechanism="auction", nodes=(node,), users=buyers), 1).equilibrium()
-    users = []
-    for name, (demand, utility) in curves.items():
-        others = informed.total * (1 - informed.fractions[name]) or node.minimum_bid
+    buyers = tuple(draw_buyer(index, random, chosen.curves) for index in range(count))
+    informed = Game(Market(mechanism="auction", nodes=(node,), users=buyers), 1).equilibrium()
+    bidders = []
+    for buyer in buyers:
+        others = informed.total * (1 - informed.fractions[buyer.name]) or node.minimum_bid
         mean = others * chosen.error ** random.uniform(-1, 1)
-        belief = Belief(mean=mean, deviation=chosen.doubt * mean)
-        users.append(User(name=name, demand=demand, utility=utility, belief=belief))
-    return Auction(mechanism="auction", seed=options.seed, nodes=(node,), users=tuple(users))
+        bidders.append(gather(User, buyer, belief=Belief(mean=mean, deviation=chosen.doubt * mean)))
+    return Auction(mechanism="auction", seed=options.seed, nodes=(node,), users=tuple(bidders))

@@ -2,25 +2,19 @@
 
 from collections.abc import Iterator
 from random import Random
+from typing import Any
 
 from msgspec.structs import replace
 
-from ...base import DEFAULT_TURNS
+from ...base import DEFAULT_TURNS as DEFAULT_TURNS
 from ...options import Options
 from ...outcome import Ending, Summary
-from ...slices import Plan, Slice
-from ..scenario import (
-    AUTO,
-    PROBE,
-    PROJECTION,
-    PROJECTION_TOLERANCE,
-    SEARCH_TOLERANCE,
-    Change,
-    NodePrivate,
-    Share,
-    UserPrivate,
-)
-from .checks import check_market, complete_share
+from ...records import gather as gather
+from ...slices import Plan as Plan
+from ...slices import Slice as Slice
+from ..scenario import AUTO, PROBE, PROJECTION, PROJECTION_TOLERANCE, Change, NodePrivate, Share, UserPrivate
+from .checks import check_market as check_market
+from .checks import complete_share
 from .generator import generate
 from .market import MarketEconomy, final_round
 from .summary import bids_of, game_at_end, node_of, summarise
@@ -37,37 +31,19 @@ class ShareEconomy(MarketEconomy[Share]):
     name = "share"
     scenario_type = Share
     strategies = (PROBE, PROJECTION)
-    user_private = UserPrivate
+    user_private, node_private = UserPrivate, NodePrivate
+    paper_rounds = {PROJECTION: PAPER_ROUNDS}
     run_wide_rules = ("settle_every",)
+    generate = staticmethod(generate)
 
     def complete(self, scenario: Share) -> Share:
-        check_market(scenario, self.strategies)
-        return complete_share(scenario)
+        return complete_share(super().complete(scenario))
 
-    def generate(self, users: int | None, options: Options) -> Share:
-        return generate(users, options)
-
-    def slices(self, scenario: Share) -> list[Slice]:
+    def private_part(self, scenario: Share, user: Any) -> UserPrivate:
         rules = scenario.rules
-        users = [
-            UserPrivate(
-                user=user,
-                relaxation=user.relaxation or rules.relaxation,
-                floor=rules.floor,
-                tolerance=PROJECTION_TOLERANCE if rules.tolerance is None else rules.tolerance,
-            )
-            for user in scenario.users
-        ]
-        node = NodePrivate(
-            node=scenario.nodes[0],
-            settle_every=rules.settle_every,
-            tolerance=rules.tolerance or SEARCH_TOLERANCE,
-        )
-        return self.market_slices(scenario, node, users)
-
-    def plan(self, scenario: Share) -> Plan:
-        paper = self.follows(scenario) == PROJECTION
-        return self.market_plan(scenario, PAPER_ROUNDS if paper else DEFAULT_TURNS)
+        relaxation = user.relaxation or rules.relaxation
+        tolerance = PROJECTION_TOLERANCE if rules.tolerance is None else rules.tolerance
+        return UserPrivate(user=user, relaxation=relaxation, floor=rules.floor, tolerance=tolerance)
 
     def summarise(self, scenario: Share | None, ending: Ending) -> Summary:
         summary, _ = summarise(scenario, ending)
@@ -107,10 +83,8 @@ class ShareEconomy(MarketEconomy[Share]):
             return scenario
         first, *others, last = scenario.users
         node = replace(scenario.nodes[0], changes=(Change(round=random.randint(2, 12), capacity=3.0),))
-        first, last = (
-            replace(first, leaves=random.randint(2, 12)),
-            replace(last, arrives=random.randint(2, 12)),
-        )
+        first = replace(first, leaves=random.randint(2, 12))
+        last = replace(last, arrives=random.randint(2, 12))
         return replace(scenario, nodes=(node,), users=(first, *others, last))
 
 

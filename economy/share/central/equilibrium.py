@@ -2,34 +2,26 @@
 
 import math
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from ..preference import Preference
 from ..roots import crossing
 from ..scenario import Market
 
 
-@dataclass(frozen=True)
-class Equilibrium:
+class Equilibrium(NamedTuple):
     total: float
     fractions: dict[str, float]
     valuation: float
 
 
-@dataclass(frozen=True)
 class Game:
     """A market as it is in one round."""
 
-    preferences: dict[str, Preference]
-    capacity: float
-    minimum_bid: float
-
-    @classmethod
-    def of(cls, market: Market, round_: int, among: Container[str] | None = None) -> "Game":
+    def __init__(self, market: Market, round_: int, among: Container[str] | None = None) -> None:
         node = market.nodes[0]
-        capacity = node.capacity_in(round_)
         users = (u for u in market.users if u.present_in(round_) and (among is None or u.name in among))
-        return cls({user.name: user.preference(capacity) for user in users}, capacity, node.minimum_bid)
+        self.preferences = {user.name: user.preference(node.capacity_in(round_)) for user in users}
+        self.minimum_bid = node.minimum_bid
 
     def equilibrium(self) -> Equilibrium:
         """Theorem 1's. A lone user pays the minimum bid; below that minimum nobody is served."""

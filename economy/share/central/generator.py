@@ -3,7 +3,7 @@
 from random import Random
 from typing import Literal
 
-from ...curves import Exponent, Linear, Log, Power, Rising
+from ...curves import Exponent, Linear, Log, Power
 from ...options import Options
 from ...records import Record
 from ..preference import PowerDemand
@@ -20,27 +20,23 @@ class GeneratorOptions(Record, frozen=True, kw_only=True):
     minimum_bid: Sizeable = MINIMUM_BID
 
 
-def draw_curves(
-    random: Random, kind: Curves, exponent: float | None = None
-) -> tuple[PowerDemand | None, Rising | None]:
-    """A user's demand or its utility."""
-    name = random.choice(["demand", "log", "linear", "power"]) if kind == "mixed" else kind
-    if name == "demand":
+def draw_buyer(index: int, random: Random, kind: Curves, exponent: float | None = None) -> User:
+    name = f"u{index + 1}"
+    curve = random.choice(["demand", "log", "linear", "power"]) if kind == "mixed" else kind
+    if curve == "demand":
         shape = random.choice([1.0, 2.0, 0.5])
-        return PowerDemand(max_price=1 - random.random(), exponent=exponent or shape), None
+        return User(name=name, demand=PowerDemand(max_price=1 - random.random(), exponent=exponent or shape))
     scale = random.uniform(0.5, 1.5)
-    if name == "log":
-        return None, Log(scale=scale, rate=random.uniform(1, 10))
-    if name == "power":
-        return None, Power(scale=scale, exponent=random.uniform(0.3, 0.9))
-    return None, Linear(slope=scale)
+    if curve == "log":
+        return User(name=name, utility=Log(scale=scale, rate=random.uniform(1, 10)))
+    if curve == "power":
+        return User(name=name, utility=Power(scale=scale, exponent=random.uniform(0.3, 0.9)))
+    return User(name=name, utility=Linear(slope=scale))
 
 
-def generate(count: int | None, options: Options) -> Share:
+def generate(users: int | None, options: Options) -> Share:
     chosen, random = options.take(GeneratorOptions), Random(f"share {options.seed}")
-    users = []
-    for index in range(count or random.randint(2, 100)):
-        demand, utility = draw_curves(random, chosen.curves, chosen.exponent)
-        users.append(User(name=f"u{index + 1}", demand=demand, utility=utility))
+    count = users or random.randint(2, 100)
+    buyers = (draw_buyer(index, random, chosen.curves, chosen.exponent) for index in range(count))
     node = Node(name="link", capacity=chosen.capacity, minimum_bid=chosen.minimum_bid)
-    return Share(mechanism="share", seed=options.seed, nodes=(node,), users=tuple(users))
+    return Share(mechanism="share", seed=options.seed, nodes=(node,), users=tuple(buyers))

@@ -8,8 +8,10 @@ from msgspec.structs import replace
 
 from ...base import DEFAULT_TURNS, Economy
 from ...outcome import Ending, Reference, Standing
+from ...records import Record, gather
 from ...slices import Layout, Plan, Slice, Stage, private_of
-from ..scenario import Market
+from ..scenario import SEARCH_TOLERANCE, Market
+from .checks import check_market
 from .equilibrium import Game
 
 M = TypeVar("M", bound=Market)
@@ -25,22 +27,37 @@ def final_round(market: Market) -> int:
 
 class MarketEconomy(Economy[M]):
     _counts_its_work = True
-    # A user's private part, which holds its entry in the scenario as `user`.
-    user_private: ClassVar[type]
+    # The agents' private parts, which hold their entries in the scenario as `user` and `node`.
+    user_private: ClassVar[type[Record]]
+    node_private: ClassVar[type[Record]]
+    # The strategy that the paper describes, and the rounds that the paper gives it.
+    paper_rounds: ClassVar[dict[str, int]]
 
-    def market_slices(self, market: M, node_private: object, user_privates: list[Any]) -> list[Slice]:
-        node = market.nodes[0]
-        users = [self.slice_of(market, own.user, "user", own, [node.name]) for own in user_privates]
-        return [*users, self.slice_of(market, node, "node", node_private, open_to=["user"])]
+    def complete(self, scenario: M) -> M:
+        check_market(scenario, self.strategies)
+        return scenario
 
-    def market_plan(self, market: M, turns: int) -> Plan:
+    def private_part(self, scenario: M, user: Any) -> Record:
+        return gather(self.user_private, scenario.rules, user=user)
+
+    def slices(self, scenario: M) -> list[Slice]:
+        node, rules = scenario.nodes[0], scenario.rules
+        own = gather(self.node_private, rules, node=node, tolerance=rules.tolerance or SEARCH_TOLERANCE)
+        users = [
+            self.slice_of(scenario, user, "user", self.private_part(scenario, user), [node.name])
+            for user in scenario.users
+        ]
+        return [*users, self.slice_of(scenario, node, "node", own, open_to=["user"])]
+
+    def plan(self, scenario: M) -> Plan:
         """Unless the rules set a limit, each user is asked so many times after the market's last change."""
-        plan = self.base_plan(market, stages=STAGES)
-        rounds = market.last_change - 1 + plan.max_rounds * turns // DEFAULT_TURNS
-        return plan if market.rules.max_rounds else replace(plan, max_rounds=min(rounds, 2**31))
+        turns = self.paper_rounds.get(self.follows(scenario), DEFAULT_TURNS)
+        plan = self.base_plan(scenario, stages=STAGES)
+        rounds = scenario.last_change - 1 + plan.max_rounds * turns // DEFAULT_TURNS
+        return plan if scenario.rules.max_rounds else replace(plan, max_rounds=min(rounds, 2**31))
 
     def references(self, scenario: M, seconds: float) -> Iterator[Reference]:
-        yield Reference("equilibrium", Game.of(scenario, final_round(scenario)).equilibrium().valuation)
+        yield Reference("equilibrium", Game(scenario, final_round(scenario)).equilibrium().valuation)
 
     def regroup(self, scenario: M, ending: Ending, joined: list[Slice]) -> M | None:
         node = scenario.nodes[0].name

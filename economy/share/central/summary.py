@@ -23,7 +23,7 @@ def node_of(market: Market | None, ending: Ending) -> Standing | None:
 def game_at_end(market: Market | None, ending: Ending) -> Game | None:
     """The market as it was at the last deal."""
     node = node_of(market, ending)
-    return Game.of(market, node.extra.get("round", 1), ending.users) if market and node else None
+    return Game(market, node.extra.get("round", 1), ending.users) if market and node else None
 
 
 def summarise(market: Market | None, ending: Ending) -> tuple[Summary, Equilibrium | None]:
