@@ -1,7 +1,7 @@
 """A node's most profitable choice among priced amounts of traffic: a knapsack, solved by load."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..curves import Rising
 from .scenario import fits
@@ -11,8 +11,7 @@ MOST_LOADS = 512
 _TIE = 1e-10
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(NamedTuple):
     chosen: list[int]
     exact: bool
 

@@ -13,6 +13,8 @@ from .scenario import Path, Rates
 
 # For each junction, the links that leave it, each with the junction that it leads to.
 Exits = dict[str, tuple[tuple[str, str], ...]]
+# By the name of a link or of a junction.
+Prices = Mapping[str, float]
 
 
 class Tree(NamedTuple):
@@ -37,11 +39,7 @@ class LinkMap(NamedTuple):
     entries: Exits
 
     def tree(
-        self,
-        prices: Mapping[str, float],
-        source: str,
-        target: str | None = None,
-        remaining: Mapping[str, float] | None = None,
+        self, prices: Prices, source: str, target: str | None = None, remaining: Prices | None = None
     ) -> Tree:
         """Search from `source` as far as `target`. A link without a price is closed.
 
@@ -65,13 +63,7 @@ class LinkMap(NamedTuple):
                         )
         return tree
 
-    def cheapest(
-        self,
-        prices: Mapping[str, float],
-        source: str,
-        target: str,
-        remaining: Mapping[str, float] | None = None,
-    ) -> Path:
+    def cheapest(self, prices: Prices, source: str, target: str, remaining: Prices | None = None) -> Path:
         return self.tree(prices, source, target, remaining).path_to(target)
 
     def backwards(self) -> "LinkMap":

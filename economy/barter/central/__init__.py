@@ -1,5 +1,6 @@
 """The side of `barter` that needs everyone's figures. Agents may not import it."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from random import Random
@@ -7,20 +8,24 @@ from random import Random
 from msgspec.structs import replace
 
 from ...base import Economy
-from ...data import Data, Valuations
+from ...data import Data as Data
+from ...data import Valuations
 from ...options import Options
 from ...outcome import Ending, Reference, Standing, Summary
-from ...slices import NEWCOMER, Layout, Plan, Slice
+from ...records import gather
+from ...slices import NEWCOMER, Layout, Plan, Slice, private_of
 from ...solver import improvable
-from ..scenario import TOLERANCE, Barter, UserPrivate
-from . import newcomers
+from ..scenario import TOLERANCE, Barter, User, UserPrivate
+from .contacts import named_contacts
+from .generator import adopt, complete, deal_out, generate
 
 # The usual limit on turns is enough for bundles of this size, at one good a deal.
 USUAL_BUNDLE = 25
+WELFARE = {"nash": "geometric", "utilitarian": "sum", "egalitarian": "minimum"}
 
 
 class BarterEconomy(Economy[Barter]):
-    """Methods import networkx and SciPy when they are called, so that a run starts sooner."""
+    """Methods import numpy and SciPy when they are called, so that a run starts sooner."""
 
     name = "barter"
     scenario_type = Barter
@@ -28,46 +33,30 @@ class BarterEconomy(Economy[Barter]):
     _counts_its_work = True
     adopts = (Valuations,)
     run_wide_rules = ("acceptance", "objective")
+    complete = staticmethod(complete)
+    generate = staticmethod(generate)
+    adopt = staticmethod(adopt)
 
-    def complete(self, scenario: Barter) -> Barter:
-        from .generator import complete
-
-        return complete(scenario)
-
-    def generate(self, users: int | None, options: Options) -> Barter:
-        from .generator import generate
-
-        return generate(users, options)
-
-    def adopt(self, data: Data, options: Options) -> Barter:
-        from .generator import adopt
-
-        assert isinstance(data, Valuations)
-        return adopt(data, options)
-
-    as_newcomer = staticmethod(newcomers.as_newcomer)
-    regroup = staticmethod(newcomers.regroup)
+    def as_newcomer(self, scenario: Barter) -> Barter:
+        """A lone user who says what it holds only has values for the other goods."""
+        holds = scenario.users[0].holds
+        if holds is None:
+            return scenario
+        return replace(scenario, absent=tuple(good for good in scenario.goods if good not in holds))
 
     def slices(self, scenario: Barter) -> list[Slice]:
-        from .generator import deal_out
-
-        rules = scenario.rules
-        contacts: dict[str, dict[str, None]] = {user.name: {} for user in scenario.users}
-        for one, other in () if isinstance(scenario.contacts, str) else scenario.contacts:
-            contacts.setdefault(one, {})[other] = contacts.setdefault(other, {})[one] = None
+        contacts = named_contacts(scenario)
         open_to = ["user" if isinstance(scenario.contacts, str) else NEWCOMER]
         visitors = self._visitors(scenario, contacts)
         slices = []
         for user in deal_out(scenario).users:
-            private = UserPrivate(
+            private = gather(
+                UserPrivate,
+                scenario.rules,
                 values=user.values_by_name(scenario.goods),
-                holds=user.holds or (),
+                holds=user.holds,
                 visitors=visitors.get(user.name),
-                acceptance=rules.acceptance,
-                objective=rules.objective,
-                tolerance=max(rules.tolerance or 0.0, TOLERANCE),
-                guests=rules.guests,
-                cluster_goods=rules.cluster_goods,
+                tolerance=max(scenario.rules.tolerance or 0.0, TOLERANCE),
             )
             slices.append(self.slice_of(scenario, user, "user", private, contacts[user.name], open_to))
         return slices
@@ -77,9 +66,7 @@ class BarterEconomy(Economy[Barter]):
             scenario,
             track_changes=True,
             depths=2 if any(self.follows(scenario, user) == "rotation" for user in scenario.users) else 1,
-            welfare={"nash": "geometric", "utilitarian": "sum", "egalitarian": "minimum"}[
-                scenario.rules.objective
-            ],
+            welfare=WELFARE[scenario.rules.objective],
         )
         longer = 1 + len(scenario.goods) // (USUAL_BUNDLE * len(scenario.users))
         return replace(plan, max_rounds=scenario.rules.max_rounds or min(plan.max_rounds * longer, 2**31))
@@ -104,7 +91,7 @@ class BarterEconomy(Economy[Barter]):
         reference = ending.reference or [*self.references(scenario, 0.0)][-1]
         if reference.kind == "optimum" or any(user.allocation is None for user in ending.users.values()):
             return reference
-        return Division.of(scenario, ending.users).tighten(reference, scenario.rules.objective)
+        return Division(scenario, ending.users).tighten(reference, scenario.rules.objective)
 
     def problem(self, scenario: Barter) -> object:
         values = [user.values for user in scenario.users]
@@ -114,6 +101,20 @@ class BarterEconomy(Economy[Barter]):
         from .summary import summarise
 
         return summarise(scenario, ending)
+
+    def regroup(self, scenario: Barter, ending: Ending, joined: list[Slice]) -> Barter | None:
+        """Those who are there at the end, with the goods that they hold then."""
+        known = {u.name: replace(u, values=u.values_by_name(scenario.goods)) for u in scenario.users}
+        for slice in joined:
+            values = private_of(slice, UserPrivate).values
+            known[slice.name] = User(name=slice.name, strategy=slice.follows, values=values)
+        if not ending.users or ending.users.keys() - known.keys():
+            return None
+        users = tuple(
+            replace(known[n], holds=tuple(user.allocation or ())) for n, user in ending.users.items()
+        )
+        goods = tuple(good for user in users for good in user.holds or ())
+        return _with_newcomers(replace(scenario, goods=goods, absent=(), users=users), joined)
 
     def layout(self, scenario: Barter) -> Layout:
         return Layout(edges=[] if isinstance(scenario.contacts, str) else list(scenario.contacts))
@@ -139,7 +140,7 @@ class BarterEconomy(Economy[Barter]):
         present = self.regroup(scenario, ending, [])
         if present is None:
             return
-        division, rules = Division.of(present, ending.users), scenario.rules
+        division, rules = Division(present, ending.users), scenario.rules
         margin = 10 * max(rules.tolerance or 0.0, TOLERANCE)
         for row, user in enumerate(present.users):
             if self.follows(present, user) in ("gift", "swap"):
@@ -180,6 +181,22 @@ class BarterEconomy(Economy[Barter]):
             )
             for name, own in rank.items()
         }
+
+
+def _with_newcomers(scenario: Barter, joined: list[Slice]) -> Barter:
+    """The scenario with the contacts that there are once these users have joined."""
+    named = {slice.name: slice.contacts for slice in joined if "user" not in slice.open_to}
+    if isinstance(scenario.contacts, str) and not named:
+        return scenario
+    newcomers, given = {slice.name for slice in joined}, named_contacts(scenario)
+
+    def accepts(one: str, other: str) -> bool:
+        if one in newcomers:
+            return one not in named or other in named[one] or other in newcomers
+        return isinstance(scenario.contacts, str) or other in newcomers or other in given[one]
+
+    pairs = itertools.combinations((user.name for user in scenario.users), 2)
+    return replace(scenario, contacts=tuple((a, b) for a, b in pairs if accepts(a, b) and accepts(b, a)))
 
 
 ECONOMY = BarterEconomy()

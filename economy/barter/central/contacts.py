@@ -1,10 +1,11 @@
-"""Contact graphs: drawing them, checking them, and finding their pieces."""
+"""Contact graphs: drawing them, checking them, and counting their pieces.
+
+networkx is imported only for a graph that is not complete, so that a run starts sooner.
+"""
 
 import itertools
 import math
 from random import Random
-
-import networkx as nx
 
 from ...errors import InputError, quoted
 from ...scenario import check_known
@@ -15,6 +16,8 @@ Pairs = tuple[tuple[str, str], ...]
 
 def draw(shape: Shape, names: list[str], seed: int, degree: float | None = None) -> Pairs:
     """A connected graph. `degree` is the mean one of an Erdős–Rényi graph or a small world."""
+    import networkx as nx
+
     count, random = len(names), Random(f"barter contacts {seed}")
     if count < 3 or shape == "complete":
         graph = nx.complete_graph(count)
@@ -47,12 +50,19 @@ def check(pairs: Pairs, names: list[str]) -> None:
                 check_known(name, known, "user", f"contacts[{index}][{side}]")
 
 
-def pieces(scenario: Barter) -> list[list[str]]:
-    """The groups of users between which no good can pass."""
-    rank = {user.name: index for index, user in enumerate(scenario.users)}
+def named_contacts(scenario: Barter) -> dict[str, dict[str, None]]:
+    """Those with whom each user is listed; nobody, where everyone knows everyone."""
+    contacts: dict[str, dict[str, None]] = {user.name: {} for user in scenario.users}
+    for one, other in () if isinstance(scenario.contacts, str) else scenario.contacts:
+        contacts.setdefault(one, {})[other] = contacts.setdefault(other, {})[one] = None
+    return contacts
+
+
+def pieces(scenario: Barter) -> int:
+    """How many groups of users there are between which no good can pass."""
     if isinstance(scenario.contacts, str):
-        return [list(rank)]
-    graph = nx.Graph()
-    graph.add_nodes_from(rank)
-    graph.add_edges_from(pair for pair in scenario.contacts if pair[0] in rank and pair[1] in rank)
-    return [sorted(piece, key=rank.__getitem__) for piece in nx.connected_components(graph)]
+        return 1
+    import networkx as nx
+
+    graph = nx.from_dict_of_lists(named_contacts(scenario)).subgraph(user.name for user in scenario.users)
+    return int(nx.number_connected_components(graph))

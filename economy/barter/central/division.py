@@ -1,24 +1,22 @@
 """A whole scenario and an allocation as arrays."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...outcome import Reference, Standing
 from ...solver import tightened
-from ..arrays import Floats, Indices, Mask, utilities_of
+from ..arrays import Floats, Mask, utilities_of
 from ..scenario import Barter, Objective
+from .contacts import named_contacts
 
 
-def present_goods(scenario: Barter) -> list[str]:
-    absent = set(scenario.absent)
-    return [good for good in scenario.goods if good not in absent]
-
-
-def value_matrix(scenario: Barter, goods: list[str]) -> Floats:
+def value_matrix(scenario: Barter, goods: list[str] | None = None) -> Floats:
+    """Everyone's values for these goods; by default, for all that are not absent."""
+    if goods is None:
+        absent = set(scenario.absent)
+        goods = [good for good in scenario.goods if good not in absent]
     rows = (user.values_by_name(scenario.goods) for user in scenario.users)
     return np.array([[row.get(good, 0.0) for good in goods] for row in rows], dtype=float)
 
@@ -43,28 +41,16 @@ def nash_bound(values: Floats, utilities: Floats) -> tuple[float, Floats]:
     return float(np.log(utilities).sum()), 1 / utilities
 
 
-@dataclass(frozen=True)
 class Division:
-    users: list[str]
-    goods: list[str]
-    values: Floats
-    # The row of each good's holder.
-    owners: Indices
-    # Each user's contacts, by row; None if everyone knows everyone.
-    contacts: Mapping[int, list[int]] | None
-
-    @classmethod
-    def of(cls, scenario: Barter, standings: Mapping[str, Standing]) -> "Division":
-        rows = {user.name: row for row, user in enumerate(scenario.users)}
-        held = [(good, row) for name, row in rows.items() for good in standings[name].allocation or ()]
-        goods = [good for good, _ in held]
-        return cls(
-            users=list(rows),
-            goods=goods,
-            values=value_matrix(scenario, goods),
-            owners=np.array([row for _, row in held], dtype=np.intp),
-            contacts=None if isinstance(scenario.contacts, str) else _by_row(scenario.contacts, rows),
-        )
+    def __init__(self, scenario: Barter, standings: Mapping[str, Standing]) -> None:
+        self._rows = {user.name: row for row, user in enumerate(scenario.users)}
+        self._contacts = None if isinstance(scenario.contacts, str) else named_contacts(scenario)
+        self.users = list(self._rows)
+        held = [(good, row) for name, row in self._rows.items() for good in standings[name].allocation or ()]
+        self.goods = [good for good, _ in held]
+        self.values = value_matrix(scenario, self.goods)
+        # The row of each good's holder.
+        self.owners = np.array([row for _, row in held], dtype=np.intp)
 
     def tighten(self, reference: Reference, objective: Objective) -> Reference | None:
         utilities, bound = utilities_of(self.values, self.owners), math.inf
@@ -77,17 +63,10 @@ class Division:
 
     def known_to(self, user: int) -> Mask:
         """Which users are this one's contacts."""
-        known = np.full(len(self.users), self.contacts is None)
-        if self.contacts is not None:
-            known[self.contacts[user]] = True
+        known = np.full(len(self.users), self._contacts is None)
+        if self._contacts is not None:
+            known[[self._rows[name] for name in self._contacts[self.users[user]] if name in self._rows]] = (
+                True
+            )
         known[user] = False
         return known
-
-
-def _by_row(pairs: Iterable[tuple[str, str]], rows: Mapping[str, int]) -> dict[int, list[int]]:
-    contacts: dict[int, list[int]] = defaultdict(list)
-    for one, other in pairs:
-        if one in rows and other in rows:
-            contacts[rows[one]].append(rows[other])
-            contacts[rows[other]].append(rows[one])
-    return contacts

@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import replace
 
-from ...data import Valuations
+from ...data import Data, Valuations
 from ...errors import InputError, quoted
 from ...options import Options
 from ...records import Count, Fraction, Positive, Record, Seed
@@ -33,10 +33,10 @@ class ContactOptions(Record, frozen=True, kw_only=True):
     degree: Positive | None = None
 
 
-def generate(count: int | None, options: Options) -> Barter:
+def generate(users: int | None, options: Options) -> Barter:
     chosen = options.take(GeneratorOptions)
     random = Random(f"barter {options.seed if chosen.values_seed is None else chosen.values_seed}")
-    count = count or USUAL_USERS
+    count = users or USUAL_USERS
     size = count * chosen.goods_per_user if chosen.goods is None else chosen.goods
     values = [
         [float(random.randint(1, chosen.max_value) * (random.random() >= chosen.zeros)) for _ in range(size)]
@@ -46,7 +46,8 @@ def generate(count: int | None, options: Options) -> Barter:
     return _scenario(Valuations(people=people, goods=goods, values=values), options)
 
 
-def adopt(data: Valuations, options: Options) -> Barter:
+def adopt(data: Data, options: Options) -> Barter:
+    assert isinstance(data, Valuations)
     options.remark("The goods are first dealt out at random (`seed`), and then traded.")
     return _scenario(data, options)
 

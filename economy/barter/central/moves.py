@@ -11,7 +11,6 @@ from .division import Division
 
 
 class Move(NamedTuple):
-    user: int
     partner: int
     gives: int
     # None for a gift.
@@ -29,11 +28,8 @@ def best_move(
 ) -> Move | None:
     """The user's best gift or swap with someone `known`, if its relative gain is above the margin."""
     utilities = utilities_of(values, owners)
-    mine, theirs, takers = (
-        np.flatnonzero(owners == user),
-        np.flatnonzero(known[owners]),
-        np.flatnonzero(known),
-    )
+    mine, theirs = np.flatnonzero(owners == user), np.flatnonzero(known[owners])
+    takers = np.flatnonzero(known)
     partners = np.concatenate([owners[theirs], takers])
     if not len(mine) or not len(partners):
         return None
@@ -58,7 +54,7 @@ def best_move(
     if not gains[row, column] > margin:
         return None
     takes = int(theirs[column]) if column < len(theirs) else None
-    return Move(user, int(partners[column]), int(mine[row]), takes)
+    return Move(int(partners[column]), int(mine[row]), takes)
 
 
 def _or_one(utilities: Floats) -> Floats:

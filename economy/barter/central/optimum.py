@@ -14,7 +14,7 @@ from ...solver import SMALL_BUDGET, Budget
 from ..arrays import Floats, Mask, utilities_of
 from ..scenario import Barter
 from . import nash
-from .division import present_goods, value_matrix
+from .division import value_matrix
 from .programs import SCALE, Assignments, every_outcome, worth_trying
 
 # A problem with up to so many positive values is small.
@@ -24,7 +24,7 @@ _BLUR = 1e-6
 
 
 def references(scenario: Barter, seconds: float) -> Iterator[Reference]:
-    values = value_matrix(scenario, present_goods(scenario))
+    values = value_matrix(scenario)
     values = values[:, values.any(axis=0)]
     if scenario.rules.objective == "utilitarian" or not values.size:
         yield Reference("optimum", math.fsum(values.max(axis=0)))

@@ -12,7 +12,7 @@ from ..arrays import utilities_of
 from ..scenario import Barter
 from . import heuristics
 from .contacts import pieces
-from .division import Division, present_goods, value_matrix, welfare_of
+from .division import Division, value_matrix, welfare_of
 from .moves import deviations
 
 COUNTS = ("deals", "goods_exchanged", "turns", "attempts")
@@ -49,7 +49,7 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
         remarks.append("Envy cannot be judged, since the users kept their values to themselves.")
         return Summary(table=table, details=details, remarks=remarks)
 
-    rules, division = scenario.rules, Division.of(scenario, users)
+    rules, division = scenario.rules, Division(scenario, users)
     envies = list(_envies(division))
     envied: dict[str, list[str]] = {name: [] for name in users}
     for envy in envies:
@@ -96,7 +96,7 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
 
 
 def _heuristics(scenario: Barter) -> dict[str, dict[str, float]]:
-    values, found = value_matrix(scenario, present_goods(scenario)), {}
+    values, found = value_matrix(scenario), {}
     for heuristic in (heuristics.highest_value, heuristics.round_robin):
         utilities = utilities_of(values, heuristic(values))
         found[heuristic.__name__] = {
@@ -156,9 +156,9 @@ def _oddities(scenario: Barter, division: Division, positive: int, possible: int
         yield f"The welfare is the geometric mean of the positive utilities: {positive} of {len(users)}."
     if positive < possible:
         yield f"As many as {possible} users could have had something that they value, so the gap counts as 1."
-    if len(groups := pieces(scenario)) > 1:
+    if (groups := pieces(scenario)) > 1:
         yield (
-            f"The contact graph is in {len(groups)} pieces, and no good passes between them. "
+            f"The contact graph is in {groups} pieces, and no good passes between them. "
             "The reference ignores that."
         )
     stated = [user.values for user in scenario.users if isinstance(user.values, dict)]

@@ -11,13 +11,14 @@ from ...data import Data, Network
 from ...errors import InputError
 from ...options import Options
 from ...outcome import Ending, Reference, Standing
+from ...records import gather
 from ...slices import NEWCOMER, Layout, Plan, Slice, Stage
 from ...solver import improvable
 from ..scenario import CHOOSE, MOVE, RELEASE, SETTLE, Contracts, NodePrivate, UserPrivate, fits
 from . import optimum
 from .partners import choose_partners
 from .summary import summarise
-from .welfare import loads_of, routes_of, single_moves
+from .welfare import loads_of, routes_of, welfare_of
 
 # Section V's stopping rule.
 QUIET_ROUNDS, PAPER_ROUNDS = 50, 500
@@ -63,24 +64,11 @@ class ContractsEconomy(Economy[Contracts]):
                 contacts[user.name][other] = contacts[other][user.name] = None
         slices = []
         for user in scenario.users:
-            private = UserPrivate(
-                traffic=user.traffic,
-                value=user.value,
-                paths=user.choices,
-                partners=partners.get(user.name, {}),
-                penalty=rules.penalty,
-                tolerance=rules.tolerance or TOLERANCE,
-            )
+            known = partners.get(user.name, {})
+            private = gather(UserPrivate, user, rules, partners=known, tolerance=rules.tolerance or TOLERANCE)
             slices.append(self.slice_of(scenario, user, "user", private, contacts[user.name]))
         for node in scenario.nodes:
-            own = NodePrivate(
-                cost=node.cost,
-                capacity=node.capacity,
-                penalty=rules.penalty,
-                evictions=rules.evictions,
-                uncertainty=rules.uncertainty,
-                uncertainty_level=rules.uncertainty_level,
-            )
+            own = gather(NodePrivate, node, rules)
             slices.append(self.slice_of(scenario, node, "node", own, contacts[node.name], [NEWCOMER]))
         return slices
 
@@ -149,17 +137,21 @@ class ContractsEconomy(Economy[Contracts]):
         return _broken_limits(scenario, ending.users | nodes, ending.departed)
 
     def moves_left(self, scenario: Contracts, ending: Ending) -> Iterator[str]:
-        if not self._has(scenario, "myopic"):
-            margin = max(100 * (scenario.rules.tolerance or TOLERANCE), 1e-6)
-            for user, path, gain in single_moves(scenario, routes_of(ending.users)):
+        if self._has(scenario, "myopic"):
+            return
+        routes, margin = routes_of(ending.users), max(100 * (scenario.rules.tolerance or TOLERANCE), 1e-6)
+        now = welfare_of(scenario, routes)
+        for user in scenario.users:
+            # The empty path gives up.
+            for path in (*user.choices, ()):
+                gain = welfare_of(scenario, routes | {user.name: path}) - now
                 if gain > margin * user.value + 1e-12:
                     yield f"{user.name} would add {gain:g} by moving to {list(path)}"
 
     def soak_scenario(self, random: Random) -> Contracts:
-        options = Options(
-            {"nodes": random.randint(3, 5), "paths": 3, "values": "tight"}, random.getrandbits(31)
-        )
-        scenario = self.generate(random.randint(2, 5), options)
+        options = {"nodes": random.randint(3, 5), "paths": 3, "values": "tight"}
+        seed = random.getrandbits(31)
+        scenario = self.generate(random.randint(2, 5), Options(options, seed))
         return replace(
             scenario, nodes=tuple(replace(n, capacity=random.choice([None, 30.0])) for n in scenario.nodes)
         )

@@ -10,7 +10,7 @@ from msgspec import Meta
 from ...curves import Exponent, Power
 from ...data import Network
 from ...options import Options
-from ...records import Positive, Record
+from ...records import Positive, Record, gather
 from ..scenario import Contracts, Node, PathCount, User
 from .paths import shortest_paths
 
@@ -71,24 +71,15 @@ class NetworkOptions(Record, frozen=True, kw_only=True):
 
 def adopt(network: Network, options: Options) -> Contracts:
     chosen = options.take(NetworkOptions)
-    graph = nx.Graph()
-    graph.add_nodes_from(network.nodes)
+    graph = nx.empty_graph(network.nodes)
     graph.add_edges_from((edge.source, edge.target) for edge in network.edges)
     users = []
     loads: Counter[str] = Counter()
     for demand in network.demands:
         paths = shortest_paths(graph, demand.source, demand.target, chosen.paths)
         loads.update(dict.fromkeys(paths[0], demand.traffic))
-        users.append(
-            User(
-                name=demand.name,
-                traffic=demand.traffic,
-                value=chosen.value * demand.traffic * len(paths[0]),
-                source=demand.source,
-                target=demand.target,
-                paths=paths,
-            )
-        )
+        value = chosen.value * demand.traffic * len(paths[0])
+        users.append(gather(User, demand, strategy=None, value=value, paths=paths))
     typical = loads.total() / len(network.nodes) or 1.0
     cost = Power(scale=typical ** (1 - chosen.exponent) / chosen.exponent, exponent=chosen.exponent)
     capacity = chosen.capacity and chosen.capacity * typical

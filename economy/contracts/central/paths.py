@@ -15,16 +15,14 @@ from ..scenario import Contracts, Path, User
 def shortest_paths(graph: nx.Graph, source: str, target: str, count: int) -> tuple[Path, ...]:
     """The paths of fewest hops, without their source; none if the two are not connected."""
     try:
-        return tuple(
-            tuple(path[1:]) for path in islice(nx.shortest_simple_paths(graph, source, target), count)
-        )
+        paths = islice(nx.shortest_simple_paths(graph, source, target), count)
+        return tuple(tuple(path[1:]) for path in paths)
     except nx.NetworkXNoPath:
         return ()
 
 
 def complete(scenario: Contracts) -> Contracts:
-    graph = nx.Graph()
-    graph.add_nodes_from(node.name for node in scenario.nodes)
+    graph = nx.empty_graph(node.name for node in scenario.nodes)
     for index, edge in enumerate(scenario.edges):
         for end, name in enumerate(edge):
             check_known(name, graph, "node", f"edges[{index}][{end}]")

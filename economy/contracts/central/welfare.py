@@ -1,11 +1,11 @@
-"""What a choice of paths is worth, and what one user's move would add to that."""
+"""What a choice of paths loads each node with, and what it is worth."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from ...outcome import Standing
-from ..scenario import Contracts, Path, User, fits
+from ..scenario import Contracts, Path, fits
 
 Routes = Mapping[str, Sequence[str] | None]
 
@@ -35,20 +35,3 @@ def welfare_of(scenario: Contracts, routes: Routes) -> float:
         return -math.inf
     values = [user.value for user in scenario.users if routes.get(user.name)]
     return math.fsum([*values, *(-node.cost.at(loads[node.name]) for node in scenario.nodes)])
-
-
-def single_moves(scenario: Contracts, routes: Routes) -> Iterator[tuple[User, Path, float]]:
-    """Each move of one user that the capacities allow (the empty path gives up), and its gain in welfare."""
-    nodes = {node.name: node for node in scenario.nodes}
-    loads = loads_of(scenario, routes)
-    for user in scenario.users:
-        now = tuple(routes.get(user.name) or ())
-        for path in (*user.choices, ()):
-            after = {name: loads[name] + user.traffic for name in path if name not in now}
-            if path != now and all(fits(load, nodes[name].capacity) for name, load in after.items()):
-                after |= {name: max(loads[name] - user.traffic, 0.0) for name in now if name not in path}
-                costs = sum(
-                    nodes[name].cost.at(load) - nodes[name].cost.at(loads[name])
-                    for name, load in after.items()
-                )
-                yield user, path, user.value * (bool(path) - bool(now)) - costs

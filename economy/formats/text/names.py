@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 
 from ...options import Options
 from .entries import Entry, shown
@@ -52,8 +53,8 @@ class Spellings:
 class Names:
     """Hands out each name once: `London`, then `London (2)`."""
 
-    def __init__(self) -> None:
-        self._uses: Counter[str] = Counter()
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._uses = Counter(taken)
 
     def claim(self, wanted: str) -> str:
         name = wanted

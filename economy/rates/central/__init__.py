@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from random import Random
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
 from ...base import Economy
 from ...data import Data, Network, RoadNetwork
 from ...options import Options
 from ...outcome import Ending, Standing, Summary
+from ...records import gather
 from ...slices import Layout, Plan, Slice, Stage, private_of
 from ..prices import Bpr
 from ..scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, User, UserPrivate, flows_of
@@ -49,16 +50,10 @@ class RatesEconomy(Economy[Rates]):
         return adopt_backbone(data, options)
 
     def slices(self, scenario: Rates) -> list[Slice]:
-        slices = []
+        rules, slices = scenario.rules, []
+        tolerance = TOLERANCE if rules.tolerance is None else rules.tolerance
         for user in scenario.users:
-            private = UserPrivate(
-                utility=user.utility,
-                traffic=user.traffic,
-                source=user.source,
-                target=user.target,
-                paths=user.paths,
-                tolerance=TOLERANCE if scenario.rules.tolerance is None else scenario.rules.tolerance,
-            )
+            private = gather(UserPrivate, user, tolerance=tolerance)
             links = dict.fromkeys(link for path in user.paths or () for link in path)
             open_to = ["node"] if user.paths is None else []
             slices.append(self.slice_of(scenario, user, "user", private, links, open_to))
@@ -66,13 +61,7 @@ class RatesEconomy(Economy[Rates]):
         open_to = ["user", "node"] if scenario.finds_paths() else ["user"]
         terminals = set(scenario.terminals)
         for link in scenario.links:
-            own = LinkPrivate(
-                price=link.price,
-                tolls=scenario.rules.tolls,
-                source=link.source,
-                target=link.target,
-                entry=link.source in terminals,
-            )
+            own = gather(LinkPrivate, link, rules, entry=link.source in terminals)
             slices.append(self.slice_of(scenario, link, "node", own, open_to=open_to))
         return slices
 
@@ -96,10 +85,10 @@ class RatesEconomy(Economy[Rates]):
 
     def regroup(self, scenario: Rates, ending: Ending, joined: list[Slice]) -> Rates | None:
         links = tuple(link for link in scenario.links if link.name in ending.nodes)
-        everyone = [*scenario.users, *(_user_of(slice) for slice in joined if slice.role == "user")]
+        newcomers = [gather(User, private_of(s, UserPrivate), s) for s in joined if s.role == "user"]
         users = tuple(
             replace(user, paths=user.paths and tuple(p for p in user.paths if ending.nodes.keys() >= set(p)))
-            for user in everyone
+            for user in (*scenario.users, *newcomers)
             if user.name in ending.users
         )
         known = users and (len(links), len(users)) == (len(ending.nodes), len(ending.users))
@@ -152,12 +141,6 @@ def _miscounted(assignment: Assignment, links: Mapping[str, Standing]) -> Iterat
     for name, load in assignment.loads.items():
         if not math.isclose(links[name].load, load, rel_tol=1e-9):
             yield f"{name} carries {links[name].load}, but users send it {load}"
-
-
-def _user_of(slice: Slice) -> User:
-    own = private_of(slice, UserPrivate)
-    wish = {key: value for key, value in asdict(own).items() if key != "tolerance"}
-    return User(name=slice.name, strategy=slice.strategy, **wish)
 
 
 ECONOMY = RatesEconomy()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache, partial
 from typing import TypeVar
 
 from ...curves import Log, Power, Rising
@@ -10,7 +11,7 @@ from ...records import LARGEST
 from ..crossing import crossing
 from ..prices import is_flat
 from ..scenario import Path, Rates, Routes, User, flows_of
-from ..shortest_paths import Tree, link_map_of
+from ..shortest_paths import link_map_of
 
 T = TypeVar("T")
 
@@ -59,13 +60,10 @@ class Assignment:
 
     def cheapest_paths(self) -> Iterator[tuple[User, Path]]:
         """Each user that has a path, with the cheapest as prices stood when its source first came up."""
-        trees: dict[str, Tree] = {}
+        tree_from = cache(partial(self._link_map.tree, self.prices))
         for user in self.users:
             if user.paths is None:
-                source = user.source or ""
-                if source not in trees:
-                    trees[source] = self._link_map.tree(self.prices, source)
-                path = trees[source].path_to(user.target or "")
+                path = tree_from(user.source).path_to(user.target or "")
             else:
                 path = min(user.paths, key=self.price, default=())
             if path:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Iterator, Mapping
+from functools import cache, partial
 
 from ...curves import Rising
 from ...errors import InputError, quoted
@@ -10,7 +11,7 @@ from ...records import LARGEST
 from ...scenario import check_known
 from ..prices import Affine, Price, is_flat
 from ..scenario import Rates, Routes, User
-from ..shortest_paths import Tree, link_map_of
+from ..shortest_paths import link_map_of
 
 
 def check(scenario: Rates) -> None:
@@ -26,9 +27,8 @@ def check(scenario: Rates) -> None:
     )
     for index, name in enumerate(scenario.terminals):
         check_known(name, junctions, "junction", f"terminals[{index}]")
-    hops = dict.fromkeys(curves, 1.0)
+    tree_from = cache(partial(link_map.tree, dict.fromkeys(curves, 1.0)))
     flat = {name: curve.at(0.0) for name, curve in curves.items() if is_flat(curve)}
-    trees: dict[str, Tree] = {}
     for index, user in enumerate(scenario.users):
         place = f"users[{index}]"
         _check_wish(user, place)
@@ -42,9 +42,7 @@ def check(scenario: Rates) -> None:
             check_known(user.target, junctions, "junction", f"{place}.target")
             if user.source == user.target:
                 raise InputError("the source and the target are the same junction", place)
-            if user.source not in trees:
-                trees[user.source] = link_map.tree(hops, user.source)
-            if not trees[user.source].path_to(user.target):
+            if not tree_from(user.source).path_to(user.target):
                 raise InputError(f"no path leads from {quoted(user.source)} to {quoted(user.target)}", place)
             paths = (link_map.cheapest(flat, user.source, user.target),)
         for path in paths:

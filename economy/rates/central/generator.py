@@ -122,9 +122,7 @@ def adopt_backbone(network: Network, options: Options) -> Rates:
         graph.add_edges_from([(edge.source, edge.target), (edge.target, edge.source)])
     hops = {d.name: nx.shortest_path_length(graph, d.source, d.target) for d in network.demands}
     typical = sum(d.traffic * hops[d.name] for d in network.demands) / graph.number_of_edges() or 1.0
-    names = Names()
-    for demand in network.demands:
-        names.claim(demand.name)
+    names = Names(demand.name for demand in network.demands)
     # Parallel edges act as one link whose price rises more slowly.
     widths = Counter(frozenset((edge.source, edge.target)) for edge in network.edges)
     links = {
