@@ -52,10 +52,8 @@ def chains(criterion: Criterion, values: Floats, owners: Indices) -> tuple[list[
         parties[route.T, each] = True
         attempts += len(each)
 
-        gains = criterion.gains(before, after, parties)
-        gaining = np.flatnonzero(gains > criterion.tolerance)
-        if len(gaining):
-            best = gaining[np.argsort(-gains[gaining], kind="stable")[:BREADTH]]
+        best = criterion.ranked(before, after, parties)[:BREADTH]
+        if len(best):
             steps = np.stack([goods[best], route[best, :-1], route[best, 1:]], axis=2)
             return [[(good, giver, taker) for good, giver, taker in one] for one in steps.tolist()], attempts
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...economy.barter.arrays import Floats, Mask
+from ...economy.barter.arrays import Floats, Indices, Mask
 from ...economy.barter.scenario import Acceptance, Objective
 
 # Stands for the logarithm of zero. One more user served outweighs any change in the others' logarithms.
@@ -39,6 +39,12 @@ class Criterion:
             for poorer in rise[-2::-1]:
                 gains = np.where((poorer < 0) | (poorer > self.tolerance), poorer, gains)
         return np.asarray(gains)
+
+    def ranked(self, before: Floats, after: Floats, parties: Mask | bool = True) -> Indices:
+        """The acceptable ones among many deals, best first."""
+        gains = self.gains(before, after, parties)
+        gaining = np.flatnonzero(gains > self.tolerance)
+        return gaining[np.argsort(-gains[gaining], kind="stable")]
 
     def accepts(self, before: Sequence[float], after: Sequence[float]) -> bool:
         """Whether one deal is acceptable."""

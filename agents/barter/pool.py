@@ -42,7 +42,7 @@ class Pool:
         givers = owners[goods]
         before = np.array([utilities[givers], utilities[takers]])
         after = before + np.array([-values[givers, goods], values[takers, goods]])
-        order = self._ranked(before, after)
+        order = self._criterion.ranked(before, after)
         self.attempts += values.size - len(owners)
         return zip(zip(goods[order].tolist(), givers[order].tolist(), takers[order].tolist(), strict=True))
 
@@ -63,7 +63,7 @@ class Pool:
             before = np.array([utilities[first], utilities[second]])
             parted = np.array([values[first, ones], values[second, others]])
             after = before - parted + np.array([values[first, others], values[second, ones]])
-            order = self._ranked(before, after)[: SWAPS_A_GOOD * len(owners)]
+            order = self._criterion.ranked(before, after)[: SWAPS_A_GOOD * len(owners)]
             for one, other, a, b in np.array([ones, others, first, second]).T[order].tolist():
                 yield (one, a, b), (other, b, a)
 
@@ -81,11 +81,6 @@ class Pool:
             return utilities, (np.arange(len(values))[:, None] != owners).astype(float)
         weighted = values * weights[:, None]
         return utilities, weighted - weighted[owners, goods]
-
-    def _ranked(self, before: Floats, after: Floats) -> Indices:
-        gains = self._criterion.gains(before, after)
-        gaining = np.flatnonzero(gains > self._criterion.tolerance)
-        return gaining[np.argsort(-gains[gaining], kind="stable")]
 
     def _make(self, deals: Iterator[Sequence[Step]]) -> bool:
         """Make each deal that those before it have left possible and acceptable."""
