@@ -41,11 +41,9 @@ class Experiment:
     title: str
     # The content of a study file, but for its seeds.
     study: Mapping[str, Any]
-    # For each point, by default.
+    # For each point, by default. 1 stays 1: it is a single sample, or more runs would only repeat it.
     runs: int
     panels: Callable[[Findings], list[Panel]]
-    # False for a single sample, or where more runs would only repeat the first.
-    random: bool = True
     # The keys of `study` that change for problems as large as the paper's.
     full: Mapping[str, Any] = field(default_factory=dict)
 

@@ -31,11 +31,9 @@ class Findings:
         groups: dict[int, tuple[Row, list[Row]]] = {}
         for run, outcome in self.done:
             labels = {axis: run.point.label(axis) for axis in self.study.axes}
-            converged = outcome.row["status"] == "converged"
-            row = {"seed": run.seed, "converged": converged} | (
-                {} if outcome.failed else outcome.row | outcome.timed
-            )
-            groups.setdefault(id(run.point), (labels, []))[1].append(row)
+            row: Row = {"seed": run.seed, "converged": outcome.row["status"] == "converged"}
+            measures = {} if outcome.failed else outcome.row | outcome.timed
+            groups.setdefault(id(run.point), (labels, []))[1].append(row | measures)
         return iter(groups.values())
 
     def rows(self) -> list[Row]:

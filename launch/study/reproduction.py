@@ -66,7 +66,7 @@ def reproduce(
 
 
 def study_file(mechanism: str, experiment: Experiment, runs: int | None, full: bool) -> dict[str, Any]:
-    seeds = (runs or experiment.runs) if experiment.random else 1
+    seeds = (runs or experiment.runs) if experiment.runs > 1 else 1
     head = {"version": STUDY_VERSION, "mechanism": mechanism, "seeds": seeds}
     return {**head, **experiment.study, **(experiment.full if full else {})}
 

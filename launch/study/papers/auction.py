@@ -1,34 +1,29 @@
 """An, Miao and Shen, section 5: Figures 2 to 4."""
 
-from ....economy.outcome import Cell
-from ..experiment import Experiment, Panel, by_round, gather, number
+from ..experiment import Experiment, Panel, Series, by_round, gather, number
 from ..findings import Findings
-from ..trial import Outcome
 
 # The first round is the plain auction, and a deadline counts the rounds of optimisation after it.
 _LONGEST_DEADLINE = 40
 
 
-def _course(outcome: Outcome, column: str, unit: float) -> list[tuple[int, float | None]]:
-    steps = by_round(outcome.history, column, 1 + _LONGEST_DEADLINE)
-    return [(round_ - 1, None if value is None else value / unit) for round_, value in steps]
+def _course(findings: Findings, column: str, informed: str) -> Series:
+    """Each market is measured against itself: markets differ far more than strategies do."""
+    return gather(
+        (str(outcome.row["strategy"]), round_ - 1, None if value is None else value / unit)
+        for _, outcome in findings.done
+        if (unit := number(outcome.row, informed))
+        for round_, value in by_round(outcome.history, column, 1 + _LONGEST_DEADLINE)
+    )
 
 
 def _panels(findings: Findings) -> list[Panel]:
-    utilities: list[tuple[str, Cell, Cell]] = []
-    valuations: list[tuple[str, Cell, Cell]] = []
-    for _, outcome in findings.done:
-        name = str(outcome.row.get("strategy"))
-        # Each market is measured against itself: markets differ far more than strategies do.
-        informed = number(outcome.row, "details.informed_total_utility")
-        reference = number(outcome.row, "reference")
-        if informed and reference:
-            utilities += [(name, *step) for step in _course(outcome, "user_utility", informed)]
-            valuations += [(name, *step) for step in _course(outcome, "welfare", reference)]
+    utilities = _course(findings, "user_utility", "details.informed_total_utility")
+    valuations = _course(findings, "welfare", "reference")
     along, marks = "deadline (0: no optimisation)", {"complete information": 1.0}
     return [
-        Panel(along, "users' utility / with complete information", gather(utilities), marks=marks),
-        Panel(along, "welfare / with complete information", gather(valuations), marks=marks),
+        Panel(along, "users' utility / with complete information", utilities, marks=marks),
+        Panel(along, "welfare / with complete information", valuations, marks=marks),
     ]
 
 

@@ -35,27 +35,16 @@ def _random(findings: Findings) -> list[Panel]:
     return panels
 
 
+_TIGHT = {
+    "rules": _RULES,
+    "options": {"problem": "tight"},
+    "grid": {"strategy": _BOTH, "agents": [2, 4, 8, 16, 32, 64, 128]},
+}
+_RANDOM = {
+    "rules": _RULES,
+    "grid": {"options.problem": list(_PROBLEMS), "strategy": _BOTH, "agents": [1, 2, 4, 8, 16, 32]},
+}
 EXPERIMENTS = [
-    Experiment(
-        "theorem3",
-        "The worst case on one link",
-        {
-            "rules": _RULES,
-            "options": {"problem": "tight"},
-            "grid": {"strategy": _BOTH, "agents": [2, 4, 8, 16, 32, 64, 128]},
-        },
-        1,
-        _tight,
-        random=False,
-    ),
-    Experiment(
-        "theorem7",
-        "Random problems with affine prices",
-        {
-            "rules": _RULES,
-            "grid": {"options.problem": list(_PROBLEMS), "strategy": _BOTH, "agents": [1, 2, 4, 8, 16, 32]},
-        },
-        30,
-        _random,
-    ),
+    Experiment("theorem3", "The worst case on one link", _TIGHT, 1, _tight),
+    Experiment("theorem7", "Random problems with affine prices", _RANDOM, 30, _random),
 ]

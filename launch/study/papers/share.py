@@ -45,7 +45,7 @@ def _evolution(name: str, title: str, users: int, rounds: int, grid: object, **o
         "options": {"capacity": 1, **options},
         "grid": grid,
     }
-    return Experiment(name, title, study, 1, panels, random=False)
+    return Experiment(name, title, study, 1, panels)
 
 
 def _within(limit: float) -> Callable[[Row], bool]:
