@@ -115,7 +115,7 @@ def test_rows_out_of_order_are_refused(desk):
 
 
 def test_cells_far_apart_count_with_the_gaps_between_them(desk, monkeypatch):
-    monkeypatch.setattr("haggler.economy.formats.tables.workbook.MOST_ENTRIES", 50_000)
+    monkeypatch.setattr("haggler.economy.formats.text.limits.MOST_ENTRIES", 50_000)
     book = openpyxl.Workbook()
     for row in range(1, 5):
         book.active.cell(row, 16_000, 1)

@@ -4,8 +4,6 @@ import re
 
 from ...errors import counted
 from ..tables import headings
-from ..tables.cells import check_no_overflow
-from ..tables.margins import skip_notes, skip_total
 from ..tables.table import InputTable
 from ..text.entries import Entry, listed
 from ..text.names import Spellings, keyword
@@ -27,9 +25,9 @@ def read_edge_list(table: InputTable) -> NetworkBuilder:
             "this is a table of demands; run the network's file, and add `options.demands=THIS_FILE`"
         )
     if table.header and table.header.is_text:
-        check_no_overflow(table)
-    skip_notes(table)
-    skip_total(table, ends)
+        table.check_no_overflow()
+    table.skip_notes()
+    table.skip_total(ends)
     builder, spellings = NetworkBuilder(table.name, table.options), Spellings(table.options)
     for row, capacity in zip(table.rows, _capacities(table, ends), strict=True):
         cells = (table.entry(row, at) for at in ends)

@@ -4,7 +4,6 @@ import html
 import re
 from typing import NamedTuple
 
-from ...options import Options
 from ..text.decoding import Text
 from ..text.entries import Entry
 from ..text.limits import MOST_LEVELS, TOO_DEEP
@@ -32,7 +31,7 @@ class _Block(NamedTuple):
         return self.values[key]
 
 
-def read_gml(text: Text, options: Options) -> NetworkBuilder:
+def read_gml(text: Text) -> NetworkBuilder:
     graphs = _parse(text).all("graph")
     if len(graphs) != 1:
         raise text.error(f"expected one graph, found {len(graphs)}")
@@ -42,7 +41,7 @@ def read_gml(text: Text, options: Options) -> NetworkBuilder:
         nodes.append((node.value("id"), drawn | node.values))
     directed = "directed" in top.values and top.values["directed"].text == "1"
     edges = [(edge.value("source"), edge.value("target"), edge.values, directed) for edge in top.all("edge")]
-    return read_graph(text.name, nodes, edges, options)
+    return read_graph(text.name, nodes, edges, text.options)
 
 
 def _parse(text: Text) -> _Block:

@@ -1,22 +1,23 @@
 """Graphs in GraphML."""
 
-from ...options import Options
+from ..text.decoding import Text
 from ..text.entries import Entry
-from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.limits import check_entries
 from ..text.markup import Element
 from .builder import NetworkBuilder
 from .graphs import read_graph
 
 
-def read_graphml(root: Element, name: str, options: Options) -> NetworkBuilder:
+def read_graphml(root: Element, text: Text) -> NetworkBuilder:
     top = root.one("graph")
     for hyperedge in top.below("hyperedge"):
         raise hyperedge.tag.error("a link joins two nodes, so hyperedges cannot be read")
     keys = {key.attribute("id").text: key for key in root.all("key")}
     nodes, edges = list(top.below("node")), list(top.below("edge"))
     # A default is an entry of every node or edge.
-    if sum(len(key.all("default")) for key in keys.values()) * (len(nodes) + len(edges)) > MOST_ENTRIES:
-        raise root.tag.error(TOO_MANY)
+    check_entries(
+        sum(len(key.all("default")) for key in keys.values()) * (len(nodes) + len(edges)), root.tag.place
+    )
     defaults, node_items = _defaults(keys, "node"), []
     for node in nodes:
         # yEd keeps a node's label with its drawing.
@@ -29,7 +30,7 @@ def read_graphml(root: Element, name: str, options: Options) -> NetworkBuilder:
         source, target = edge.attribute("source"), edge.attribute("target")
         directed = edge.attributes.get("directed", usual) in ("true", "1")
         edge_items.append((source, target, defaults | _data(edge, keys), directed))
-    return read_graph(name, node_items, edge_items, options)
+    return read_graph(text.name, node_items, edge_items, text.options)
 
 
 def _name(key: Element) -> str:

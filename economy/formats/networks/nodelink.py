@@ -9,8 +9,8 @@ from ...errors import InputError, suggestion
 from ...options import Options
 from ..text.entries import Entry, placed, shown
 from .builder import NetworkBuilder
+from .demands import add_listed_demands
 from .graphs import read_graph
-from .traffic import add_listed_demands
 
 
 def is_node_link(content: Mapping[str, Any]) -> bool:
@@ -22,9 +22,8 @@ def read_node_link(content: Mapping[str, Any], name: str, options: Options) -> N
     for place, node in _records(content, "nodes", ("id",), name):
         attributes = _attributes(node, place)
         if hasattr(position := node.get("pos"), "__len__") and not isinstance(position, str | Mapping):
-            attributes |= {
-                axis: placed(value, f"{place}.pos") for axis, value in zip("xy", node["pos"], strict=False)
-            }
+            for axis, value in zip("xy", node["pos"], strict=False):
+                attributes[axis] = placed(value, f"{place}.pos")
         nodes.append((placed(node["id"], place), attributes))
     key = "links" if "links" in content else "edges"
     for place, edge in _records(content, key, ("source", "target"), name):

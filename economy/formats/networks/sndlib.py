@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ...options import Options
-from ..text.decoding import Text, words
+from ..text.decoding import Text
 from ..text.entries import Entry
 from ..text.limits import MOST_LEVELS, TOO_DEEP
 from ..text.markup import Element
@@ -22,7 +21,7 @@ _PATHS_SKIPPED = "Skipped the file's admissible paths: routes are found in the n
 _LENGTHS_SKIPPED = "Skipped the file's limits on the length of a path."
 
 
-def read_sndlib(text: Text, options: Options) -> NetworkBuilder:
+def read_sndlib(text: Text) -> NetworkBuilder:
     rows: dict[str, list[list[Entry]]] = {section: [] for section in _SHAPES}
     for section, row in _rows(text):
         if section in _SHAPES:
@@ -31,10 +30,10 @@ def read_sndlib(text: Text, options: Options) -> NetworkBuilder:
                 raise row[0].error(f"a row of {section} is written {example}")
             rows[section].append([word for word in row if word.text not in "()"])
         elif section == "ADMISSIBLE_PATHS":
-            options.remark(_PATHS_SKIPPED)
+            text.options.remark(_PATHS_SKIPPED)
     figures = [row[1:3] for row in rows["NODES"]] + [row[3:] for row in rows["LINKS"] + rows["DEMANDS"]]
-    numbers = Numbers(options, (word.text for row in figures for word in row))
-    builder = NetworkBuilder(text.name, options)
+    numbers = Numbers(text.options, (word.text for row in figures for word in row))
+    builder = NetworkBuilder(text.name, text.options)
     for name, *at in rows["NODES"]:
         # The format's own legend shows a comma between the coordinates.
         x, y = [numbers.finite(word.reading(word.text.rstrip(","))) for word in at] or (0, 0)
@@ -46,30 +45,29 @@ def read_sndlib(text: Text, options: Options) -> NetworkBuilder:
         builder.add_demand(builder.find(source), builder.find(target), numbers.amount(value), name)
         if length.text.upper() != "UNLIMITED":
             numbers.whole(length)
-            options.remark(_LENGTHS_SKIPPED)
+            text.options.remark(_LENGTHS_SKIPPED)
     return builder
 
 
-def read_sndlib_xml(root: Element, name: str, options: Options) -> NetworkBuilder:
+def read_sndlib_xml(root: Element, text: Text) -> NetworkBuilder:
     figures = (each.content.text for tag in ("x", "y", "capacity", "demandValue") for each in root.below(tag))
-    numbers = Numbers(options, figures)
-    builder = NetworkBuilder(name, options)
+    numbers = Numbers(text.options, figures)
+    builder = NetworkBuilder(text.name, text.options)
     structure = root.one("networkStructure")
     for node in structure.one("nodes").all("node"):
         at = [numbers.finite(each.one(axis).content) for each in node.all("coordinates") for axis in "xy"]
         builder.add_node(node.attribute("id"), position=(at[0], at[1]) if at else None)
     for link in structure.one("links").all("link"):
-        capacity = sum(
-            numbers.amount(module.one("capacity").content) for module in link.all("preInstalledModule")
-        )
+        modules = link.all("preInstalledModule")
+        capacity = sum(numbers.amount(module.one("capacity").content) for module in modules)
         builder.add_edge(link.one("source").content, link.one("target").content, capacity)
     for demand in root.below("demand"):
         source, target = (builder.find(demand.one(end).content) for end in ("source", "target"))
         builder.add_demand(source, target, numbers.amount(demand.one("demandValue").content), demand.tag)
         if any(demand.below("admissiblePath")):
-            options.remark(_PATHS_SKIPPED)
+            text.options.remark(_PATHS_SKIPPED)
         if demand.all("maxPathLength"):
-            options.remark(_LENGTHS_SKIPPED)
+            text.options.remark(_LENGTHS_SKIPPED)
     return builder
 
 
@@ -78,7 +76,7 @@ def _rows(text: Text) -> Iterator[tuple[str, list[Entry]]]:
     opened: Entry | None = None
     depth = 0
     for line in text.lines():
-        row = words(line.reading(line.text.partition("#")[0]), r"[()]|[^\s()]+")
+        row = line.reading(line.text.partition("#")[0]).words(r"[()]|[^\s()]+")
         if not row or line.text.startswith("?"):
             continue
         if opened is None:

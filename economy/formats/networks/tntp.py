@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ...data import Demand, Road, RoadNetwork
 from ...errors import InputError, counted
 from ...options import Options
 from ...records import Position, Record
-from ..text.decoding import Text, decode, load, neighbours, words
+from ..text.decoding import Text, decode, load, neighbours
 from ..text.entries import Entry
 from ..text.names import Names, keyword
 from ..text.numbers import Numbers
@@ -38,21 +38,21 @@ _TRIP = re.compile(r"origin\s*+([^\s;:]++)|([^\s;:]++)\s*+:\s*+([^\s;:]++)|[^\s;
 class _File:
     """The `<KEY> value` lines of a file, its comments before the first row, and its rows."""
 
-    def __init__(self, text: Text, options: Options) -> None:
+    def __init__(self, text: Text) -> None:
         self.text = text
         self.metadata: dict[str, Entry] = {}
         self.comments: list[str] = []
         self.rows: list[Entry] = []
         for line in text.lines():
             if found := re.match(r"<([^>]*)>[\s;]*([^\s;~]*)", line.text):
-                self.metadata[keyword(found[1])] = Entry(found[2], line.locate, line.at + found.start(2))
+                self.metadata[keyword(found[1])] = line.part(found, 2)
             elif line.text.startswith("~"):
                 if not self.rows:
                     self.comments.append(line.text[1:])
             elif line.text.strip("; \t"):
                 self.rows.append(line.reading(line.text.partition("~")[0]))
         fields = (field for row in self.rows for field in re.findall(r"[^\s;:]+", row.text))
-        self.numbers = Numbers(options, fields)
+        self.numbers = Numbers(text.options, fields)
 
     def stated(self, key: str) -> Entry | None:
         entry = self.metadata.get(keyword(key))
@@ -62,8 +62,8 @@ class _File:
         return str(self.numbers.whole(entry))
 
 
-def read_tntp(text: Text, path: Path, options: Options) -> RoadNetwork:
-    net = _File(text, options)
+def read_tntp(text: Text) -> RoadNetwork:
+    net, path, options = _File(text), Path(text.name), text.options
     roads = _roads(net, options)
     nodes = dict.fromkeys(node for road in roads for node in (road.source, road.target))
     first_thru = net.numbers.whole(stated) if (stated := net.stated("FIRST THRU NODE")) else 1
@@ -74,15 +74,16 @@ def read_tntp(text: Text, path: Path, options: Options) -> RoadNetwork:
         raise text.error(f"its trips file {expected} is not beside it; name one with `options.trips=FILE`")
     return RoadNetwork(
         roads=roads,
-        trips=_trips(_File(decode(load(trips), str(trips), options), options), nodes, options),
+        trips=_trips(_File(decode(load(trips), str(trips), options)), nodes, options),
         terminals=sorted((node for node in nodes if int(node) < first_thru), key=int),
         positions=_positions(path, nodes, options),
     )
 
 
-def not_the_net_file(kind: str, path: Path) -> InputError:
+def refuse_side_file(kind: str, text: Text) -> NoReturn:
+    path = Path(text.name)
     net = _beside(path, "net") or path.with_name(_renamed(path, "net"))
-    return InputError(f"this is a TNTP {kind} file; run the net file, {net}, instead", str(path))
+    raise text.error(f"this is a TNTP {kind} file; run the net file, {net}, instead")
 
 
 def _renamed(path: Path, kind: str) -> str:
@@ -104,7 +105,7 @@ def _roads(net: _File, options: Options) -> list[Road]:
     if net.rows and net.rows[0].text[:1].isalpha():
         net.comments.append(net.rows.pop(0).text)
     columns = _columns(net.comments)
-    rows = [words(row, _FIELD) for row in net.rows]
+    rows = [row.words(_FIELD) for row in net.rows]
     roads = []
     for row in rows:
         # A missing field would move the others into the wrong columns.
@@ -137,12 +138,9 @@ def _columns(comments: list[str]) -> list[int]:
     for comment in reversed(comments):
         for separator in ("\t", None):
             headings = [word for part in comment.split(separator) if (word := keyword(part))]
-            found = [
-                next((at for at, word in enumerate(headings) if word in names), -1)
-                for names in _COLUMNS.values()
-            ]
-            if -1 not in found:
-                return found
+            found = [[at for at, word in enumerate(headings) if word in names] for names in _COLUMNS.values()]
+            if all(found):
+                return [places[0] for places in found]
     return list(_COLUMNS)
 
 
@@ -177,7 +175,7 @@ def _volumes(file: _File) -> Iterator[tuple[Entry, Entry, float]]:
     origin = None
     for row in file.rows:
         for found in _TRIP.finditer(row.text):
-            parts = [Entry(found[n], row.locate, row.at + found.start(n)) for n in range(4) if found[n]]
+            parts = [row.part(found, n) for n in range(4) if found[n]]
             if found[1]:
                 origin = parts[1]
             elif origin is None or not found[2]:
@@ -194,9 +192,9 @@ def _positions(net: Path, nodes: dict[str, None], options: Options) -> dict[str,
         return {}
     positions = {}
     try:
-        file = _File(decode(load(path), str(path), options), options)
+        file = _File(decode(load(path), str(path), options))
         for line in file.rows:
-            row = words(line, _FIELD)
+            row = line.words(_FIELD)
             if line is file.rows[0] and line.text[:1].isalpha():
                 continue
             if len(row) < 3:

@@ -6,9 +6,8 @@ import re
 from collections.abc import Iterator
 
 from ...errors import InputError
-from ...options import Options
 from ..text.decoding import Text
-from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.limits import check_entries
 from .delimiters import QUOTED, chosen_delimiter, detect_delimiter
 from .table import InputRow, InputTable
 
@@ -19,15 +18,14 @@ _SPACED = re.compile(rf"{QUOTED}|(\{{.*)|(\S+)")
 _RULE = re.compile(r":?[-=]{3,}:?")
 
 
-def read_delimited(text: Text, options: Options) -> InputTable:
+def read_delimited(text: Text) -> InputTable:
     hint = _HINT.match(text.content)
     content = text.content[hint.end() - 1 :] if hint else text.content
     hinted = hint[1] if hint and hint[1] != '"' else None
-    delimiter = chosen_delimiter(options) or hinted or detect_delimiter(text, options)
-    if content.count("\n") + (delimiter != " ") * content.count(delimiter) > MOST_ENTRIES:
-        raise text.error(TOO_MANY)
+    delimiter = chosen_delimiter(text.options) or hinted or detect_delimiter(text)
+    check_entries(content.count("\n") + (delimiter != " ") * content.count(delimiter), text.name)
     rows = _spaced_rows(content) if delimiter == " " else _rows(content, delimiter, text.name)
-    return InputTable(text.name, rows, delimiter, options)
+    return InputTable(text.name, rows, delimiter, text.options)
 
 
 def _spaced_rows(content: str) -> Iterator[InputRow]:
@@ -36,9 +34,8 @@ def _spaced_rows(content: str) -> Iterator[InputRow]:
             yield InputRow(number, [line.strip()])
         else:
             found = _SPACED.findall(line.partition(" # ")[0])
-            yield InputRow(
-                number, [(inner.replace('""', '"') + "".join(bare)).strip() for inner, *bare in found]
-            )
+            cells = (inner.replace('""', '"') + "".join(bare) for inner, *bare in found)
+            yield InputRow(number, [cell.strip() for cell in cells])
 
 
 def _rows(content: str, delimiter: str, name: str) -> Iterator[InputRow]:

@@ -50,24 +50,26 @@ def chosen_delimiter(options: Options) -> str | None:
     return delimiter
 
 
-def detect_delimiter(text: Text, options: Options) -> str:
+def detect_delimiter(text: Text) -> str:
     lines = _sample(text.content)
     votes = [_vote(line) for line in lines]
     best = max(_NAMED.values(), key=lambda mark: _support(votes, mark))
     if best == "\t" and _is_lined_up(lines):
-        options.remark(f"{text.name}: both spaces and tabs part the cells (else: `options.delimiter=tab`).")
+        text.options.remark(
+            f"{text.name}: both spaces and tabs part the cells (else: `options.delimiter=tab`)."
+        )
         return " "
     torn = [at for at, vote in enumerate(votes) if vote.keys() == {",", " "}]
     with_numbers = sum(any(split.digits for split in vote.values()) for vote in votes)
     if best in ", " and 2 * len(torn) > with_numbers:
-        return _comma_or_space(lines, votes, torn, text, options)
+        return _comma_or_space(lines, votes, torn, text)
     if best == "," and lines[1:] and "," not in lines[0] and all(map(is_number, lines[1:])):
-        options.remark(
+        text.options.remark(
             f"{text.name}: commas part the cells (if they are in numbers: `options.delimiter=tab`)."
         )
     for name in ("tab", "semicolon", "bar") if best == "," else ():
         if lines[1:] and all(_NAMED[name] in line for line in lines[1:]):
-            options.remark(f"{text.name}: commas part the cells (else: `options.delimiter={name}`).")
+            text.options.remark(f"{text.name}: commas part the cells (else: `options.delimiter={name}`).")
     return best
 
 
@@ -117,9 +119,7 @@ def _is_lined_up(lines: list[str]) -> bool:
     return len({row.count("\t") for row in rows}) > 1 and len({len(row.split()) for row in rows}) == 1
 
 
-def _comma_or_space(
-    lines: list[str], votes: list[_Vote], torn: list[int], text: Text, options: Options
-) -> str:
+def _comma_or_space(lines: list[str], votes: list[_Vote], torn: list[int], text: Text) -> str:
     """`Flat 1,50` can be cut in two ways. The header, and any row that has only one way, choose."""
     first = torn[0]
     comma, space = (
@@ -138,5 +138,5 @@ def _comma_or_space(
             "or belong to the numbers (`options.delimiter=space`)"
         )
     taken, other = ("comma", "space") if comma > space else ("space", "comma")
-    options.remark(f"{text.name}: {taken}s part the cells (else: `options.delimiter={other}`).")
+    text.options.remark(f"{text.name}: {taken}s part the cells (else: `options.delimiter={other}`).")
     return _NAMED[taken]

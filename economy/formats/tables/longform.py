@@ -3,16 +3,14 @@
 from ...data import Valuations
 from ...errors import counted
 from ..text.entries import listed, shown
-from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.limits import check_entries
 from ..text.names import Spellings
 from . import headings
-from .cells import Amounts, check_no_overflow
-from .margins import skip_notes, skip_total
-from .table import InputTable
+from .table import Amounts, InputTable
 
 
 def read_long(table: InputTable) -> Valuations:
-    skip_notes(table)
+    table.skip_notes()
     known = headings.long_form(table.headings)
     if not known and table.width != 3:
         raise table.error("a table in long form has three columns: person, good and value")
@@ -24,8 +22,8 @@ def read_long(table: InputTable) -> Valuations:
         person, good = good, person
     if known and headings.find(table.headings, headings.VALUE) is None:
         table.remark(f"{shown(table.headings[value])} holds the values (else: `options.table=wishes`).")
-    skip_total(table, (person, good))
-    check_no_overflow(table)
+    table.skip_total((person, good))
+    table.check_no_overflow()
     if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
         skipped = f"{counted(len(others), 'column')}: {listed(others)}"
         table.remark(f"skipped {skipped} (if each column is a good: `options.table=wishes`).")
@@ -42,8 +40,7 @@ def read_long(table: InputTable) -> Valuations:
             )
     cells.remark()
     size = len(people.names) * len(goods.names)
-    if size > MOST_ENTRIES:
-        raise table.error(TOO_MANY)
+    check_entries(size, table.name)
     if len(stated) < len(table.rows):
         table.remark(f"skipped {counted(len(table.rows) - len(stated), 'repeated row')}.")
     if len(stated) < size:

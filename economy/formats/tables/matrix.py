@@ -7,15 +7,14 @@ from ...data import Valuations
 from ...errors import InputError, counted
 from ...records import LARGEST
 from ..text.entries import shown
-from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.limits import check_entries
 from ..text.names import numbered
 
 _SHAPE = "expected a row of values for each person, with a column for each good"
 
 
 def read_matrix(matrix: Any, name: str) -> Valuations:
-    if getattr(matrix, "size", 0) > MOST_ENTRIES:
-        raise InputError(TOO_MANY, name)
+    check_entries(getattr(matrix, "size", 0), name)
     rows = _plain(matrix)
     if not isinstance(rows, list | tuple) or not rows:
         raise InputError(_SHAPE, name)
@@ -23,8 +22,7 @@ def read_matrix(matrix: Any, name: str) -> Valuations:
     for person, row in enumerate(map(_plain, rows)):
         if not isinstance(row, list | tuple) or not row:
             raise InputError(_SHAPE, name)
-        if len(rows) * len(row) > MOST_ENTRIES:
-            raise InputError(TOO_MANY, name)
+        check_entries(len(rows) * len(row), name)
         if values and len(row) != len(values[0]):
             cause = f"this row has {counted(len(row), 'value')}, but the first has {len(values[0])}"
             raise InputError(cause, f"{name}[{person}]")

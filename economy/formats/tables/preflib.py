@@ -6,9 +6,9 @@ from ...data import Valuations
 from ...errors import InputError, counted
 from ...options import Options
 from ...records import Record
-from ..text.decoding import Text, words
+from ..text.decoding import Text
 from ..text.entries import Entry, placed, shown
-from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.limits import check_entries
 from ..text.names import Names, keyword, numbered, tidy
 from ..text.numbers import Numbers
 
@@ -31,14 +31,15 @@ _TYPES = ("soc", "soi", "toc", "toi", "cat")
 Ranking = list[list[int]]
 
 
-def read_preflib(text: Text, options: Options) -> Valuations:
+def read_preflib(text: Text) -> Valuations:
+    options = text.options
     header: dict[str, Entry] = {}
     rows = []
     for line in text.lines():
         if not line.text.startswith("#"):
             rows.append(line)
-        elif found := re.match(r"#([^:]*):\s*", line.text):
-            header[keyword(found[1])] = Entry(line.text[found.end() :], line.locate, line.at + found.end())
+        elif found := re.match(r"#([^:]*):\s*(.*)", line.text):
+            header[keyword(found[1])] = line.part(found, 2)
     kind = header.get("datatype", placed("toi", text.name))
     if kind.text.lower() not in _TYPES:
         raise kind.error(
@@ -51,37 +52,30 @@ def read_preflib(text: Text, options: Options) -> Valuations:
     counts = [_count(row, numbers) for row in rows]
     if not goods or not any(counts):
         raise text.error("the file has no preferences")
-    if max(sum(counts), len(rows)) * goods > MOST_ENTRIES:
-        raise text.error(TOO_MANY)
+    check_entries(max(sum(counts), len(rows)) * goods, text.name)
     if (voters := header.get("numbervoters")) and numbers.whole(voters) != sum(counts):
         raise voters.error(f"NUMBER VOTERS is {voters.text}, but the rows count {sum(counts)}")
     bids = kind.text.lower() == "cat" or "numbercategories" in header
     rankings = [_ranking(row, goods, numbers) for row in rows]
     if bids:
-        categories = (
-            numbers.whole(header["numbercategories"]) if "numbercategories" in header else len(rankings[0])
-        )
+        stated = header.get("numbercategories")
+        categories = numbers.whole(stated) if stated else len(rankings[0])
         for row, ranking in zip(rows, rankings, strict=True):
             if len(ranking) != categories:
                 raise row.error(f"expected {categories} categories, found {len(ranking)}")
     scoring = _scoring(options, numbers)
-    rule = _explained(
-        scoring, [header[key].text for key in header if bids and key.startswith("categoryname")]
-    )
+    titles = [header[key].text for key in header if bids and key.startswith("categoryname")]
+    rule = _explained(scoring, titles)
     options.remark(f"Scoring: {rule} (`options.scoring=ranks`, borda, approval, or points such as 5,3,1).")
-    if partial := sum(
-        count for count, ranking in zip(counts, rankings, strict=True) if sum(map(len, ranking)) < goods
-    ):
+    lengths = (sum(map(len, ranking)) for ranking in rankings)
+    if partial := sum(count for count, length in zip(counts, lengths, strict=True) if length < goods):
         options.remark(f"In {counted(partial, 'preference')} some goods are not listed; those are worth 0.")
     values = [_values(scoring, ranking, goods, bids) for ranking in rankings]
     names = Names()
-    labels = (header.get(f"alternativename{good}") for good in range(1, goods + 1))
+    labels = {at: header.get(f"alternativename{at}") for at in range(1, goods + 1)}
     return Valuations(
         people=numbered("person", sum(counts)),
-        goods=[
-            names.claim(tidy(label.text if label else "") or f"good {at}")
-            for at, label in enumerate(labels, 1)
-        ],
+        goods=[names.claim((label and tidy(label.text)) or f"good {at}") for at, label in labels.items()],
         values=[list(row) for row, count in zip(values, counts, strict=True) for _ in range(count)],
     )
 
@@ -98,7 +92,7 @@ def _ranking(row: Entry, goods: int, numbers: Numbers) -> Ranking:
     ranking: Ranking = []
     seen: set[int] = set()
     brace: Entry | None = None
-    for word in words(Entry(row.text[start:], row.locate, row.at + start), r"[{}]|[^\s,{}]+"):
+    for word in Entry(row.text[start:], row.locate, row.at + start).words(r"[{}]|[^\s,{}]+"):
         if word.text == "}" and brace:
             brace = None
             continue

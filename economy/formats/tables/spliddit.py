@@ -4,9 +4,8 @@ import re
 
 from ...data import Valuations
 from ...errors import counted
-from ...options import Options
-from ..text.decoding import Text, words
-from ..text.limits import MOST_ENTRIES, TOO_MANY
+from ..text.decoding import Text
+from ..text.limits import check_entries
 from ..text.names import Names, numbered
 from ..text.numbers import Numbers
 
@@ -33,10 +32,10 @@ def _field(text: Text) -> str:
     return r"[^\s;,]+" if counts and "," in counts[0] else r"[^\s;]+"
 
 
-def read_spliddit(text: Text, options: Options) -> Valuations:
+def read_spliddit(text: Text) -> Valuations:
     field = _field(text)
-    header, *rows = filter(None, (words(line, field) for line in text.lines()))
-    numbers = Numbers(options, (word.text for row in rows for word in row))
+    header, *rows = filter(None, (line.words(field) for line in text.lines()))
+    numbers = Numbers(text.options, (word.text for row in rows for word in row))
     people, goods = (numbers.whole(word) for word in header)
     if not people or len(rows) not in (people, people + 1):
         raise header[0].error(
@@ -51,14 +50,15 @@ def read_spliddit(text: Text, options: Options) -> Valuations:
     copies = [numbers.whole(word) for word in rows[people]] if len(rows) > people else [1] * goods
     if len(rows) == people and all(word.text == "1" for word in rows[-1]):
         raise rows[-1][0].error(f"this is the row of copies, so one of the {people} people is missing")
-    if people * sum(copies) > MOST_ENTRIES:
-        raise text.error(TOO_MANY)
+    check_entries(people * sum(copies), text.name)
     if not any(copies):
         raise rows[-1][0].error("there is no copy of any good")
     if len(rows) == people:
-        options.remark(f"{text.name}: read as Spliddit's format, though the last row of copies is missing.")
+        text.options.remark(
+            f"{text.name}: read as Spliddit's format, though the last row of copies is missing."
+        )
     if set(copies) != {1}:
-        options.remark("The last row gives the copies of each good; each copy is a good of its own.")
+        text.options.remark("The last row gives the copies of each good; each copy is a good of its own.")
     each = [good for good, count in enumerate(copies) for _ in range(count)]
     values = [[numbers.amount(word) for word in row] for row in rows[:people]]
     names = Names()

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...errors import InputError, counted
 from ...options import Options
 from ..text.entries import Entry, shown
-from ..text.limits import MOST_ENTRIES, TOO_MANY
-from ..text.numbers import Doubt, Numbers, is_number
+from ..text.limits import check_entries
+from ..text.names import keyword
+from ..text.numbers import Doubt, Numbers, is_blank, is_number
+from .headings import TOTAL
 
 # How far down a header is looked for.
 HEADER_WITHIN = 20
@@ -50,8 +53,7 @@ class InputTable:
             raise self.error("there is no table in it")
         # Each column's number in the file.
         self._columns = list(range(1, max(len(row.cells) for row in self.rows) + 1))
-        if len(self.rows) * self.width > MOST_ENTRIES:
-            raise self.error(TOO_MANY)
+        check_entries(len(self.rows) * self.width, name)
         # The header's own cells, once there is one.
         self.headings = [""] * self.width
         for row in self.rows:
@@ -118,6 +120,36 @@ class InputTable:
         if not self.rows:
             raise InputError("there are no rows below this header", self.place(header))
 
+    def skip_notes(self) -> None:
+        """Lone text under the table is a note if an empty line, a star or a colon marks it; else a name."""
+        end = len(self.rows)
+        while end > 1 and len(self.rows[end - 1].filled) == 1 and self.rows[end - 1].is_text:
+            end -= 1
+        steps = [below.line - above.line for above, below in pairwise(self.rows)]
+        usual = min(steps[: end - 1], default=1)
+        for at in range(end, len(self.rows)):
+            note = self.rows[at].filled[0]
+            if steps[at - 1] > usual or note.startswith("*") or ": " in note:
+                self.remark(f"skipped the note {shown(note)} under the table.", self.rows[at])
+                del self.rows[at:]
+                return
+
+    def skip_total(self, ends: tuple[int, int]) -> None:
+        """Leave out a last row that has "Total" where the others have two names."""
+        last = self.rows[-1]
+        names = [last.cells[at] for at in ends if last.cells[at]]
+        if len(self.rows) > 1 and len(names) == 1 and keyword(names[0]) in TOTAL:
+            self.remark(f"skipped the row {shown(names[0])}.", self.rows.pop())
+
+    def check_no_overflow(self) -> None:
+        """Refuse a cell to the right of the header, which means that its row has slipped."""
+        span = self.header.span if self.header else self.width
+        for row in self.rows if span < self.width else ():
+            if row.span > span:
+                cell = self.entry(row, row.span - 1)
+                hint = "; put a name or number that holds a comma in quotes" if self.delimiter == "," else ""
+                raise cell.error(f"{cell.shown} lies beyond the last heading{hint}")
+
     def keep_columns(self, kept: list[int]) -> None:
         if len(kept) < self.width:
             self._columns = [self._columns[at] for at in kept]
@@ -126,6 +158,28 @@ class InputTable:
 
     def _drop_empty_columns(self) -> None:
         self.keep_columns([at for at in range(self.width) if any(row.cells[at] for row in self.rows)])
+
+
+class Amounts:
+    """Reads amounts from some columns of a table. An empty cell is zero."""
+
+    def __init__(self, table: InputTable, columns: list[int]) -> None:
+        self._numbers = table.numbers(columns)
+        self._options = table.options
+        self._first_empty: Entry | None = None
+        self._empty = 0
+
+    def amount(self, entry: Entry) -> float:
+        if not is_blank(entry.text):
+            return self._numbers.amount(entry)
+        self._first_empty = self._first_empty or entry
+        self._empty += 1
+        return 0.0
+
+    def remark(self) -> None:
+        if self._first_empty:
+            more = f", as do {self._empty - 1:,} more" if self._empty > 1 else ""
+            self._options.remark(f"{self._first_empty.place}: the empty cell counts as zero{more}.")
 
 
 def _is_comment(row: InputRow) -> bool:

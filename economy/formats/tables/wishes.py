@@ -1,5 +1,6 @@
 """Tables of what each person would give for each good: a row a person, a column a good."""
 
+import math
 from typing import Literal
 
 from ...data import Valuations
@@ -10,10 +11,8 @@ from ..text.entries import Entry, listed, shown
 from ..text.names import Names, folded, keyword, numbered, tidy
 from ..text.numbers import is_blank, is_number
 from . import headings
-from .cells import Amounts, check_no_overflow
 from .layout import is_corner
-from .margins import skip_notes, without_summaries
-from .table import InputTable
+from .table import Amounts, InputTable
 
 
 class WishOptions(Record, frozen=True, kw_only=True):
@@ -27,7 +26,7 @@ class WishOptions(Record, frozen=True, kw_only=True):
 def read_wide(table: InputTable) -> Valuations:
     options = table.options
     given = options.take(WishOptions)
-    skip_notes(table)
+    table.skip_notes()
     _align_header(table)
     _skip_columns(table, given.skip)
     named = _name_column(table, given.names)
@@ -46,8 +45,8 @@ def read_wide(table: InputTable) -> Valuations:
         tops = _names([table.entry(table.header, at) for at in columns], across, options)
     else:
         tops = numbered(across, len(columns))
-    rows, values = without_summaries(rows, values, "row", options)
-    tops, values = without_summaries(tops, _turned(values), "column", options)
+    rows, values = _without_summaries(rows, values, "row", options)
+    tops, values = _without_summaries(tops, _turned(values), "column", options)
     if turned:
         return Valuations(people=tops, goods=rows, values=values)
     return Valuations(people=rows, goods=tops, values=_turned(values))
@@ -107,7 +106,7 @@ def _name_column(table: InputTable, names: bool | None) -> int | None:
 
 
 def _value_columns(table: InputTable, named: int | None) -> list[int]:
-    check_no_overflow(table)
+    table.check_no_overflow()
     columns = [at for at in range(table.width) if at != named]
     # Row numbers or identifiers beside the names.
     first, second = table.headings[0], table.headings[1] if table.width > 2 else ""
@@ -141,7 +140,6 @@ def _values(table: InputTable, columns: list[int]) -> list[list[float]]:
 
 def _names(entries: list[Entry], noun: str, options: Options) -> list[str]:
     seen: dict[str, Entry] = {}
-    names = Names()
     for entry in entries:
         if name := tidy(entry.text):
             if name in seen:
@@ -149,11 +147,37 @@ def _names(entries: list[Entry], noun: str, options: Options) -> list[str]:
                     f"the {noun} {shown(name)} is already at {seen[name].place}; rename one of them"
                 )
             seen[name] = entry
-            names.claim(name)
     if len(seen) < len(entries):
         first = next(entry for entry in entries if not tidy(entry.text))
         options.remark(f"{first.place}: a {noun} without a name is named by its number.")
+    names = Names(seen.keys())
     return [tidy(entry.text) or names.claim(f"{noun} {at}") for at, entry in enumerate(entries, 1)]
+
+
+def _without_summaries(
+    names: list[str], lines: list[list[float]], what: str, options: Options
+) -> tuple[list[str], list[list[float]]]:
+    """Leave out each row or column that is called a total or an average, and is that of the others."""
+    called = {at: name for at, name in enumerate(names) if keyword(name) in headings.TOTAL | headings.MEAN}
+    others = [line for at, line in enumerate(lines) if at not in called]
+    if not called or not others:
+        return names, lines
+    sums = [sum(line) for line in zip(*others, strict=True)]
+    means = [total / len(others) for total in sums]
+    exact = {at: means if keyword(names[at]) in headings.MEAN else sums for at in called}
+    agrees = {at: all(map(_agrees, lines[at], exact[at])) for at in called}
+    if skipped := [names[at] for at in called if agrees[at]]:
+        options.remark(f"Skipped each {what} that sums up the others: {listed(skipped)}.")
+    if odd := [names[at] for at in called if not agrees[at]]:
+        options.remark(f"Kept each {what} that does not sum up the others: {listed(odd)}.")
+    kept = [at for at in range(len(names)) if not agrees.get(at)]
+    return [names[at] for at in kept], [lines[at] for at in kept]
+
+
+def _agrees(stated: float, exact: float) -> bool:
+    """Whether a summary's cell is empty, or is the exact figure as a spreadsheet may round it."""
+    places = next((places for places in (0, 1) if round(stated, places) == stated), 2)
+    return not stated or math.isclose(stated, exact, rel_tol=0.01, abs_tol=0.501 / 10**places)
 
 
 def _turned(values: list[list[float]]) -> list[list[float]]:

@@ -4,13 +4,14 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 from ...errors import InputError, suggestion
 from ...options import Options
 from ..text.entries import Exact, listed, shown
-from ..text.limits import MOST_BYTES, MOST_ENTRIES, TOO_MANY
+from ..text.limits import MOST_BYTES, check_entries
 from ..text.markup import scan
 from ..text.names import folded
 from .table import InputRow, InputTable
@@ -23,42 +24,38 @@ def read_workbook(
     raw: bytes, name: str, sheet: str | int | None, option: str, options: Options
 ) -> InputTable:
     """The sheet that the option names, or else the first that holds a table."""
+    with _plain_errors(name):
+        features = _inspect(raw, name)
+        from openpyxl import load_workbook
+
+        load = partial(load_workbook, read_only=True, keep_links=False)
+        with closing(load(io.BytesIO(raw), data_only=True)) as book:
+            if sheet is None:
+                sheets = _read([each for each in book.worksheets if each.sheet_state == "visible"], name)
+                title = _likeliest(sheets, name, option, options)
+            else:
+                title = _named(str(sheet), [each.title for each in book.worksheets], name)
+                sheets = _read([book[title]], name)
+        place = f"{name}, sheet {shown(title)}"
+        if "formulas" in features:
+            with closing(load(io.BytesIO(raw))) as book:
+                _check_computed(book[title], sheets[title], place)
+    if "hidden" in features:
+        options.remark(f"{name} has hidden rows or columns; they are read like the others.")
+    return InputTable(place, sheets[title], "", options)
+
+
+@contextmanager
+def _plain_errors(name: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it drops; only values are wanted here.
-            warnings.simplefilter("ignore")
-            title, rows = _read(raw, name, None if sheet is None else str(sheet), option, options)
+        # openpyxl warns of styles and extensions that it drops; only values are wanted here.
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except InputError:
         raise
     except Exception as error:
         # zipfile, zlib and openpyxl fail on a damaged file in a dozen ways that share no base class.
         raise InputError(f"the workbook is damaged: {shown(str(error))}", name) from None
-    return InputTable(f"{name}, sheet {shown(title)}", rows, "", options)
-
-
-def _read(
-    raw: bytes, name: str, sheet: str | None, option: str, options: Options
-) -> tuple[str, list[InputRow]]:
-    features = _inspect(raw, name)
-    from openpyxl import load_workbook
-
-    with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)) as book:
-        reader = _SheetReader(name)
-        if sheet is None:
-            sheets = {
-                each.title: reader.rows(each) for each in book.worksheets if each.sheet_state == "visible"
-            }
-            title = _likeliest(sheets, name, option, options)
-            rows = sheets[title]
-        else:
-            title = _named(sheet, [each.title for each in book.worksheets], name)
-            rows = reader.rows(book[title])
-    if "formulas" in features:
-        with closing(load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)) as book:
-            _check_computed(book[title], rows, f"{name}, sheet {shown(title)}")
-    if "hidden" in features:
-        options.remark(f"{name} has hidden rows or columns; they are read like the others.")
-    return title, rows
 
 
 def _inspect(raw: bytes, name: str) -> set[str]:
@@ -99,27 +96,22 @@ def _inspect(raw: bytes, name: str) -> set[str]:
     return features
 
 
-class _SheetReader:
-    """Reads sheets, and counts the gaps too: one cell far away makes openpyxl fill in all before it."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-        self._count = 0
-        self._characters = 0
-
-    def rows(self, sheet: Any) -> list[InputRow]:
-        rows = []
+def _read(sheets: list[Any], name: str) -> dict[str, list[InputRow]]:
+    """Each sheet's rows. The gaps count too: one cell far away makes openpyxl fill in all before it."""
+    rows: dict[str, list[InputRow]] = {}
+    cells = characters = 0
+    for sheet in sheets:
+        rows[sheet.title] = []
         for line, values in _values(sheet):
-            self._count += len(values) or 1
-            if self._count > MOST_ENTRIES:
-                raise InputError(TOO_MANY, self._name)
+            cells += len(values) or 1
+            check_entries(cells, name)
             if values.count(None) < len(values):
                 # A workbook stores a text once, however many cells show it.
-                self._characters += sum(len(value) for value in values if isinstance(value, str))
-                if self._characters > MOST_BYTES:
-                    raise InputError(_TOO_LARGE, self._name)
-                rows.append(InputRow(line, [_text(value) for value in values]))
-        return rows
+                characters += sum(len(value) for value in values if isinstance(value, str))
+                if characters > MOST_BYTES:
+                    raise InputError(_TOO_LARGE, name)
+                rows[sheet.title].append(InputRow(line, [_text(value) for value in values]))
+    return rows
 
 
 def _values(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:

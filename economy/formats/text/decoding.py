@@ -10,7 +10,7 @@ from ...errors import InputError, quoted, suggestion
 from ...options import Options
 from ...records import Record
 from .entries import Entry, shown
-from .limits import MOST_BYTES, MOST_ENTRIES, TOO_MANY
+from .limits import MOST_BYTES, check_entries
 
 
 class EncodingOptions(Record, frozen=True, kw_only=True):
@@ -18,10 +18,11 @@ class EncodingOptions(Record, frozen=True, kw_only=True):
 
 
 class Text(NamedTuple):
-    """A decoded file."""
+    """A decoded file, with the options under which it is read."""
 
     content: str
     name: str
+    options: Options
 
     def place(self, offset: int) -> str:
         line = self.content.count("\n", 0, offset) + 1
@@ -37,13 +38,6 @@ class Text(NamedTuple):
             yield Entry(found[0].rstrip(), self.place, found.start())
 
 
-def words(line: Entry, pattern: str = r"\S+") -> list[Entry]:
-    """The parts of a line of text that match a pattern."""
-    return [
-        Entry(found[0], line.locate, line.at + found.start()) for found in re.finditer(pattern, line.text)
-    ]
-
-
 def load(path: Path) -> bytes:
     """A file's bytes. It may be a pipe, so its stated size is not relied on."""
     try:
@@ -53,11 +47,9 @@ def load(path: Path) -> bytes:
             while max(size, len(raw)) <= MOST_BYTES and (block := file.read(2**16)):
                 raw += block
     except FileNotFoundError:
-        beside = [other.name for other in neighbours(path)]
-        nearest = suggestion(path.name, beside)
-        raise InputError(
-            f"there is no such file{nearest if nearest.endswith('?') else ''}", str(path)
-        ) from None
+        nearest = suggestion(path.name, (other.name for other in neighbours(path)))
+        hint = nearest if nearest.endswith("?") else ""
+        raise InputError(f"there is no such file{hint}", str(path)) from None
     except IsADirectoryError:
         raise InputError("this is a folder; name a file in it", str(path)) from None
     except (OSError, ValueError) as error:
@@ -113,18 +105,17 @@ def decode(raw: bytes, name: str, options: Options) -> Text:
     chosen = options.take(EncodingOptions).encoding
     marked = next((encoding for mark, encoding in _MARKS.items() if raw.startswith(mark)), None)
     encoding = marked or chosen or _wide_encoding(raw) or _narrow_encoding(raw)
-    content = _decoded(raw, encoding, name) if encoding else raw.decode("cp1252", "replace")
-    text = Text(_plain(content), name)
+    content = _decoded(raw, encoding, name, options) if encoding else raw.decode("cp1252", "replace")
+    text = Text(_plain(content), name, options)
     if control := _CONTROL.search(text.content):
         cause = f"this is not a text file: it holds the control character {quoted(control[0])}"
         raise text.error(cause, control.start())
     if not text.content.strip():
         raise text.error("the file is empty")
     blocks = range(0, len(content), 2**16)
-    if sum(len(content[at : at + 2**16].split()) for at in blocks) > MOST_ENTRIES:
-        raise text.error(TOO_MANY)
+    check_entries(sum(len(content[at : at + 2**16].split()) for at in blocks), text.name)
     if not encoding:
-        _check_western(text, options)
+        _check_western(text)
     return text
 
 
@@ -161,13 +152,13 @@ def _narrow_encoding(raw: bytes) -> str | None:
     return "utf-8"
 
 
-def _decoded(raw: bytes, encoding: str, name: str) -> str:
+def _decoded(raw: bytes, encoding: str, name: str, options: Options) -> str:
     try:
         if codecs.lookup(encoding).name in _NOT_FOR_FILES:
             raise LookupError(encoding)
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
-        before = Text(_plain(raw[: error.start].decode(encoding, "replace")), name)
+        before = Text(_plain(raw[: error.start].decode(encoding, "replace")), name, options)
         cause = f"this is not {encoding} text; save the file as UTF-8, or give `options.encoding=NAME`"
         raise before.error(cause, len(before.content)) from None
     except (LookupError, ValueError):
@@ -175,7 +166,7 @@ def _decoded(raw: bytes, encoding: str, name: str) -> str:
         raise InputError(f"{shown(encoding)} is not an encoding of this file; {advice}", name) from None
 
 
-def _check_western(text: Text, options: Options) -> None:
+def _check_western(text: Text) -> None:
     """Accept Windows-1252 as a guess only where the result looks like a Western language."""
     odd = _NOT_WESTERN.search(text.content)
     first = odd or re.search(r"[^\x00-\x7f]", text.content)
@@ -188,7 +179,7 @@ def _check_western(text: Text, options: Options) -> None:
             "`options.encoding=cp1250` (Central European), cp1251 (Cyrillic), cp1252 (Western) or mac-roman"
         )
         raise text.error(cause, at)
-    options.remark(
+    text.options.remark(
         f"{text.name} is not UTF-8; read as Windows-1252, which gives {word} "
         "(another code page: `options.encoding=cp1250`)."
     )

@@ -1,5 +1,6 @@
 """A piece of input that knows where it stands, so that an error can say so."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -33,6 +34,13 @@ class Entry(NamedTuple):
     def reading(self, text: str) -> "Entry":
         """Other text at the same place."""
         return Entry(text, self.locate, self.at)
+
+    def part(self, found: re.Match[str], group: int = 0) -> "Entry":
+        """A group of a match in this line of text, at its own place."""
+        return Entry(found[group], self.locate, self.at + found.start(group))
+
+    def words(self, pattern: str) -> list["Entry"]:
+        return [self.part(found) for found in re.finditer(pattern, self.text)]
 
 
 def placed(value: object, place: str) -> Entry:

@@ -1,5 +1,7 @@
 """How large and how deep an input may be."""
 
+from ...errors import InputError
+
 # Bytes in a file, and in a workbook once it is unpacked.
 MOST_BYTES = 64 * 2**20
 # Words of a text, cells of a table, elements of XML, and people times goods.
@@ -14,4 +16,8 @@ LONGEST_NUMBER = 400
 LONGEST_NODE_NAME = 400
 
 TOO_DEEP = f"this is nested deeper than the limit of {MOST_LEVELS} levels"
-TOO_MANY = f"this holds more than the limit of {MOST_ENTRIES:,} entries"
+
+
+def check_entries(count: int, place: str) -> None:
+    if count > MOST_ENTRIES:
+        raise InputError(f"this holds more than the limit of {MOST_ENTRIES:,} entries", place)

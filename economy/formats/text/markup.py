@@ -2,26 +2,24 @@
 
 import re
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 from xml.parsers import expat
 
 from ...errors import InputError
 from .decoding import Text
 from .entries import Entry
-from .limits import MOST_ENTRIES, MOST_LEVELS, TOO_DEEP, TOO_MANY
+from .limits import MOST_LEVELS, TOO_DEEP, check_entries
 
-_DECLARATION = re.compile(r"\s*+<\?xml\s[^>]*+>")
+_DECLARATION = re.compile(r"\A\s*+<\?xml\s[^>]*+>")
 
 
-class Element:
+class Element(NamedTuple):
     """An element. Namespaces are left out of its tag."""
 
-    __slots__ = ("attributes", "children", "chunks", "tag")
-
-    def __init__(self, tag: Entry, attributes: dict[str, str]) -> None:
-        self.tag = tag
-        self.attributes = attributes
-        self.children: list[Element] = []
-        self.chunks: list[str] = []
+    tag: Entry
+    attributes: dict[str, str]
+    children: list["Element"]
+    chunks: list[str]
 
     @property
     def content(self) -> Entry:
@@ -53,19 +51,16 @@ def read_xml(text: Text) -> Element:
     def locate(at: int) -> str:
         return f"{text.name}, line {at >> 32}, column {at % 2**32 + 1}"
 
-    document = Element(Entry("", locate), {})
+    document = Element(Entry("", locate), {}, [], [])
     path = [document]
 
     def start(tag: str, attributes: dict[str, str], line: int, column: int) -> None:
-        element = Element(Entry(tag.rpartition(":")[2], locate, line << 32 | column), attributes)
+        element = Element(Entry(tag.rpartition(":")[2], locate, line << 32 | column), attributes, [], [])
         path[-1].children.append(element)
         path.append(element)
 
     # The text is decoded already, and blank lines may have come to stand before the declaration.
-    declared = _DECLARATION.match(text.content)
-    content = (
-        re.sub(r"[^\n]", " ", declared[0]) + text.content[declared.end() :] if declared else text.content
-    )
+    content = _DECLARATION.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text.content)
     scan(content.encode(), text.name, start, path.pop, lambda chunk: path[-1].chunks.append(chunk))
     return document.children[0]
 
@@ -78,8 +73,7 @@ def scan(
     characters: Callable[[str], object] | None = None,
 ) -> None:
     """Call back for each element of a document that keeps within the limits."""
-    if raw.count(b"<") - raw.count(b"</") > MOST_ENTRIES:
-        raise InputError(TOO_MANY, name)
+    check_entries(raw.count(b"<") - raw.count(b"</"), name)
     parser = expat.ParserCreate()
     depth = 0
 
