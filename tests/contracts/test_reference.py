@@ -102,6 +102,22 @@ def test_a_bound_that_the_final_state_reaches_is_the_optimum():
     assert (found.kind, found.value, found.unfinished) == ("optimum", 6, False)
 
 
+def test_the_moves_left_are_those_that_fit_and_add_to_the_welfare():
+    plain = {
+        "mechanism": "contracts",
+        "nodes": [{"name": n, "cost": power(scale, 1), "capacity": 2} for n, scale in (("a", 1), ("b", 2))],
+        "users": [{"name": name, "traffic": 2, "value": 5, "paths": [["a"], ["b"]]} for name in "uv"],
+    }
+    scenario, ending = sources.load(plain).scenario, ending_of(plain)
+    assert [*ECONOMY.moves_left(scenario, ending)] == []
+    # Traffic of 2 costs 2 at a, and 4 at b, which u fills.
+    early = replace(ending, users={"u": Standing(allocation=["b"]), "v": Standing()})
+    assert [*ECONOMY.moves_left(scenario, early)] == [
+        "u would add 2 by moving to ['a']",
+        "v would add 3 by moving to ['a']",
+    ]
+
+
 def test_a_full_node_or_a_foreign_path_is_infeasible_but_a_path_through_a_node_that_has_gone_is_not():
     plain = {
         "mechanism": "contracts",

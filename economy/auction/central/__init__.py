@@ -6,16 +6,10 @@ from random import Random
 
 from msgspec.structs import replace
 
-from ...base import DEFAULT_TURNS as DEFAULT_TURNS
 from ...options import Options
 from ...outcome import Ending, Standing, Summary
-from ...outcome import Table as Table
-from ...share.central.checks import check_market as check_market
 from ...share.central.market import MarketEconomy
 from ...share.central.summary import bids_of, game_at_end, node_of, summarise
-from ...share.scenario import SEARCH_TOLERANCE as SEARCH_TOLERANCE
-from ...slices import Plan as Plan
-from ...slices import Slice as Slice
 from ..scenario import BAYES, INCLUSIVE, Auction, AuctionRules, NodePrivate, UserPrivate
 from .generator import generate
 

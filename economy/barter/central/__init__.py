@@ -8,7 +8,6 @@ from random import Random
 from msgspec.structs import replace
 
 from ...base import Economy
-from ...data import Data as Data
 from ...data import Valuations
 from ...options import Options
 from ...outcome import Ending, Reference, Standing, Summary

@@ -44,11 +44,10 @@ def generate(count: int | None, options: Options) -> Contracts:
         traffic = float(random.randint(5, 20))
         paths = shortest_paths(graph, source, target, chosen.paths or random.randint(1, 8))
         alone = [sum(costs[name].at(traffic) for name in path) for path in paths]
-        value = (
-            max(alone) * random.uniform(1, 2)
-            if chosen.values == "ample"
-            else min(alone) * random.uniform(0.7, 1.7)
-        )
+        if chosen.values == "ample":
+            value = max(alone) * random.uniform(1, 2)
+        else:
+            value = min(alone) * random.uniform(0.7, 1.7)
         users.append(
             User(
                 name=f"u{index + 1}", traffic=traffic, value=value, source=source, target=target, paths=paths

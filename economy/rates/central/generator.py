@@ -7,12 +7,13 @@ from typing import Annotated, Literal
 
 import networkx as nx
 from msgspec import Meta
+from msgspec.structs import replace
 
 from ...curves import Linear, Log, Power, Rising
 from ...data import Network, RoadNetwork
 from ...formats.text.names import Names
 from ...options import Options
-from ...records import Fraction, Record
+from ...records import Fraction, Record, gather
 from ..prices import Affine, Bpr, Price
 from ..scenario import Link, Path, RateRules, Rates, User
 
@@ -55,17 +56,12 @@ def generate(count: int | None, options: Options) -> Rates:
     users = []
     for index in range(count):
         source, target = junctions if chosen.problem == "link" else _trip(graph, junctions, random)
-        fixed = random.random() < chosen.fixed
-        users.append(
-            User(
-                name=f"u{index + 1}",
-                utility=None if fixed else _utility(chosen, random),
-                traffic=random.uniform(0.5, 2) if fixed else None,
-                source=source,
-                target=target,
-                paths=_shortest(graph, links, source, target, chosen.paths),
-            )
-        )
+        paths = _shortest(graph, links, source, target, chosen.paths)
+        user = User(name=f"u{index + 1}", source=source, target=target, paths=paths)
+        if random.random() < chosen.fixed:
+            users.append(replace(user, traffic=random.uniform(0.5, 2)))
+        else:
+            users.append(replace(user, utility=_utility(chosen, random)))
     return Rates(mechanism="rates", seed=options.seed, links=tuple(links.values()), users=tuple(users))
 
 
@@ -136,18 +132,13 @@ def adopt_backbone(network: Network, options: Options) -> Rates:
     }
     users = []
     for demand in network.demands:
-        rate = (chosen.value - 1) / demand.traffic
-        utility = Log(scale=chosen.value * hops[demand.name] / rate, rate=rate)
-        users.append(
-            User(
-                name=demand.name,
-                utility=utility if chosen.rates == "elastic" else None,
-                traffic=demand.traffic if chosen.rates == "fixed" else None,
-                source=demand.source,
-                target=demand.target,
-                paths=_shortest(graph, links, demand.source, demand.target, chosen.paths),
-            )
-        )
+        paths = _shortest(graph, links, demand.source, demand.target, chosen.paths)
+        user = gather(User, demand, strategy=None, utility=None, paths=paths)
+        if chosen.rates == "elastic":
+            rate = (chosen.value - 1) / demand.traffic
+            utility = Log(scale=chosen.value * hops[demand.name] / rate, rate=rate)
+            user = replace(user, traffic=None, utility=utility)
+        users.append(user)
     options.remark(
         f"Each edge is a link each way, priced 0.5 when empty and 1 at the typical load of {typical:,.6g}."
     )

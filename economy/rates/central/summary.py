@@ -1,7 +1,7 @@
 """Describes how a `rates` run ended."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from ...outcome import Cell, Ending, Summary, Table
@@ -14,7 +14,7 @@ from .checks import all_sent
 GUARANTEED_LOSS = 1 / 3
 # Whoever interrupts a run of more users is not kept waiting for their best responses.
 _QUICK_USERS = 100
-_HONEST = (None, TAKING, ANTICIPATING)
+_HONEST = {None, TAKING, ANTICIPATING}
 
 
 def summarise(scenario: Rates | None, ending: Ending, anticipating: Collection[str]) -> Summary:
@@ -68,7 +68,7 @@ def _links(ending: Ending) -> Table:
     return Table(["link", "source", "target", "flow", "price", "toll", "received", "utility"], rows)
 
 
-def _travel(scenario: Rates, assignment: Assignment, details: dict[str, Any]) -> list[str]:
+def _travel(scenario: Rates, assignment: Assignment, details: dict[str, Any]) -> Iterator[str]:
     """The transport planner's measures, for fixed traffic."""
     loads = assignment.loads
     total = math.fsum(loads[link.name] * link.price.at(loads[link.name]) for link in scenario.links)
@@ -80,12 +80,12 @@ def _travel(scenario: Rates, assignment: Assignment, details: dict[str, Any]) ->
         if scenario.rules.tolls
         else "`rules.tolls=true` prices congestion, which gives the least total time."
     )
-    return [f"Total travel time {total:,.7g}, relative gap {gap:.2g}; link flows are in links.csv. {tolls}"]
+    yield f"Total travel time {total:,.7g}, relative gap {gap:.2g}; link flows are in links.csv. {tolls}"
 
 
 def _efficiency(
     scenario: Rates, ending: Ending, anticipating: Collection[str], details: dict[str, Any]
-) -> list[str]:
+) -> Iterator[str]:
     applies = (
         len(anticipating) == len(scenario.users)
         and all(user.utility and user.strategy in (None, ANTICIPATING) for user in scenario.users)
@@ -96,51 +96,41 @@ def _efficiency(
     details["guaranteed_loss"] = GUARANTEED_LOSS if applies else None
     reference = ending.reference
     if reference is None or ending.welfare is None:
-        return []
+        return
     loss = max(reference.value - ending.welfare, 0.0) / abs(reference.value) if reference.value else 0.0
     details |= {"efficiency": 1 - loss if reference.value >= 0 else None, "efficiency_loss": loss}
-    if not anticipating and reference.value < 0:
-        return []
     line = f"The efficiency loss is {'at most ' * (reference.kind == 'bound')}{100 * round(loss, 8):.4g}%"
     if applies:
-        return [f"{line}; with affine prices, no equilibrium loses more than 1/3."]
-    if anticipating:
-        return [
-            f"{line}. The 1/3 guarantee needs rising affine prices, no price takers and no fixed traffic."
-        ]
-    return [f"{line}."]
+        yield f"{line}; with affine prices, no equilibrium loses more than 1/3."
+    elif anticipating:
+        yield f"{line}. The 1/3 guarantee needs rising affine prices, no price takers and no fixed traffic."
+    elif reference.value >= 0:
+        yield f"{line}."
 
 
-def _rounding(scenario: Rates, ending: Ending, error: float) -> list[str]:
+def _rounding(scenario: Rates, ending: Ending, error: float) -> Iterator[str]:
     """A step on one path can be lost in the rounding of a far larger rate on another."""
-    honest = all(
-        strategy in _HONEST
-        for strategy in (scenario.strategy, *(party.strategy for _, _, party in scenario.parties()))
-    )
-    if (
-        ending.status != "converged"
-        or not honest
-        or error <= 2 * max(scenario.rules.tolerance or 0, TOLERANCE)
-    ):
-        return []
-    return [
-        f"A user's marginal prices still differ by {100 * error:.2g}%, more than the tolerance: "
-        "the rates are too unlike in size for floating-point numbers to take the last steps."
-    ]
+    honest = {scenario.strategy, *(party.strategy for _, _, party in scenario.parties())} <= _HONEST
+    if ending.status == "converged" and honest and error > 2 * max(scenario.rules.tolerance or 0, TOLERANCE):
+        yield (
+            f"A user's marginal prices still differ by {100 * error:.2g}%, more than the tolerance: "
+            "the rates are too unlike in size for floating-point numbers to take the last steps."
+        )
 
 
 def _stability(
     assignment: Assignment, ending: Ending, anticipating: Collection[str], details: dict[str, Any]
-) -> list[str]:
+) -> Iterator[str]:
     users = assignment.users
     details["first_order_error"] = max(assignment.imbalance(u, u.name in anticipating) for u in users)
     if ending.status == "interrupted" and len(users) > _QUICK_USERS:
         details["deviation"] = None
-        return []
+        return
     name, gain = assignment.greatest_deviation()
     details["deviation"] = {"agent": name, "gain": gain}
     stakes = sum(rate * assignment.price(path) for path, rate in assignment.routes[name].items())
     if gain <= 1e-9 * stakes:
-        return ["No user could gain by changing its rates alone."]
-    how = "changing its rates" if name in anticipating else "anticipating how its rates move prices"
-    return [f"The most that one user could gain alone is {gain:,.4g}: {name}, by {how}."]
+        yield "No user could gain by changing its rates alone."
+    else:
+        how = "changing its rates" if name in anticipating else "anticipating how its rates move prices"
+        yield f"The most that one user could gain alone is {gain:,.4g}: {name}, by {how}."

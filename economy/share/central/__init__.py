@@ -6,14 +6,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ...base import DEFAULT_TURNS as DEFAULT_TURNS
 from ...options import Options
 from ...outcome import Ending, Summary
-from ...records import gather as gather
-from ...slices import Plan as Plan
-from ...slices import Slice as Slice
 from ..scenario import AUTO, PROBE, PROJECTION, PROJECTION_TOLERANCE, Change, NodePrivate, Share, UserPrivate
-from .checks import check_market as check_market
 from .checks import complete_share
 from .generator import generate
 from .market import MarketEconomy, final_round
