@@ -44,7 +44,7 @@ class Criterion:
         """The acceptable ones among many deals, best first."""
         gains = self.gains(before, after, parties)
         gaining = np.flatnonzero(gains > self.tolerance)
-        return gaining[np.argsort(-gains[gaining], kind="stable")]
+        return gaining[(-gains[gaining]).argsort(kind="stable")]
 
     def accepts(self, before: Sequence[float], after: Sequence[float]) -> bool:
         """Whether one deal is acceptable."""
