@@ -82,11 +82,13 @@ def save_simulated(
 ) -> None:
     """The broker's journal comes last: with it, the set is whole."""
     for name, slice in slices.items():
-        write_json(folder.slice(name), slice, private=True)
+        if not read_if_written(folder.slice(name), Slice):
+            write_json(folder.slice(name), slice, private=True)
     for name in (*slices, BROKER):
-        kind = BrokerRecord if name == BROKER else _record_type(slices[name])
-        with closing(journal.Journal(folder.journal(name), kind)) as file:
-            file.rewrite(journals[name], durable=durable)
+        # To rename a file over another makes ext4 flush it, which takes long for thousands.
+        folder.journal(name).unlink(missing_ok=True)
+        with closing(journal.Journal(folder.journal(name), Any)) as file:
+            file.append(journals[name], durable=durable)
 
 
 def take_simulated(folder: RunFolder, slices: Mapping[str, Slice]) -> Journals:
