@@ -36,8 +36,6 @@ class Economy(ABC, Generic[S]):
     run_wide_rules: ClassVar[tuple[str, ...]] = ()
     """The keys of `rules` on which a whole run must agree. The broker refuses an agent whose private
     record has a field of such a name, if the agent's scenario gave it another value than the broker's."""
-    # `references` turns its seconds into a budget of work and ends by itself, so it need not be cut short.
-    _counts_its_work: ClassVar[bool] = False
 
     def complete(self, scenario: S) -> S:
         """Check what types cannot, and write out what was left implicit. Raises InputError.

@@ -91,11 +91,8 @@ def prepare(source: object, **settings: Unpack[RunOptions]) -> Run:
     for key in settings.keys() - RunOptions.__optional_keys__:
         raise TypeError(f"run() got an unexpected keyword argument {key!r}")
     problem: dict[str, Any] = dict(settings)
-    live, out, given = (
-        not problem.pop("simulate", False),
-        problem.pop("out", None),
-        [*problem.pop("plugins", ())],
-    )
+    live, out = not problem.pop("simulate", False), problem.pop("out", None)
+    given = list(problem.pop("plugins", ()))
     pace = convert(problem.pop("pace", 0.0), NonNegative, "`pace`")
     if live and not all(isinstance(plugin, str | os.PathLike) for plugin in given):
         raise InputError("a live run needs each plug-in as a file, since its agents are other processes")

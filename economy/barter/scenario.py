@@ -20,7 +20,7 @@ TOLERANCE = 1e-11
 class BarterRules(Rules, frozen=True, kw_only=True):
     acceptance: Acceptance = "social"
     objective: Objective = "nash"
-    # rotation: how many contacts a user brings to one table.
+    # rotation: how many contacts a user brings to one pool.
     guests: Guests = 32
     # cluster-swap: clusters are drawn from so many of each side's least valued goods.
     cluster_goods: ClusterGoods = 6

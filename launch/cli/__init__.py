@@ -13,7 +13,7 @@ from ..output.log import log_to_standard_error
 from . import stdout
 from .flags import as_flags
 
-# Each has a module of its name, with a function of that name and an EXAMPLE.
+# Each has a module of its name, with a function of that name. The module's docstring is its example.
 _COMMANDS = """run convert examples schema resume report ps sweep reproduce soak
     keys compose provision agent broker collector"""
 
@@ -33,7 +33,7 @@ app = typer.Typer(
 )
 for name in _COMMANDS.split():
     module = importlib.import_module(f".{name}", __package__)
-    register = app.command(epilog=_epilog(module.EXAMPLE), hidden=name == "provision")
+    register = app.command(epilog=_epilog(str(module.__doc__).strip("`")), hidden=name == "provision")
     register(stdout.kept_for_results(getattr(module, name)))
 
 

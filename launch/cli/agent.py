@@ -1,4 +1,5 @@
-"""`haggler agent`."""
+"""`haggler agent ann.toml --key ann.key --broker-key broker.pub \\
+    --broker hub.example:7400 --bind 0.0.0.0:7402 --advertise ann.example`"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,9 +11,6 @@ from . import options as o
 
 if TYPE_CHECKING:
     from ...economy.slices import Slice
-
-EXAMPLE = """haggler agent ann.toml --key ann.key --broker-key broker.pub \\
-    --broker hub.example:7400 --bind 0.0.0.0:7402 --advertise ann.example"""
 
 
 def agent(

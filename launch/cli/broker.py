@@ -1,4 +1,4 @@
-"""`haggler broker`."""
+"""`haggler broker --mechanism barter --key keys/broker.key --admit keys`"""
 
 from typing import Annotated
 
@@ -7,8 +7,6 @@ import typer
 from ...economy.errors import InputError
 from ..output.log import log
 from . import options as o
-
-EXAMPLE = "haggler broker --mechanism barter --key keys/broker.key --admit keys"
 
 
 def broker(

@@ -1,4 +1,5 @@
-"""`haggler collector`."""
+"""`haggler collector --key keys/collector.key --admit keys \\
+    --out my-run --page 8000`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,9 +7,6 @@ from typing import Annotated
 import typer
 
 from . import options as o
-
-EXAMPLE = """haggler collector --key keys/collector.key --admit keys \\
-    --out my-run --page 8000"""
 
 
 def collector(

@@ -1,4 +1,4 @@
-"""`haggler compose`."""
+"""`haggler compose topohub:sndlib/abilene --pace 0.2 --out abilene`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,8 +7,6 @@ import typer
 
 from . import options as o
 from . import stdout
-
-EXAMPLE = "haggler compose topohub:sndlib/abilene --pace 0.2 --out abilene"
 
 
 @o.takes_problem

@@ -1,4 +1,4 @@
-"""`haggler convert`."""
+"""`haggler convert topohub:sndlib/polska -o polska.toml`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,6 @@ from typing import Annotated
 import typer
 
 from . import options as o
-
-EXAMPLE = "haggler convert topohub:sndlib/polska -o polska.toml"
 
 
 @o.takes_problem

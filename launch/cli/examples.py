@@ -1,8 +1,6 @@
-"""`haggler examples`."""
+"""`haggler examples`"""
 
 from . import stdout
-
-EXAMPLE = "haggler examples"
 
 
 def examples() -> None:

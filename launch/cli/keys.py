@@ -1,4 +1,4 @@
-"""`haggler keys`."""
+"""`haggler keys ann --host ann.example --out keys`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,8 +7,6 @@ import typer
 
 from ...economy.errors import InputError
 from . import stdout
-
-EXAMPLE = "haggler keys ann --host ann.example --out keys"
 
 
 def keys(

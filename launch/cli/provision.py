@@ -1,4 +1,4 @@
-"""`haggler provision`."""
+"""`haggler provision western-europe --out /parts`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,8 +7,6 @@ import typer
 
 from . import options as o
 from . import stdout
-
-EXAMPLE = "haggler provision western-europe --out /parts"
 
 
 def provision(

@@ -1,9 +1,7 @@
-"""`haggler ps`."""
+"""`haggler ps my-run --json`"""
 
 from . import options as o
 from . import stdout
-
-EXAMPLE = "haggler ps my-run --json"
 
 
 def ps(directory: o.Folder, as_json: o.Json = False) -> None:

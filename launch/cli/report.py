@@ -1,4 +1,4 @@
-"""`haggler report`."""
+"""`haggler report my-run -o my-run.html`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,8 +7,6 @@ import typer
 
 from ..output.log import log
 from . import options as o
-
-EXAMPLE = "haggler report my-run -o my-run.html"
 
 
 def report(

@@ -1,4 +1,4 @@
-"""`haggler reproduce`."""
+"""`haggler reproduce contracts --out contracts`"""
 
 from typing import Annotated
 
@@ -7,8 +7,6 @@ import typer
 from . import options as o
 from . import stdout
 from .studying import Out, Scheduler, Workers, finish, sweeping
-
-EXAMPLE = "haggler reproduce contracts --out contracts"
 
 
 def reproduce(

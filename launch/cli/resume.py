@@ -1,4 +1,4 @@
-"""`haggler resume`."""
+"""`haggler resume my-run`"""
 
 from typing import Annotated
 
@@ -7,8 +7,6 @@ import typer
 from ..output.log import log
 from . import options as o
 from . import stdout
-
-EXAMPLE = "haggler resume my-run"
 
 
 def resume(

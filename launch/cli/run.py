@@ -1,4 +1,4 @@
-"""`haggler run`."""
+"""`haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5`"""
 
 import os
 import time
@@ -9,8 +9,6 @@ import typer
 
 from ...economy.errors import InputError
 from . import options as o
-
-EXAMPLE = "haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5"
 
 
 @o.takes_problem

@@ -1,9 +1,7 @@
-"""`haggler schema`."""
+"""`haggler schema > scenario.schema.json`"""
 
 from . import options as o
 from . import stdout
-
-EXAMPLE = "haggler schema > scenario.schema.json"
 
 
 def schema(plugin_files: o.Plugins = None) -> None:

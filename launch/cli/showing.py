@@ -55,7 +55,7 @@ def _progress_text(store: Store, reference: Reference | None) -> str:
     progress = store.progress()
     if progress is None or progress.state == "gathering":
         return "starting" + (f": waiting for {len(progress.silent)} agents" if progress else "")
-    line = f"{progress.state}: round {progress.rounds}, {progress.deals} deals"
+    line = f"{progress.state}: round {progress.rounds}, {counted(progress.deals, 'deal')}"
     line += f", welfare {number(store.cut().welfare)}"
     line += f" ({reference.kind} {number(reference.value)})" if reference else ""
     return line + (f"; no word from {', '.join(progress.silent[:3])}" if progress.silent else "")

@@ -1,4 +1,4 @@
-"""`haggler soak`."""
+"""`haggler soak --simulate --runs 500`"""
 
 import shlex
 import signal
@@ -12,7 +12,6 @@ from ..output.log import log
 from . import options as o
 from . import stdout
 
-EXAMPLE = "haggler soak --simulate --runs 500"
 _LOG_SECONDS = 30.0
 
 

@@ -1,4 +1,4 @@
-"""`haggler sweep`."""
+"""`haggler sweep penalties.toml --out penalties`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +8,6 @@ import typer
 from . import options as o
 from . import stdout
 from .studying import Out, Scheduler, Workers, finish, sweeping
-
-EXAMPLE = "haggler sweep penalties.toml --out penalties"
 
 
 def sweep(

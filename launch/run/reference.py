@@ -22,7 +22,7 @@ from ..local.helper_process import HelperProcess
 
 # For a process's start and imports, and the most that is spent after Ctrl-C.
 _START_SECONDS, _HURRIED_SECONDS = 3.0, 1.0
-# A solver that counts its own work is cut off only at so many times its budget.
+# A built-in solver counts its own work, so it is cut off only at so many times its budget.
 _BACKSTOP = 10
 _POLL_SECONDS = 0.02
 
@@ -104,9 +104,7 @@ class ReferenceSolver:
 def _allowance(scenario: Scenario) -> float:
     """In seconds of processor time."""
     budget = scenario.rules.reference_seconds
-    return (
-        _BACKSTOP * max(budget, 5) if mechanisms.economy_of(scenario.mechanism)._counts_its_work else budget
-    )
+    return _BACKSTOP * max(budget, 5) if scenario.mechanism in mechanisms.BUILT_IN else budget
 
 
 def _references(scenario: Scenario, stop: threading.Event) -> Iterator[Reference]:

@@ -52,7 +52,7 @@ class FaultMix:
     partition: float = 0.0
     crash: float = 0.0
     # What befalls one agent for good: "death", "exile" (a long cut from everyone) or "stall".
-    doom: str | None = None
+    lasting: str | None = None
 
     @classmethod
     def draw(cls, random: Random) -> "FaultMix":
@@ -68,7 +68,7 @@ class FaultMix:
             delay=some(0.3),
             partition=some(3 / min(messages, 600)),
             crash=some(12 / min(messages, 600)),
-            doom=random.choices([None, "death", "exile", "stall"], [15, 3, 1, 1])[0],
+            lasting=random.choices([None, "death", "exile", "stall"], [15, 3, 1, 1])[0],
         )
 
 
@@ -78,14 +78,14 @@ class FaultyNetwork(Simulator):
     def __init__(self, invariants: Invariants, store: Store, faults: FaultMix, dice: Random) -> None:
         state = invariants.state
         self.counts: Counter[str] = Counter()
-        # The agent that may rightly be dropped, once its doom has struck.
-        self.doomed: str | None = None
+        # The agent that may rightly be dropped, once the lasting fault has struck it.
+        self.victim: str | None = None
         self._invariants = invariants
         self._faults = faults
         self._dice = dice
         self._left = faults.messages
         self._begun = False
-        self._doom_at = dice.randrange(max(faults.messages - 300, 0), faults.messages)
+        self._lasting_at = dice.randrange(max(faults.messages - 300, 0), faults.messages)
         self._withheld: tuple[type[Message], ...] = ()
         self._dead: str | None = None
         # Each is those on one side, and when it heals.
@@ -117,7 +117,7 @@ class FaultyNetwork(Simulator):
         except WireError as error:
             raise Violation(f"{sender!r} sent what {recipient!r} finds {error}: {message}") from None
         self.counts["messages"] += 1
-        if sender == self.doomed and isinstance(message, self._withheld):
+        if sender == self.victim and isinstance(message, self._withheld):
             return
         if self._partitions and self._parted(sender, recipient):
             self.counts["lost"] += 1
@@ -157,10 +157,10 @@ class FaultyNetwork(Simulator):
 
     def _toss(self, sender: str, recipient: str, message: Message) -> None:
         faults, dice = self._faults, self._dice
-        # Most of the storm should fall on the negotiation, however long the gathering takes.
+        # Most faults should fall on the negotiation, however long the gathering takes.
         self._left -= self._begun
         self._begun |= isinstance(message, Turn)
-        if self._left == self._doom_at and faults.doom:
+        if self._left == self._lasting_at and faults.lasting:
             self.at(self.now, self._strike)
         if dice.random() < faults.partition:
             everyone = [BROKER, COLLECTOR, *self.slices]
@@ -185,12 +185,12 @@ class FaultyNetwork(Simulator):
         return any((one in side) != (other in side) for side, _ in self._partitions)
 
     def _strike(self) -> None:
-        self.doomed = name = self._dice.choice(list(self.slices))
-        self.counts[f"{self._faults.doom}s"] += 1
-        if self._faults.doom == "death":
+        self.victim = name = self._dice.choice(list(self.slices))
+        self.counts[f"{self._faults.lasting}s"] += 1
+        if self._faults.lasting == "death":
             self._dead = name
             self.crash(name)
-        elif self._faults.doom == "exile":
+        elif self._faults.lasting == "exile":
             self._partitions.append(({name}, self.now + SILENCE_SECONDS * self._dice.uniform(0.8, 1.5)))
         else:
             self._withheld = (self._dice.choice(_WITHHELD),)

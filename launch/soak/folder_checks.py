@@ -12,14 +12,14 @@ from .trial import Violation
 from .true_state import TrueState, near
 
 
-def check_folder(folder: RunFolder, state: TrueState, status: str, doomed: str | None = None) -> int:
+def check_folder(folder: RunFolder, state: TrueState, status: str, victim: str | None = None) -> int:
     """`state` is that of the scenario's start. Returns the number of deals."""
     result = read_json(folder.result, dict[str, Any])
     if result["status"] != status:
         raise Violation(f"the run ended as {result['status']}: {result['details']['remarks']}")
     register = register_of(folder)
     for name, departure in register.departed.items():
-        if name != doomed:
+        if name != victim:
             raise Violation(f"{name} did no wrong, but was dropped: {departure.reason}")
     with closing(Store(folder.store)) as store:
         _check_history(store, state, register)
@@ -43,10 +43,10 @@ def check_folder(folder: RunFolder, state: TrueState, status: str, doomed: str |
     return register.tally.deals
 
 
-def check_void(result: dict[str, Any], doomed: str) -> None:
+def check_void(result: dict[str, Any], victim: str) -> None:
     """The result of a market that has lost its node."""
     gone, paid = result["details"].get("departed", {}), [agent["paid"] for agent in result["agents"].values()]
-    if result["status"] != "failed" or gone.keys() != {doomed} or any(paid):
+    if result["status"] != "failed" or gone.keys() != {victim} or any(paid):
         raise Violation(f"without its node the run was {result['status']}, lacked {gone}, and billed {paid}")
 
 

@@ -48,7 +48,7 @@ def _endless(trial: Trial, strategy: str, rounds: int) -> TrueState:
 
 async def run_for_leaks(trial: Trial, strategy: str, flags: Sequence[str], over: asyncio.Event) -> Report:
     """Half of the agents are killed again and again; every other process is measured."""
-    report, dice = Report(trial), trial.random("marathon")
+    report, dice = Report(trial), trial.random("kills")
     state = _endless(trial, strategy, 10**9)
     victims = list(state.slices)[::2]
     with watched(report, state, _PACE_SECONDS, flags) as run:

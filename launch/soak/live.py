@@ -63,13 +63,13 @@ async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
     pace = _RUN_SECONDS / max(rehearse(state).round, 1)
     with watched(report, state, pace, flags) as run:
         await run.negotiating()
-        doomed, hits = None, Counter[str]()
+        victim, hits = None, Counter[str]()
         for fault in dice.choices(list(_FAULTS), list(_FAULTS.values()), k=_MOST_FAULTS):
             await asyncio.sleep(dice.uniform(0, _RUN_SECONDS / _MOST_FAULTS))
             parts, progress = run.parts(), run.progress()
             if not parts or progress is None or progress.state not in ("gathering", "negotiating"):
                 break
-            name = dice.choice(sorted(parts.keys() - {doomed}))
+            name = dice.choice(sorted(parts.keys() - {victim}))
             hits[name] += 1
             if hits[name] >= CRASHES:
                 # The launcher would rightly drop it.
@@ -80,22 +80,22 @@ async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
                 report.counts["stops and continues"] += send(parts[name], signal.SIGSTOP)
                 await asyncio.sleep(dice.uniform(0, 1.5))
                 send(parts[name], signal.SIGCONT)
-            elif fault == "freeze" and doomed is None:
+            elif fault == "freeze" and victim is None:
                 report.counts["stops for good"] += send(parts[name], signal.SIGSTOP)
-                doomed = name
+                victim = name
             elif fault != "freeze":
                 await _kill_launcher(run, everything=fault == "everything")
                 report.counts[f"resumes after killing {fault}"] += 1
                 if fault == "everything":
-                    await resume_torn(run, dice, flags, report, spared=doomed)
+                    await resume_torn(run, dice, flags, report, spared=victim)
                 else:
                     await _resume(run, flags)
-        if await run.ended() == FAILURE and state.plan.needs_a_node and doomed is not None:
-            check_void(read_json(run.folder.result, dict[str, Any]), doomed)
+        if await run.ended() == FAILURE and state.plan.needs_a_node and victim is not None:
+            check_void(read_json(run.folder.result, dict[str, Any]), victim)
             report.counts["resumes after losing the node"] += 1
             await _resume(run, flags)
         await expect_exit(run, 0)
-        report.counts["deals"] += check_folder(run.folder, state, "converged", doomed)
+        report.counts["deals"] += check_folder(run.folder, state, "converged", victim)
         report.counts["dropped"] += len(state.gone)
     return report
 

@@ -1,4 +1,4 @@
-"""One simulated trial: a storm, then calm, and the demand that the run has converged to a true state."""
+"""One simulated trial: faults, then none, and the demand that the run has converged to a true state."""
 
 import threading
 import traceback
@@ -35,8 +35,8 @@ def run_trial(trial: Trial) -> Report:
             network = FaultyNetwork(invariants, store, faults, dice)
             report.counts = network.counts
             network.run(MOST_STEPS)
-            if network.doomed and (progress := store.progress()) and progress.lost:
-                check_void(_end(network, invariants.state)[1].to_dict(), network.doomed)
+            if network.victim and (progress := store.progress()) and progress.lost:
+                check_void(_end(network, invariants.state)[1].to_dict(), network.victim)
                 network.resume()
                 network.run(MOST_STEPS)
             _check_ending(network, invariants)
@@ -50,7 +50,7 @@ def run_trial(trial: Trial) -> Report:
 def _check_ending(network: FaultyNetwork, invariants: Invariants) -> None:
     state, store = invariants.state, network.store
     for name, reason in state.gone.items():
-        if name != network.doomed:
+        if name != network.victim:
             raise Violation(f"{name} did no wrong, but was dropped: {reason}")
     ended = Register(network.journals[BROKER], []).tally.ended
     if ended != "converged":

@@ -225,14 +225,14 @@ def test_only_a_durable_journal_flushes_each_record_and_its_folder(tmp_path, mon
 def test_the_brokers_journal_tells_a_hung_broker_from_a_hung_collector(
     tmp_path, broker_writes, store_moves, hung
 ):
-    pulse, found = Watchdog(tmp_path / "j", 10), None
+    watchdog, found = Watchdog(tmp_path / "j", 10), None
     for second in range(1, 15):
         if broker_writes:
             append(tmp_path / "j", second)
-        found = found or pulse.hung(second, Progress(second * store_moves, 0, "negotiating", Stamp()))
+        found = found or watchdog.hung(second, Progress(second * store_moves, 0, "negotiating", Stamp()))
     assert found == hung
 
 
 def test_a_launcher_that_slept_blames_nobody(tmp_path):
-    pulse = Watchdog(tmp_path / "j", 10)
-    assert [pulse.hung(now, None) for now in (1, 2, 5000)] == [None] * 3
+    watchdog = Watchdog(tmp_path / "j", 10)
+    assert [watchdog.hung(now, None) for now in (1, 2, 5000)] == [None] * 3

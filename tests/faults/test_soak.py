@@ -30,7 +30,7 @@ def first_failure(mechanism="contracts"):
 
 
 @pytest.mark.parametrize("mechanism", mechanisms.BUILT_IN)
-def test_every_run_converges_after_a_storm_with_nothing_lost_or_doubled(mechanism):
+def test_every_run_converges_after_its_faults_with_nothing_lost_or_doubled(mechanism):
     campaign = Campaign(True, mechanism)
     list(campaign.run(0, 60))
     assert failures(campaign) == []

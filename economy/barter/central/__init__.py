@@ -29,7 +29,6 @@ class BarterEconomy(Economy[Barter]):
     name = "barter"
     scenario_type = Barter
     strategies = ("rotation", "gift", "swap", "cluster-swap", "swap-gift")
-    _counts_its_work = True
     adopts = (Valuations,)
     run_wide_rules = ("acceptance", "objective")
     complete = staticmethod(complete)

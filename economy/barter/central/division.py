@@ -65,8 +65,7 @@ class Division:
         """Which users are this one's contacts."""
         known = np.full(len(self.users), self._contacts is None)
         if self._contacts is not None:
-            known[[self._rows[name] for name in self._contacts[self.users[user]] if name in self._rows]] = (
-                True
-            )
+            named = self._contacts[self.users[user]]
+            known[[self._rows[name] for name in named if name in self._rows]] = True
         known[user] = False
         return known

@@ -31,7 +31,6 @@ class ContractsEconomy(Economy[Contracts]):
     name = "contracts"
     scenario_type = Contracts
     strategies = ("buyback", "myopic")
-    _counts_its_work = True
     adopts = (Network,)
     run_wide_rules = ("penalty", "evictions", "uncertainty", "uncertainty_level")
 

@@ -28,7 +28,6 @@ class RatesEconomy(Economy[Rates]):
     name = "rates"
     scenario_type = Rates
     strategies = (TAKING, ANTICIPATING)
-    _counts_its_work = True
     adopts = (RoadNetwork, Network)
     run_wide_rules = ("tolls",)
 

@@ -26,7 +26,6 @@ def final_round(market: Market) -> int:
 
 
 class MarketEconomy(Economy[M]):
-    _counts_its_work = True
     # The agents' private parts, which hold their entries in the scenario as `user` and `node`.
     user_private: ClassVar[type[Record]]
     node_private: ClassVar[type[Record]]
