@@ -73,26 +73,12 @@ class Participant:
         self._passed_on: list[tuple[str, Prepare[Any]]] = []
         self._deferred: dict[tuple[str, type, int], Message] = {}
         self._enter(replace(ledger, life=ledger.life + 1))
-        self.questions = Questions(negotiator, effects, self.ledger.life, retry_seconds)
+        self.questions: Questions = Questions(negotiator, effects, self.ledger.life, retry_seconds)
         self.turn = TurnPlayer(negotiator, self.questions, self.promise, effects, retry_seconds)
-        self._transitions: dict[State, dict[type, Callable[[float, str, Any], None]]] = {
-            "free": {
-                Ask: self.questions.answer,
-                Answer: self.questions.take,
-                Prepare: self._consider,  # a promise, and "in doubt"; or a no
-                UnknownBody: self._decline_unknown,
-                **dict.fromkeys((Turn, Granted, Settled), self.turn.receive),  # which may promise too
-                Outcome: lambda *_: None,  # a repeat
-            },
-            "in doubt": {
-                Outcome: self._settle,  # "free", if it is the one awaited
-                **dict.fromkeys((Ask, Answer, Prepare, UnknownBody, Turn, Granted), self._defer),
-            },
-        }
 
     def receive(self, now: float, sender: str, message: Message) -> None:
-        if action := self._transitions[self.state].get(type(message)):
-            action(now, sender, message)
+        if action := TRANSITIONS[self.state].get(type(message)):
+            action(self, now, sender, message)
         else:
             self._effects.rejected["unexpected"] += 1
 
@@ -163,3 +149,21 @@ class Participant:
             due += [(name, message) for (name, _, _), message in self._deferred.items()]
             self._deferred.clear()
             self._on_settled(now, outcome.stamp, due)
+
+
+# What each message does in each state. Any other is counted as unexpected.
+TRANSITIONS: dict[State, dict[type, Callable[[Participant, float, str, Any], None]]] = {
+    "free": {
+        Ask: lambda party, now, sender, ask: party.questions.answer(now, sender, ask),
+        Answer: lambda party, now, sender, answer: party.questions.take(now, sender, answer),
+        Prepare: Participant._consider,  # a promise, and "in doubt"; or a no
+        UnknownBody: Participant._decline_unknown,
+        # The turn may promise too.
+        **dict.fromkeys((Turn, Granted, Settled), lambda party, *event: party.turn.receive(*event)),
+        Outcome: lambda *_: None,  # a repeat
+    },
+    "in doubt": {
+        Outcome: Participant._settle,  # "free", if it is the one awaited
+        **dict.fromkeys((Ask, Answer, Prepare, UnknownBody, Turn, Granted), Participant._defer),
+    },
+}

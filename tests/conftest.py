@@ -1,5 +1,6 @@
 """Fixtures and settings that all tests share."""
 
+import signal
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,9 @@ settings.load_profile("seeded")
 # Hypothesis also draws constants from whichever modules happen to be loaded, which would make the
 # examples depend on the order of the tests.
 providers._get_local_constants = lambda: providers._local_constants
+
+# A shell starts a background job with SIGINT ignored, and the runs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 # The files there that no reader takes, and what the refusal says.
