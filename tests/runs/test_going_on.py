@@ -82,6 +82,21 @@ async def test_a_pause_of_every_process_counts_against_no_limit(run, mode):
     assert (result["status"], result["welfare"]) == ("converged", pytest.approx(BOTH))
 
 
+def test_a_simulation_that_is_stopped_twice_goes_on_from_its_latest_journals(tmp_path):
+    problem = {"mechanism": "rates", "agents": 30, "simulate": True, "rules": {"reference_seconds": 0}}
+    run, stopped = api.prepare(None, **problem, out=tmp_path), []
+    for _ in range(2):
+        # It is looked at only after a fixed number of steps.
+        run.stop.set()
+        stopped.append(run.execute())
+        run = api.reopen(RunFolder(tmp_path), [], {})
+    result = run.execute()
+    assert [each.status for each in (*stopped, result)] == ["interrupted", "interrupted", "converged"]
+    assert 0 < stopped[0].deals < stopped[1].deals < result.deals
+    assert result.welfare == pytest.approx(haggler.run(**problem).welfare)
+    assert not (tmp_path / "earlier-store.sqlite").exists()
+
+
 @modes
 @pytest.mark.parametrize("limit", ["max_seconds", "max_rounds"])
 async def test_resume_raises_a_limit_and_changes_no_other_rule(run, mode, limit):
@@ -92,6 +107,8 @@ async def test_resume_raises_a_limit_and_changes_no_other_rule(run, mode, limit)
         haggler.InputError, match='cannot change "penalty" on the way; choose from "max_seconds"'
     ):
         api.reopen(run.folder, [], {"penalty": 1})
+    with pytest.raises(haggler.InputError, match=f'did you mean "{limit}"'):
+        api.reopen(run.folder, [], {limit[:-1]: 1000})
     result = await resumed(run, "--set", f"{limit}=1000")
     assert (result["status"], result["deals"], result["welfare"]) == ("converged", 3, pytest.approx(BOTH))
     assert json.loads(run.folder.scenario.read_text())["rules"][limit] == 1000
