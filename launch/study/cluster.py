@@ -127,25 +127,29 @@ def carry_out(
                 raise _broken(error) from None
             running[future] = run
             future.add_done_callback(finished.put)
-        try:
-            future = finished.get(timeout=_POLL_SECONDS)
-        except queue.Empty:
-            continue
-        run = running.pop(future)
-        try:
-            yield run, msgspec.json.decode(future.result(), type=Outcome)
-        except distributed.KilledWorker:
-            if alone:
-                yield run, failure("its worker died: out of memory, or a plug-in ended the process")
-            else:
-                suspects.append(run)
-        except Exception as error:
-            raise _broken(error) from None
-        future.release()
+        for future in _drain(finished):
+            run = running.pop(future)
+            try:
+                yield run, msgspec.json.decode(future.result(), type=Outcome)
+            except distributed.KilledWorker:
+                if alone:
+                    yield run, failure("its worker died: out of memory, or a plug-in ended the process")
+                else:
+                    suspects.append(run)
+            except Exception as error:
+                raise _broken(error) from None
+            future.release()
 
 
 def _broken(error: Exception) -> RunError:
     return RunError(f"the Dask cluster failed ({' '.join(str(error).split())}); {_GO_ON}")
+
+
+def _drain(finished: "queue.SimpleQueue[Any]") -> Iterator[Any]:
+    with suppress(queue.Empty):
+        yield finished.get(timeout=_POLL_SECONDS)
+        while True:
+            yield finished.get_nowait()
 
 
 def _threads(client: Any) -> int:
