@@ -31,7 +31,7 @@ class Record(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """
 
 
-def gather(kind: type[R], *sources: object, **given: object) -> R:
+def copied(kind: type[R], *sources: object, **given: object) -> R:
     """A record of the `given` fields, and of each other one from the first source that has its name."""
     for key in kind.__struct_fields__:
         if key not in given:

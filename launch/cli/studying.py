@@ -47,7 +47,7 @@ def sweeping(
 
 
 def finish(work: "Sweep", found: "Iterable[Findings]", files: str) -> None:
-    from ..study.progress import show_troubles
+    from ..study.display import show_troubles
 
     done = planned = failed = 0
     for findings in found:

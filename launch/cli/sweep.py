@@ -21,8 +21,8 @@ def sweep(
 ) -> None:
     """Simulate a grid of settings and seeds, a CSV row for each run."""
     with sweeping(out, workers, scheduler, plugins or ()) as work:
-        from ..study import definition, findings, progress
+        from ..study import definition, display, findings
 
         found = work.run({"": definition.read(study)}, findings.FILES)[""]
-        progress.show_findings(stdout.console(160), found)
+        display.show_findings(stdout.console(160), found)
         finish(work, [found], "runs.csv has a row for each, and summary.csv the means")

@@ -15,9 +15,9 @@ from ..output.terminal import say, show_table
 from ..storage.files import write_file
 from . import charts
 from .definition import STUDY_VERSION, parse
+from .display import spelled
 from .experiment import Experiment, Panel
 from .findings import Findings
-from .progress import spelled
 from .sweep import Sweep
 
 _SHOWN_PLACES = 12

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from ...options import Options
-from ...records import Record, gather
+from ...records import Record, copied
 from ...share.central.equilibrium import Game
 from ...share.central.generator import Curves, draw_buyer
 from ...share.scenario import Market, Resource, Sizeable
@@ -37,5 +37,5 @@ def generate(users: int | None, options: Options) -> Auction:
     for buyer in buyers:
         others = informed.total * (1 - informed.fractions[buyer.name]) or node.minimum_bid
         mean = others * chosen.error ** random.uniform(-1, 1)
-        bidders.append(gather(User, buyer, belief=Belief(mean=mean, deviation=chosen.doubt * mean)))
+        bidders.append(copied(User, buyer, belief=Belief(mean=mean, deviation=chosen.doubt * mean)))
     return Auction(mechanism="auction", seed=options.seed, nodes=(node,), users=tuple(bidders))

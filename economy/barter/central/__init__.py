@@ -11,7 +11,7 @@ from ...base import Economy
 from ...data import Valuations
 from ...options import Options
 from ...outcome import Ending, Reference, Standing, Summary
-from ...records import gather
+from ...records import copied
 from ...slices import NEWCOMER, Layout, Plan, Slice, private_of
 from ...solver import improvable
 from ..scenario import TOLERANCE, Barter, User, UserPrivate
@@ -48,7 +48,7 @@ class BarterEconomy(Economy[Barter]):
         visitors = self._visitors(scenario, contacts)
         slices = []
         for user in deal_out(scenario).users:
-            private = gather(
+            private = copied(
                 UserPrivate,
                 scenario.rules,
                 values=user.values_by_name(scenario.goods),

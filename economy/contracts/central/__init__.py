@@ -11,7 +11,7 @@ from ...data import Data, Network
 from ...errors import InputError
 from ...options import Options
 from ...outcome import Ending, Reference, Standing
-from ...records import gather
+from ...records import copied
 from ...slices import NEWCOMER, Layout, Plan, Slice, Stage
 from ...solver import improvable
 from ..scenario import CHOOSE, MOVE, RELEASE, SETTLE, Contracts, NodePrivate, UserPrivate, fits
@@ -64,10 +64,10 @@ class ContractsEconomy(Economy[Contracts]):
         slices = []
         for user in scenario.users:
             known = partners.get(user.name, {})
-            private = gather(UserPrivate, user, rules, partners=known, tolerance=rules.tolerance or TOLERANCE)
+            private = copied(UserPrivate, user, rules, partners=known, tolerance=rules.tolerance or TOLERANCE)
             slices.append(self.slice_of(scenario, user, "user", private, contacts[user.name]))
         for node in scenario.nodes:
-            own = gather(NodePrivate, node, rules)
+            own = copied(NodePrivate, node, rules)
             slices.append(self.slice_of(scenario, node, "node", own, contacts[node.name], [NEWCOMER]))
         return slices
 

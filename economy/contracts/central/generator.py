@@ -10,7 +10,7 @@ from msgspec import Meta
 from ...curves import Exponent, Power
 from ...data import Network
 from ...options import Options
-from ...records import Positive, Record, gather
+from ...records import Positive, Record, copied
 from ..scenario import Contracts, Node, PathCount, User
 from .paths import shortest_paths
 
@@ -78,7 +78,7 @@ def adopt(network: Network, options: Options) -> Contracts:
         paths = shortest_paths(graph, demand.source, demand.target, chosen.paths)
         loads.update(dict.fromkeys(paths[0], demand.traffic))
         value = chosen.value * demand.traffic * len(paths[0])
-        users.append(gather(User, demand, strategy=None, value=value, paths=paths))
+        users.append(copied(User, demand, strategy=None, value=value, paths=paths))
     typical = loads.total() / len(network.nodes) or 1.0
     cost = Power(scale=typical ** (1 - chosen.exponent) / chosen.exponent, exponent=chosen.exponent)
     capacity = chosen.capacity and chosen.capacity * typical

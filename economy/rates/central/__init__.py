@@ -10,7 +10,7 @@ from ...base import Economy
 from ...data import Data, Network, RoadNetwork
 from ...options import Options
 from ...outcome import Ending, Standing, Summary
-from ...records import gather
+from ...records import copied
 from ...slices import Layout, Plan, Slice, Stage, private_of
 from ..prices import Bpr
 from ..scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, User, UserPrivate, flows_of
@@ -52,7 +52,7 @@ class RatesEconomy(Economy[Rates]):
         rules, slices = scenario.rules, []
         tolerance = TOLERANCE if rules.tolerance is None else rules.tolerance
         for user in scenario.users:
-            private = gather(UserPrivate, user, tolerance=tolerance)
+            private = copied(UserPrivate, user, tolerance=tolerance)
             links = dict.fromkeys(link for path in user.paths or () for link in path)
             open_to = ["node"] if user.paths is None else []
             slices.append(self.slice_of(scenario, user, "user", private, links, open_to))
@@ -60,7 +60,7 @@ class RatesEconomy(Economy[Rates]):
         open_to = ["user", "node"] if scenario.finds_paths() else ["user"]
         terminals = set(scenario.terminals)
         for link in scenario.links:
-            own = gather(LinkPrivate, link, rules, entry=link.source in terminals)
+            own = copied(LinkPrivate, link, rules, entry=link.source in terminals)
             slices.append(self.slice_of(scenario, link, "node", own, open_to=open_to))
         return slices
 
@@ -84,7 +84,7 @@ class RatesEconomy(Economy[Rates]):
 
     def regroup(self, scenario: Rates, ending: Ending, joined: list[Slice]) -> Rates | None:
         links = tuple(link for link in scenario.links if link.name in ending.nodes)
-        newcomers = [gather(User, private_of(s, UserPrivate), s) for s in joined if s.role == "user"]
+        newcomers = [copied(User, private_of(s, UserPrivate), s) for s in joined if s.role == "user"]
         users = tuple(
             replace(user, paths=user.paths and tuple(p for p in user.paths if ending.nodes.keys() >= set(p)))
             for user in (*scenario.users, *newcomers)

@@ -13,7 +13,7 @@ from ...curves import Linear, Log, Power, Rising
 from ...data import Network, RoadNetwork
 from ...formats.text.names import Names
 from ...options import Options
-from ...records import Fraction, Record, gather
+from ...records import Fraction, Record, copied
 from ..prices import Affine, Bpr, Price
 from ..scenario import Link, Path, RateRules, Rates, User
 
@@ -133,7 +133,7 @@ def adopt_backbone(network: Network, options: Options) -> Rates:
     users = []
     for demand in network.demands:
         paths = _shortest(graph, links, demand.source, demand.target, chosen.paths)
-        user = gather(User, demand, strategy=None, utility=None, paths=paths)
+        user = copied(User, demand, strategy=None, utility=None, paths=paths)
         if chosen.rates == "elastic":
             rate = (chosen.value - 1) / demand.traffic
             utility = Log(scale=chosen.value * hops[demand.name] / rate, rate=rate)

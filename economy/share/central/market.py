@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ...base import DEFAULT_TURNS, Economy
 from ...outcome import Ending, Reference, Standing
-from ...records import Record, gather
+from ...records import Record, copied
 from ...slices import Layout, Plan, Slice, Stage, private_of
 from ..scenario import SEARCH_TOLERANCE, Market
 from .checks import check_market
@@ -37,11 +37,11 @@ class MarketEconomy(Economy[M]):
         return scenario
 
     def private_part(self, scenario: M, user: Any) -> Record:
-        return gather(self.user_private, scenario.rules, user=user)
+        return copied(self.user_private, scenario.rules, user=user)
 
     def slices(self, scenario: M) -> list[Slice]:
         node, rules = scenario.nodes[0], scenario.rules
-        own = gather(self.node_private, rules, node=node, tolerance=rules.tolerance or SEARCH_TOLERANCE)
+        own = copied(self.node_private, rules, node=node, tolerance=rules.tolerance or SEARCH_TOLERANCE)
         users = [
             self.slice_of(scenario, user, "user", self.private_part(scenario, user), [node.name])
             for user in scenario.users
