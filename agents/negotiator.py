@@ -1,7 +1,7 @@
 """What a mechanism writes: one agent's rules, with no thought of lost messages or crashes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from random import Random
 from typing import Any, ClassVar, Generic, TypeVar, cast
@@ -104,7 +104,7 @@ class Negotiator(ABC, Generic[P, H, S]):
         self.peers: Mapping[str, Peer] = {}
         """Its present neighbours by name, each with a `role`. It may be among them itself."""
         self.gone: tuple[str, ...] = ()
-        """The names of those who have left the run for good."""
+        """The names of those who have left. In a standing market they may come back."""
         self.holdings: H = self.endowment()
         """What it holds now: a frozen record that only deals replace. No other change survives a crash."""
 
@@ -126,7 +126,19 @@ class Negotiator(ABC, Generic[P, H, S]):
         return False
 
     def mend(self) -> Moves[bool]:
-        """A turn given after a neighbour has gone, to let go of whatever was agreed with it."""
+        """A turn given after a neighbour has gone, to let go of whatever was agreed with it.
+
+        In a standing market it also follows a change of this agent's figures or a neighbour's. It must then
+        give up what breaks a limit, and forget what it learnt from neighbours. Return True for another.
+        """
+        yield from ()
+        return False
+
+    def leave(self, leaving: Collection[str]) -> Moves[bool]:
+        """The agent's last turn before it leaves a standing market, to hand on what should stay there.
+
+        `leaving` names all who leave with it. Return True for another.
+        """
         yield from ()
         return False
 

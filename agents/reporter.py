@@ -21,8 +21,11 @@ class Reporter:
     def add(self, now: float, version: int, stamp: Stamp, s: Standing) -> None:
         if not self.unstored:
             self._schedule(now + self._delay)
-        snapshot = Snapshot(version, stamp, s.utility, s.paid, s.worth, s.allocation, s.load, s.uses, s.extra)
-        self.unstored.append(snapshot)
+        self.unstored.append(
+            Snapshot(
+                version, stamp, s.utility, s.paid, s.worth, s.allocation, s.load, s.uses, s.extra, s.weight
+            )
+        )
 
     def stored(self, now: float, version: int) -> None:
         if not self.unstored or self.unstored[0].version > version:

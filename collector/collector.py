@@ -126,5 +126,5 @@ class Collector:
         self._write_at = math.inf
 
     def _point(self, roster: Roster) -> Point:
-        stamp, total = self.cuts.stamp, welfare(roster.welfare, list(self.cuts.worths.values()))
+        stamp, total = self.cuts.stamp, welfare(roster.welfare, self.cuts.state.values())
         return Point(stamp.number, stamp.round, stamp.seconds, total)

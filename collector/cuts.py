@@ -8,8 +8,9 @@ are known by the versions that the broker names at the end.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
+from ..economy.outcome import Standing
 from ..protocol import limits
 from ..protocol.messages import Departure, Snapshot, Stamp
 
@@ -18,10 +19,9 @@ class Cuts:
     """It starts from a consistent state, and the names of those who had gone by then."""
 
     def __init__(self, stamp: Stamp, state: dict[str, Snapshot], gone: set[str]) -> None:
-        # The last consistent state, and each agent's term in its welfare.
+        # The last consistent state.
         self.stamp = stamp
         self.state = state
-        self.worths = {name: snapshot.worth for name, snapshot in state.items()}
         # The snapshot with the highest version from each agent.
         self.latest = dict(state)
         self._gone = gone
@@ -95,10 +95,9 @@ class Cuts:
         for name, snapshot in changes.items():
             if snapshot is None:
                 self.state.pop(name, None)
-                self.worths.pop(name, None)
                 self._gone.add(name)
             else:
-                self.state[name], self.worths[name] = snapshot, snapshot.worth
+                self.state[name] = snapshot
         for number in passed:
             self._count -= len(self._pending.pop(number, ()))
             self._departures.pop(number, None)
@@ -113,14 +112,18 @@ class Cuts:
         self._count = sum(map(len, self._pending.values()))
 
 
-def welfare(kind: str, worths: list[float | None]) -> float | None:
-    """Combine the agents' terms. The geometric mean is that of the positive ones."""
-    known = [worth for worth in worths if worth is not None]
-    if len(known) < len(worths):
+def welfare(kind: str, agents: Collection[Snapshot | Standing]) -> float | None:
+    """Combine the agents' terms, as `Plan.welfare` describes."""
+    known = [agent.worth for agent in agents if agent.worth is not None]
+    if len(known) < len(agents):
         return None
     if kind == "sum":
         return math.fsum(known)
     if kind == "minimum":
         return min(known, default=0.0)
-    logs = [math.log(worth) for worth in known if worth > 0]
-    return math.exp(math.fsum(logs) / len(logs)) if logs else 0.0
+    counted = [(agent.weight, worth) for agent, worth in zip(agents, known, strict=True) if agent.weight]
+    positive = [(weight, worth) for weight, worth in counted if worth > 0]
+    if kind == "satisfaction" and (len(positive) < len(counted) or not counted):
+        return float(not counted)
+    total = math.fsum([weight for weight, _ in positive])
+    return math.exp(math.fsum([w * math.log(worth) for w, worth in positive]) / total) if total else 0.0

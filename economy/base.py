@@ -1,7 +1,7 @@
 """What a mechanism tells the rest of the system about its scenarios."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from random import Random
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -55,6 +55,14 @@ class Economy(ABC, Generic[S]):
     def as_newcomer(self, scenario: S) -> S:
         """Adjust a scenario of one party, when that party is to join a run that is under way."""
         return scenario
+
+    def amended(self, before: S, after: S, remark: Callable[[str], None]) -> S:
+        """Adjust or refuse a change in a standing market, before `complete` checks it. Raises InputError.
+
+        `before` is complete. `after` has parties' entries replaced, added or removed, and nothing else.
+        Both also hold parties that have left. Tell `remark` of whatever in an entry is not used.
+        """
+        return after
 
     @abstractmethod
     def slices(self, scenario: S) -> list[Slice]:

@@ -24,6 +24,8 @@ class Standing(msgspec.Struct, frozen=True, kw_only=True):
     """The names of the agents that serve this one now."""
     extra: dict[str, Any] = {}
     """Whatever else the mechanism's summary needs, as plain data."""
+    weight: float = 1.0
+    """How much its `worth` counts in a welfare that is a geometric mean. At 0 it does not count."""
 
 
 class Reference(msgspec.Struct, frozen=True):

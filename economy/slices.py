@@ -37,6 +37,8 @@ class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
     durable: bool = False
     rules: dict[str, Cell] = {}
     """The run-wide rules that the slice was made under, which the broker checks against its plan."""
+    standing: bool = False
+    """The agent is in a standing market, whose host may give it another slice."""
 
 
 def private_of(slice: Slice, kind: type[T]) -> T:
@@ -75,8 +77,9 @@ class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
     """Run all `max_rounds`, whether or not a move is left."""
     track_changes: bool = False
     """Tell each agent which neighbours changed since its last turn."""
-    welfare: Literal["sum", "geometric", "minimum"] = "sum"
-    """How the collector combines the agents' `worth` into welfare."""
+    welfare: Literal["sum", "geometric", "minimum", "satisfaction"] = "sum"
+    """How the collector combines the agents' `worth` into welfare. `geometric` is the weighted geometric
+    mean of the positive ones; `satisfaction` is that of all, so 0 if one is 0, and 1 if none has a weight."""
     max_rounds: Count = 1000
     max_seconds: Positive = 3600.0
     silence_seconds: Positive = 30.0
@@ -88,6 +91,11 @@ class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
     """The run-wide rules that agents apply, by name; "strategy" is the run's built-in one."""
     unplayable: tuple[str, ...] = ()
     """The built-in strategies that need other stages than these."""
+    reach: Count | None = None
+    """How many steps from neighbour to neighbour a turn's questions go; None for any number. In a standing
+    market, a change wakes only the agents within that reach of it."""
+    epoch: int | None = None
+    """In a standing market, the number of changes that the plan takes in. Haggler sets it."""
 
     @property
     def needs_a_node(self) -> bool:

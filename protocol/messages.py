@@ -231,6 +231,7 @@ class Snapshot(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     load: Finite = 0.0
     uses: tuple[Name, ...] = ()
     extra: dict[str, Any] = {}
+    weight: NonNegative = 1.0
 
 
 class Snapshots(Message, frozen=True, tag="snapshots"):
@@ -254,7 +255,7 @@ class Roster(Message, frozen=True, tag="roster"):
     mechanism: str
     strategy: str
     seed: int
-    welfare: Literal["sum", "geometric", "minimum"]
+    welfare: Literal["sum", "geometric", "minimum", "satisfaction"]
     # The stamp number at which the negotiation began.
     opening: Serial
     members: dict[str, Hello]

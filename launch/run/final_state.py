@@ -46,7 +46,7 @@ class FinalState:
         here = {name: agent for name, agent in self.agents.items() if agent.departure is None}
         return Ending(
             status=self.status,
-            welfare=welfare(self.plan.welfare, [agent.standing.worth for agent in here.values()]),
+            welfare=welfare(self.plan.welfare, [agent.standing for agent in here.values()]),
             reference=reference,
             users={name: agent.standing for name, agent in here.items() if agent.role == "user"},
             nodes={name: agent.standing for name, agent in here.items() if agent.role == "node"},

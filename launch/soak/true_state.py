@@ -34,8 +34,8 @@ class TrueState:
         self.standings[name], self.versions[name] = reader.standing(), ledger.version
 
     def welfare(self) -> float | None:
-        worths = [standing.worth for name, standing in self.standings.items() if name not in self.gone]
-        return welfare(self.plan.welfare, worths)
+        present = [standing for name, standing in self.standings.items() if name not in self.gone]
+        return welfare(self.plan.welfare, present)
 
     def check_conserved(self) -> None:
         payments = [standing.paid for standing in self.standings.values()]
