@@ -15,8 +15,9 @@ from ...records import copied
 from ...slices import NEWCOMER, Layout, Plan, Slice, private_of
 from ...solver import improvable
 from ..scenario import TOLERANCE, Barter, User, UserPrivate
+from .adoption import adopt
 from .contacts import named_contacts
-from .generator import adopt, complete, deal_out, generate
+from .generator import complete, deal_out, generate
 
 # The usual limit on turns is enough for bundles of this size, at one good a deal.
 USUAL_BUNDLE = 25

@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import replace
 
-from ...data import Data, Valuations
+from ...data import Valuations
 from ...errors import InputError, quoted
 from ...options import Options
 from ...records import Count, Fraction, Positive, Record, Seed
@@ -43,16 +43,10 @@ def generate(users: int | None, options: Options) -> Barter:
         for _ in range(count)
     ]
     people, goods = [f"a{index + 1}" for index in range(count)], [f"r{index + 1}" for index in range(size)]
-    return _scenario(Valuations(people=people, goods=goods, values=values), options)
+    return scenario_of(Valuations(people=people, goods=goods, values=values), options)
 
 
-def adopt(data: Data, options: Options) -> Barter:
-    assert isinstance(data, Valuations)
-    options.remark("The goods are first dealt out at random (`seed`), and then traded.")
-    return _scenario(data, options)
-
-
-def _scenario(data: Valuations, options: Options) -> Barter:
+def scenario_of(data: Valuations, options: Options) -> Barter:
     chosen = options.take(ContactOptions)
     return Barter(
         mechanism="barter",
