@@ -1,6 +1,7 @@
 """Small markets for one resource, and their equilibrium by SciPy."""
 
 import math
+from fractions import Fraction
 
 from scipy.optimize import brentq
 
@@ -13,6 +14,10 @@ def demand(name, max_price, exponent=1, **more):
 
 def linear(name, slope, **more):
     return {"name": name, "utility": {"kind": "linear", "slope": slope}, **more}
+
+
+def wanting(name, wants, weight=None, **more):
+    return {"name": name, "wants": wants, "weight": weight, **more}
 
 
 def market(*users, mechanism="share", strategy=None, node=None, **rules):
@@ -64,6 +69,21 @@ def nash(scenario):
     capacity, users = scenario["nodes"][0]["capacity"], scenario["users"]
     total = math.exp(_root(lambda x: sum(_wanted(u, capacity, math.exp(x)) for u in users) - 1, -25, 25))
     return total, {user["name"]: _wanted(user, capacity, total) for user in users}
+
+
+def max_min(capacity, users):
+    """Each user's weighted max-min share, by progressive filling in exact arithmetic."""
+    left, shares = Fraction(capacity), {}
+    rest = {user["name"]: (Fraction(user["wants"]), Fraction(user.get("weight") or 1)) for user in users}
+    while rest:
+        level = left / sum(weight for _, weight in rest.values())
+        full = [name for name, (wants, weight) in rest.items() if wants <= level * weight]
+        if not full:
+            return shares | {name: float(level * weight) for name, (_, weight) in rest.items()}
+        for name in full:
+            wants, _ = rest.pop(name)
+            shares[name], left = float(wants), left - wants
+    return shares
 
 
 def fraction_error(scenario, result):

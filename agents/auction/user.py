@@ -69,4 +69,4 @@ class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
         return preference.best_bid(belief.outcomes()), belief.mean
 
     def _gain(self, allotment: Allotment) -> float:
-        return self.worth_of(allotment) - allotment.bid - self.holdings.utility
+        return self.worth_of(allotment.amount, allotment.capacity) - allotment.bid - self.holdings.utility

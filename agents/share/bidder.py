@@ -32,6 +32,9 @@ class BidderHoldings(msgspec.Struct, frozen=True):
     worth: float = 0.0
     utility: float = 0.0
     complaint: Complaint | None = None
+    # As the node announced them in the last deal.
+    capacity: float = 0.0
+    total: float = 0.0
 
 
 class _Private(Protocol):
@@ -84,8 +87,8 @@ class Bidder(Negotiator[P, H, S]):
     def lone_bid(self, call: Call) -> float:
         return call.minimum_bid if self.preference(call.capacity).value(1.0) >= call.minimum_bid else 0.0
 
-    def worth_of(self, allotment: Allotment) -> float:
-        return self.preference(allotment.capacity).value(min(allotment.amount / allotment.capacity, 1.0))
+    def worth_of(self, amount: float, capacity: float) -> float:
+        return self.preference(capacity).value(min(amount / capacity, 1.0))
 
     def checked_holdings(self, node: str, allotment: Allotment) -> H:
         """The holdings, with a complaint if the amount is not what the bid buys at the announced total."""
@@ -97,8 +100,10 @@ class Bidder(Negotiator[P, H, S]):
 
     def taking(self, node: str, allotment: Allotment) -> H:
         """The holdings after paying the bid for the amount."""
-        worth, bid = self.worth_of(allotment), allotment.bid
-        own = self.checked_holdings(node, allotment)
+        worth, bid = self.worth_of(allotment.amount, allotment.capacity), allotment.bid
+        own = replace(
+            self.checked_holdings(node, allotment), capacity=allotment.capacity, total=allotment.total
+        )
         return replace(
             own, node=node, amount=allotment.amount, bid=bid, paid=bid, worth=worth, utility=worth - bid
         )

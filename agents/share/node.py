@@ -10,6 +10,7 @@ from ...protocol.messages import Peer, Turn
 from ...protocol.share import Allotment, Bid, Enquiry, Feedback, Probe, Stay
 from ..negotiator import Moves, ask
 from ..strategy import Strategy
+from .levelling import Levelling
 from .search import Search
 from .seller import Seller
 from .strategy import ShareNode
@@ -43,6 +44,14 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
     def collect(self, users: list[str]) -> Moves[bool]:
         """Ask these users, and update `bids`. True if the bids are an equilibrium."""
 
+    def proposal(self) -> dict[str, Allotment] | None:
+        """What a deal would give out now, if one can be made."""
+        return self.allot({name: self.bids.get(name, 0.0) for name in self.present}, self.capacity)
+
+    def shows_steps(self) -> bool:
+        """Whether to make deals on the way to the equilibrium, although no rule asks for them."""
+        return True
+
     def turn(self, turn: Turn) -> Moves[bool]:
         # A restarted broker may replay a round; the schedule does not go back with it.
         round_ = max(turn.round, self.holdings.round, self._since)
@@ -58,11 +67,11 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
             chosen = set(turn.chosen)
             users = [name for name in users if name in chosen]
         balanced = (yield from self.collect(users)) if self.present else True
-        if balanced or turn.last or turn.paced or self._due(round_):
-            allotments = self.allot({name: self.bids.get(name, 0.0) for name in self.present}, self.capacity)
-            if allotments != self.holdings.allotments or self.capacity != self.holdings.capacity:
-                return (yield from self._settle(round_, allotments)) and balanced
-        return balanced
+        due = balanced or turn.last or turn.paced or self._due(round_)
+        allotments, own = self.proposal() if due else None, self.holdings
+        if allotments is None or (allotments, self.capacity) == (own.allotments, own.capacity):
+            return balanced
+        return (yield from self._settle(round_, allotments)) and balanced
 
     def _survey(self, round_: int) -> Moves[None]:
         self._met, users = self.peers, self.neighbours("user")
@@ -82,11 +91,13 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
 
     def _due(self, round_: int) -> bool:
         age = round_ - self._since + 1
-        if age == 1 or round_ + 1 == self._until:
+        if (age == 1 and self.shows_steps()) or round_ + 1 == self._until:
             return True
         if self.private.settle_every:
             return round_ % self.private.settle_every == 0
-        return age <= _FIRST_ROUNDS or age.bit_count() == 1 or age % _LONGEST_GAP == 0
+        return self.shows_steps() and (
+            age <= _FIRST_ROUNDS or age.bit_count() == 1 or age % _LONGEST_GAP == 0
+        )
 
     def _settle(self, round_: int, allotments: dict[str, Allotment]) -> Moves[bool]:
         nothing = Allotment(0.0, 0.0, self.capacity, 0.0)
@@ -98,22 +109,45 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
 class ProbingSeller(ShareSeller):
     """Announces a trial total, and moves it once everybody has answered."""
 
+    # The last answers came from users who state wants.
+    _of_wants = False
+
     def reopen(self) -> None:
         start = math.fsum(self.bids.values()) if len(self.bids) > 1 else 0.0
         self._search = Search(start or 1.0, self.private.node.minimum_bid, self.private.tolerance)
+        self._levelling = Levelling(self._search.trial, self.private.node.minimum_bid, self.private.tolerance)
         self._waiting = set(self.present)
+        self._sated: dict[str, bool | None] = {}
+
+    def proposal(self) -> dict[str, Allotment] | None:
+        if not (self._of_wants and self.present):
+            return super().proposal()
+        if self._levelling.last is None:
+            return None
+        trial, bids = self._levelling.last
+        return self.allot(bids, self.capacity, least=trial)
+
+    def shows_steps(self) -> bool:
+        return not self._of_wants and super().shows_steps()
 
     def collect(self, users: list[str]) -> Moves[bool]:
-        probe = Probe(self.capacity, len(self.present), self.private.node.minimum_bid, self._search.trial)
+        trial = self._levelling.trial if self._of_wants else self._search.trial
+        probe = Probe(self.capacity, len(self.present), self.private.node.minimum_bid, trial)
         answers = yield from ask(dict.fromkeys(users, probe), Bid)
         self.bids |= {name: answers[name].amount if name in answers else 0.0 for name in users}
+        if answers:
+            self._sated |= {name: answer.sated for name, answer in answers.items()}
+            self._of_wants = None not in self._sated.values()
         self._waiting.difference_update(users)
         if self._waiting:
             return False
-        if self._search.take(dict(self.bids)):
-            return True
-        self._waiting = set(self.present)
-        return False
+        if self._of_wants:
+            balanced = self._levelling.take(self.bids, {name for name, sated in self._sated.items() if sated})
+        else:
+            balanced = self._search.take(dict(self.bids))
+        if not balanced:
+            self._waiting = set(self.present)
+        return balanced
 
 
 class ProjectingSeller(ShareSeller):

@@ -46,11 +46,17 @@ class Seller(Negotiator[P, SellerHoldings, S]):
     def standing(self) -> Standing:
         own = self.holdings
         revenue = math.fsum(own.received.values())
+        extra = {"capacity": own.capacity, "round": own.round, "kept": own.kept}
+        total = max((allotment.total for allotment in own.allotments.values()), default=0.0)
+        bids = math.fsum(allotment.bid for allotment in own.allotments.values())
+        if total > bids > 0:
+            extra["unsold"] = total - bids
         return Standing(
             utility=revenue,
             paid=0.0 - revenue,
             load=math.fsum(allotment.amount for allotment in own.allotments.values()),
-            extra={"capacity": own.capacity, "round": own.round, "kept": own.kept},
+            extra=extra,
+            weight=0.0,
         )
 
     def mend(self) -> Moves[bool]:
@@ -64,9 +70,12 @@ class Seller(Negotiator[P, SellerHoldings, S]):
     def announce(self, total: float) -> float:
         return min(checked(self.strategy.announce(total), "announce", lowest=0), LARGEST_BID)
 
-    def allot(self, bids: Mapping[str, float], capacity: float) -> dict[str, Allotment]:
-        """Equation 1. Below the minimum total, nobody pays or gets anything."""
-        total = math.fsum(bids.values())
+    def allot(self, bids: Mapping[str, float], capacity: float, least: float = 0.0) -> dict[str, Allotment]:
+        """Equation 1. Below the minimum total, nobody pays or gets anything.
+
+        If the bids fall short of a `least` total, the capacity that the difference would buy stays unsold.
+        """
+        total = max(math.fsum(bids.values()), least)
         announced = self.announce(total)
         if total < self.private.node.minimum_bid:
             return dict.fromkeys(bids, Allotment(0.0, announced, capacity, 0.0))

@@ -21,6 +21,9 @@ class ShareBidder(Bidder[UserPrivate, BidderHoldings, ShareUser]):
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Enquiry):
             return Stay(self.private.user.arrives, self.private.user.leaves)
+        return self.bid_on(question)
+
+    def bid_on(self, question: Body) -> Bid | None:
         if not isinstance(question, (Feedback, Probe)):
             return None
         if question.users == 1:
@@ -30,9 +33,12 @@ class ShareBidder(Bidder[UserPrivate, BidderHoldings, ShareUser]):
         return self.offer(question.total * self._demand(question.capacity, question.total))
 
     def consider(self, proposer: str, terms: Body) -> Consent[BidderHoldings] | None:
-        if isinstance(terms, Allotment) and terms.bid in (0.0, self.offered):
+        if isinstance(terms, Allotment) and self.agrees_to(terms):
             return Consent(self.taking(proposer, terms))
         return None
+
+    def agrees_to(self, allotment: Allotment) -> bool:
+        return allotment.bid in (0.0, self.offered)
 
     def _project(self, feedback: Feedback) -> Bid:
         """Equation 3, relaxed as in section 5."""

@@ -50,6 +50,11 @@ class Market(Scenario, frozen=True, kw_only=True):
         """The last round in which the market is due to change."""
         return 1
 
+    @property
+    def of_wants(self) -> bool:
+        """Its users state amounts that they want, in place of curves."""
+        return False
+
 
 class Change(Record, frozen=True, kw_only=True):
     round: Count
@@ -67,12 +72,23 @@ class Node(Resource, frozen=True, kw_only=True):
 
 
 class User(Buyer, frozen=True, kw_only=True):
+    # In place of a curve: the most that it takes, and its budget (1).
+    wants: NonNegative | None = None
+    weight: Sizeable | None = None
     # The first round with the user, and the first without it.
     arrives: Count = 1
     leaves: Count | None = None
     # projection: its first bid, and its own relaxation.
     bid: Positive | None = None
     relaxation: Relaxation | str | None = None
+
+    @property
+    def budget(self) -> float:
+        return self.weight or 1.0
+
+    @property
+    def scheduled(self) -> bool:
+        return self.arrives > 1 or self.leaves is not None
 
     def present_in(self, round_: int) -> bool:
         return self.arrives <= round_ and (self.leaves is None or round_ < self.leaves)
@@ -96,6 +112,10 @@ class Share(Market, frozen=True, kw_only=True):
     def last_change(self) -> int:
         changes = [change.round for node in self.nodes for change in node.changes]
         return max([1, *changes, *(user.leaves or user.arrives for user in self.users)])
+
+    @property
+    def of_wants(self) -> bool:
+        return any(user.wants is not None for user in self.users)
 
 
 class UserPrivate(Record, frozen=True, kw_only=True):

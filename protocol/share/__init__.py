@@ -49,6 +49,8 @@ class Bid(Body, frozen=True, tag="bid"):
     amount: Annotated[float, Meta(ge=0, le=LARGEST_BID)]
     # After feedback: the user had what it wants at that total, to within its tolerance.
     steady: bool = False
+    # From a user that wants an amount: whether this buys all of it. If not, this is its whole budget.
+    sated: bool | None = None
 
 
 class Allotment(Body, frozen=True, tag="allotment"):

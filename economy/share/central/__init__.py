@@ -1,15 +1,17 @@
 """The side of `share` that needs everyone's figures. Agents may not import it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from random import Random
 from typing import Any
 
 from msgspec.structs import replace
 
 from ...options import Options
-from ...outcome import Ending, Summary
+from ...outcome import Ending, Reference, Standing, Summary
+from ...slices import Slice
 from ..scenario import AUTO, PROBE, PROJECTION, PROJECTION_TOLERANCE, Change, NodePrivate, Share, UserPrivate
-from .checks import complete_share
+from .checks import check_wants, complete_share
+from .fairness import fair_satisfaction, summarise_wants, unfair
 from .generator import generate
 from .market import MarketEconomy, final_round
 from .summary import bids_of, game_at_end, node_of, summarise
@@ -22,6 +24,12 @@ def _outline(scenario: Share, round_: int) -> tuple[float, list[bool]]:
     return scenario.nodes[0].capacity_in(round_), [user.present_in(round_) for user in scenario.users]
 
 
+def _over_wants(scenario: Share, standings: Mapping[str, Standing]) -> Iterator[str]:
+    for user in scenario.users:
+        if user.wants is not None and user.name in standings and standings[user.name].load > user.wants:
+            yield f"{user.name} holds {standings[user.name].load:.12g}, but wants only {user.wants:.12g}"
+
+
 class ShareEconomy(MarketEconomy[Share]):
     name = "share"
     scenario_type = Share
@@ -32,6 +40,7 @@ class ShareEconomy(MarketEconomy[Share]):
     generate = staticmethod(generate)
 
     def complete(self, scenario: Share) -> Share:
+        check_wants(scenario)
         return complete_share(super().complete(scenario))
 
     def private_part(self, scenario: Share, user: Any) -> UserPrivate:
@@ -40,8 +49,32 @@ class ShareEconomy(MarketEconomy[Share]):
         tolerance = PROJECTION_TOLERANCE if rules.tolerance is None else rules.tolerance
         return UserPrivate(user=user, relaxation=relaxation, floor=rules.floor, tolerance=tolerance)
 
+    def references(self, scenario: Share, seconds: float) -> Iterator[Reference]:
+        if scenario.of_wants:
+            yield Reference("equilibrium", fair_satisfaction(scenario, final_round(scenario)))
+        else:
+            yield from super().references(scenario, seconds)
+
+    def regroup(self, scenario: Share, ending: Ending, joined: list[Slice]) -> Share | None:
+        """A newcomer with a curve among wants, or the reverse, leaves no welfare to refer to."""
+        present = super().regroup(scenario, ending, joined)
+        alike = present and all((user.wants is not None) == scenario.of_wants for user in present.users)
+        return present if alike else None
+
+    def infeasible(self, scenario: Share, ending: Ending) -> Iterator[str]:
+        yield from super().infeasible(scenario, ending)
+        yield from _over_wants(scenario, ending.users)
+
+    def audit(self, scenario: Share, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
+        yield from super().audit(scenario, standings, whole)
+        yield from _over_wants(scenario, standings)
+
     def summarise(self, scenario: Share | None, ending: Ending) -> Summary:
-        summary, _ = summarise(scenario, ending)
+        wanting = ["wants" in user.extra for user in ending.users.values()]
+        if scenario.of_wants if scenario else any(wanting) and all(wanting):
+            summary = summarise_wants(scenario, ending)
+        else:
+            summary, _ = summarise(scenario, ending)
         node = node_of(scenario, ending)
         if scenario is None or node is None:
             return summary
@@ -65,6 +98,9 @@ class ShareEconomy(MarketEconomy[Share]):
         return summary
 
     def moves_left(self, scenario: Share, ending: Ending) -> Iterator[str]:
+        if scenario.of_wants:
+            yield from unfair(scenario, ending)
+            return
         game = game_at_end(scenario, ending)
         if game is not None and game.equilibrium().total:
             for name, gain in game.gains(bids_of(ending)).items():
@@ -72,7 +108,8 @@ class ShareEconomy(MarketEconomy[Share]):
                     yield f"{name} would gain {gain:g} by changing its bid"
 
     def soak_scenario(self, random: Random) -> Share:
-        options = Options({"curves": "mixed", "capacity": 2}, random.getrandbits(31))
+        curves = random.choice(["mixed", "wants"])
+        options = Options({"curves": curves, "capacity": 2}, random.getrandbits(31))
         scenario = self.generate(random.randint(2, 5), options)
         if random.random() < 0.5:
             return scenario

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from ...curves import Log
 from ...errors import InputError, quoted
 from ...records import LARGEST, convert
-from ..scenario import AUTO, Buyer, Market, Relaxation, Share
+from ..scenario import AUTO, PROBE, PROJECTION, Buyer, Market, Relaxation, Share, User
 
 
 def check_market(market: Market, strategies: tuple[str, ...]) -> None:
@@ -23,13 +23,58 @@ def check_market(market: Market, strategies: tuple[str, ...]) -> None:
                 'set "strategy" once, at the top',
                 f"{place}.strategy",
             )
-    for index, user in enumerate(market.users):
-        _check_curve(user, market.nodes[0].capacity, f"users[{index}]")
+    if not market.of_wants:
+        for index, user in enumerate(market.users):
+            _check_curve(user, market.nodes[0].capacity, f"users[{index}]")
+
+
+def check_wants(scenario: Share) -> None:
+    """Where one user states `wants`, all do."""
+    first = next((user for user in scenario.users if user.wants is not None), None)
+    for index, user in enumerate(scenario.users):
+        place = f"users[{index}]"
+        if user.wants is None and user.weight is not None:
+            raise InputError('a weight is the budget of a user that gives "wants"', f"{place}.weight")
+        if user.wants is None and first is not None:
+            raise InputError(
+                f'{quoted(first.name)} gives "wants" and {quoted(user.name)} does not; '
+                "wants and curves do not mix in one market",
+                place,
+            )
+        if user.wants is not None:
+            _check_wanting(user, max((node.minimum_bid for node in scenario.nodes), default=0.0), place)
+    if first is not None:
+        _check_probing(scenario.strategy, "strategy")
+
+
+def _check_wanting(user: User, minimum_bid: float, place: str) -> None:
+    if user.demand or user.utility:
+        raise InputError(
+            f'give either "wants" or "{"demand" if user.demand else "utility"}", not both', place
+        )
+    if user.wants and user.wants < 1 / LARGEST:
+        raise InputError(f"{user.wants:g} is out of range; use other units, or 0", f"{place}.wants")
+    if user.budget < minimum_bid:
+        raise InputError(
+            f"the weight of {quoted(user.name)} is its budget, and {user.budget:g} is below the node's "
+            f"minimum_bid of {minimum_bid:g}; raise the weights, or lower the minimum_bid",
+            f"{place}.weight",
+        )
+    _check_probing(user.strategy, f"{place}.strategy")
+
+
+def _check_probing(strategy: str | None, place: str) -> None:
+    if strategy == PROJECTION:
+        raise InputError(f'{PROJECTION} follows curves; users with "wants" need {PROBE}, the default', place)
+    if strategy not in (None, PROBE):
+        cause = f'a user with "wants" has no price for {quoted(strategy)} to choose; give it to the node'
+        raise InputError(cause, place)
 
 
 def _check_curve(user: Buyer, capacity: float, place: str) -> None:
     if (user.demand is None) == (user.utility is None):
-        raise InputError('give either "demand" or "utility"' + (", not both" if user.demand else ""), place)
+        more = ", not both" if user.demand else ', or "wants"' if isinstance(user, User) else ""
+        raise InputError(f'give either "demand" or "utility"{more}', place)
     place += ".demand" if user.demand else ".utility"
     if user.utility is not None and not user.utility.concave:
         raise InputError(
@@ -54,7 +99,7 @@ def complete_share(scenario: Share) -> Share:
             raise InputError(f"round {change.round} already has a change", f"nodes[0].changes[{index}].round")
         rounds.add(change.round)
     capacities = [node.capacity, *(change.capacity for change in node.changes)]
-    extremes = (min(capacities), max(capacities)) if node.changes else ()
+    extremes = (min(capacities), max(capacities)) if node.changes and not scenario.of_wants else ()
     users = []
     for index, user in enumerate(scenario.users):
         place = f"users[{index}]"

@@ -13,7 +13,7 @@ Curves = Literal["demand", "log", "linear", "power", "mixed"]
 
 
 class GeneratorOptions(Record, frozen=True, kw_only=True):
-    curves: Curves = "demand"
+    curves: Literal[Curves, "wants"] = "demand"
     # Of every demand curve; without it 1, 2 and ½ are equally likely.
     exponent: Exponent | None = None
     capacity: Sizeable = 100.0
@@ -34,9 +34,18 @@ def draw_buyer(index: int, random: Random, kind: Curves, exponent: float | None 
     return User(name=name, utility=Linear(slope=scale))
 
 
+def _draw_wanting(index: int, random: Random, even_share: float) -> User:
+    """On average, users want one and a half times what there is."""
+    wants = 0.0 if random.random() < 0.1 else random.expovariate(0.6) * even_share
+    return User(name=f"u{index + 1}", wants=wants, weight=random.choice([1.0, 1.0, 2.0, 4.0]))
+
+
 def generate(users: int | None, options: Options) -> Share:
     chosen, random = options.take(GeneratorOptions), Random(f"share {options.seed}")
     count = users or random.randint(2, 100)
-    buyers = (draw_buyer(index, random, chosen.curves, chosen.exponent) for index in range(count))
+    if chosen.curves == "wants":
+        buyers = [_draw_wanting(index, random, chosen.capacity / count) for index in range(count)]
+    else:
+        buyers = [draw_buyer(index, random, chosen.curves, chosen.exponent) for index in range(count)]
     node = Node(name="link", capacity=chosen.capacity, minimum_bid=chosen.minimum_bid)
     return Share(mechanism="share", seed=options.seed, nodes=(node,), users=tuple(buyers))

@@ -51,7 +51,9 @@ class MarketEconomy(Economy[M]):
     def plan(self, scenario: M) -> Plan:
         """Unless the rules set a limit, each user is asked so many times after the market's last change."""
         turns = self.paper_rounds.get(self.follows(scenario), DEFAULT_TURNS)
-        plan = self.base_plan(scenario, stages=STAGES)
+        plan = self.base_plan(
+            scenario, stages=STAGES, reach=1, welfare="satisfaction" if scenario.of_wants else "sum"
+        )
         rounds = scenario.last_change - 1 + plan.max_rounds * turns // DEFAULT_TURNS
         return plan if scenario.rules.max_rounds else replace(plan, max_rounds=min(rounds, 2**31))
 
@@ -87,13 +89,17 @@ class MarketEconomy(Economy[M]):
         yield from _over_capacity(scenario, node, node.load)
         yield from (f"{other} reports {name}" for other, user in users.items() if "complaint" in user.extra)
         if whole:
-            capacity = scenario.nodes[0].capacity_in(node.extra.get("round", 1))
-            held = math.fsum(user.load for user in users.values())
+            capacity = node.extra["capacity"]
+            amounts = {other: user.extra.get("allotted", user.load) for other, user in users.items()}
+            held = math.fsum(amounts.values())
             total = math.fsum(user.extra.get("bid", 0.0) for user in users.values())
+            total += node.extra.get("unsold", 0.0)
             if not math.isclose(held, node.load, rel_tol=1e-9):
                 yield f"{name} has given out {node.load}, but users hold {held}"
             for other, user in users.items():
-                if not math.isclose(user.load * total, user.extra.get("bid", 0.0) * capacity, rel_tol=1e-9):
+                if not math.isclose(
+                    amounts[other] * total, user.extra.get("bid", 0.0) * capacity, rel_tol=1e-9
+                ):
                     yield f"{other} holds {user.load}, which is not in proportion to its bid"
 
 

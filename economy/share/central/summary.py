@@ -37,7 +37,7 @@ def summarise(market: Market | None, ending: Ending) -> tuple[Summary, Equilibri
         for name, user in ending.users.items()
     ]
     details: dict[str, Any] = {"total_bid": total, "capacity": capacity, "bids": bids}
-    remarks = _complaints(ending, details)
+    remarks = complaints_of(ending, details)
     if served := sum(user.load > 0 for user in ending.users.values()):
         details["price"] = total / capacity if capacity else None
         remarks.append(
@@ -60,10 +60,15 @@ def summarise(market: Market | None, ending: Ending) -> tuple[Summary, Equilibri
         elif len(game.preferences) == 1:
             remarks.append(f"A user without rivals bids only the minimum_bid of {game.minimum_bid:g}.")
         remarks.append(_deviation(game, ending, details))
-    if market and (strays := ending.users.keys() - {user.name for user in market.users}):
-        remarks.append(f"{', '.join(sorted(strays))} named another node than {market.nodes[0].name}.")
+    remarks += strays_of(market, ending)
     table = Table(["user", "amount", "fraction", "bid", "value", "utility"], rows)
     return Summary(table=table, details=details, remarks=remarks), equilibrium
+
+
+def strays_of(market: Market | None, ending: Ending) -> list[str]:
+    if market and (strays := ending.users.keys() - {user.name for user in market.users}):
+        return [f"{', '.join(sorted(strays))} named another node than {market.nodes[0].name}."]
+    return []
 
 
 def _deviation(game: Game, ending: Ending, details: dict[str, Any]) -> str:
@@ -74,7 +79,7 @@ def _deviation(game: Game, ending: Ending, details: dict[str, Any]) -> str:
     return f"{name} would gain most by changing its bid: {gain:.3g}."
 
 
-def _complaints(ending: Ending, details: dict[str, Any]) -> list[str]:
+def complaints_of(ending: Ending, details: dict[str, Any]) -> list[str]:
     everyone = {**ending.users, **ending.departed}
     complaints = [{"user": n, **s.extra["complaint"]} for n, s in everyone.items() if "complaint" in s.extra]
     if not complaints:
