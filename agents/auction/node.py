@@ -7,12 +7,12 @@ from msgspec.structs import replace
 
 from ...economy.auction.scenario import INCLUSIVE, NodePrivate
 from ...economy.slices import Slice
-from ...protocol.auction import Offer, Verdict
-from ...protocol.messages import Turn
+from ...protocol.auction import Offer, Reopening, Verdict
+from ...protocol.messages import Body, Turn
 from ...protocol.share import LARGEST_BID, Allotment, Bid, Call, Probe
 from ..negotiator import Moves, ask
 from ..share.search import Search
-from ..share.seller import Seller
+from ..share.seller import Seller, SellerHoldings
 from ..strategy import Strategy, checked
 from .strategy import AuctionNode
 
@@ -32,6 +32,15 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
     def inclusive(self) -> bool:
         return self.setting.follows == INCLUSIVE
 
+    def after_change(self, own: SellerHoldings) -> tuple[SellerHoldings, Mapping[str, Body]]:
+        """The auction begins anew: offers for the kept round were made under figures that no longer hold."""
+        self._users = []
+        capacity, held = self.private.node.capacity, self.shed(own) or own.allotments
+        amounts = {name: held[name].amount if name in held else 0.0 for name in self.neighbours("user")}
+        lent = {name: Allotment(0.0, 0.0, capacity, amount) for name, amount in amounts.items() if amount}
+        terms = {name: Reopening(capacity, amount) for name, amount in amounts.items()}
+        return SellerHoldings(capacity, allotments=lent), terms
+
     def turn(self, turn: Turn) -> Moves[bool]:
         users, resource = self.neighbours("user"), self.private.node
         if not users:
@@ -50,14 +59,14 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
         if any(name not in self._bids for name in users):
             return True
         bids, self._bids = {name: self._bids[name] for name in users}, {}
-        return (yield from self._hold(bids))
+        return (yield from self._hold(bids, turn.last))
 
     @property
     def _number(self) -> int:
         """Of the coming auction."""
         return self.holdings.auctions + 1
 
-    def _hold(self, bids: dict[str, float]) -> Moves[bool]:
+    def _hold(self, bids: dict[str, float], last: bool) -> Moves[bool]:
         """Hold one auction. False if its forecast came true and it is no better than the kept one."""
         own = self.holdings
         came_true = self._search is not None and self._search.take(bids)
@@ -68,10 +77,12 @@ class Auctioneer(Seller[NodePrivate, AuctionNode]):
             yield from self._keep(allotments, {})
         elif news and (payments := (yield from self._compensate(allotments))) is not None:
             yield from self._keep(allotments, payments)
-        elif self._search is None:
-            # Users learn from a failed round too, and only a deal makes that last.
+        elif self._search is None or ((came_true or last) and own.allotments and not own.kept):
+            # Users learn from a failed round too, and only a deal makes that last. It also takes back what
+            # they have held for nothing since a reopening.
+            kept = own.allotments if own.kept else {}
             terms = {name: Verdict(allotment) for name, allotment in allotments.items()}
-            yield from self.deal(replace(own, auctions=self._number), terms)
+            yield from self.deal(replace(own, auctions=self._number, allotments=kept), terms)
         else:
             return not came_true
         return True

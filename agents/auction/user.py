@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from ...economy.auction.scenario import UserPrivate
-from ...protocol.auction import Offer, Verdict
+from ...protocol.auction import Offer, Reopening, Verdict
 from ...protocol.messages import Body
 from ...protocol.share import LARGEST_BID, Allotment, Call, Probe
 from ..negotiator import Consent
@@ -15,6 +15,8 @@ from .strategy import AuctionUser
 
 class LearningHoldings(BidderHoldings, frozen=True, kw_only=True):
     belief: Normal
+    # It has seen no round of this auction, so its belief is the one in its slice.
+    unlearnt: bool = False
 
 
 class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
@@ -27,7 +29,13 @@ class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
 
     def endowment(self) -> LearningHoldings:
         prior = self.private.user.belief
-        return LearningHoldings(belief=Normal(prior.mean, prior.deviation, self.private.noise**2))
+        return LearningHoldings(
+            belief=Normal(prior.mean, prior.deviation, self.private.noise**2), unlearnt=True
+        )
+
+    @property
+    def belief(self) -> Normal:
+        return (self.endowment() if self.holdings.unlearnt else self.holdings).belief
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Call):
@@ -41,14 +49,21 @@ class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
         return None
 
     def consider(self, proposer: str, terms: Body) -> Consent[LearningHoldings] | None:
+        if isinstance(terms, Reopening) and self.setting.standing:
+            # Its `worth` and `utility` stay 0, for the next round is to be weighed against having no auction.
+            anew = replace(self.endowment(), complaint=self.holdings.complaint)
+            return Consent(replace(anew, node=proposer, amount=terms.amount, capacity=terms.capacity))
         if not isinstance(terms, Verdict) or self.offered is None:
             return None
         allotment, payment, own, pledge = terms.allotment, terms.side_payment, self.holdings, self._pledge
         if allotment.bid not in (0.0, self.offered):
             return None
+        reopened = self.setting.standing and not own.total
         if not terms.kept:
-            after = self.checked_holdings(proposer, allotment)
-        elif payment is None and not own.node:
+            after = replace(
+                self.checked_holdings(proposer, allotment), amount=0.0 if reopened else own.amount
+            )
+        elif payment is None and (reopened or not own.node):
             after = self.taking(proposer, allotment)
         elif payment is not None and pledge and pledge[0] == allotment and -payment <= pledge[1]:
             # Added up in this order, not even rounding lowers an honest user's utility.
@@ -56,11 +71,12 @@ class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
             after = replace(self.taking(proposer, allotment), paid=allotment.bid - payment, utility=utility)
         else:
             return None
-        return Consent(replace(after, belief=own.belief.after(max(allotment.total - self.offered, 0.0))))
+        belief = self.belief.after(max(allotment.total - self.offered, 0.0))
+        return Consent(replace(after, belief=belief, unlearnt=False))
 
     def _best_bid(self, call: Call) -> tuple[float, float]:
         """With what it expects the others to bid."""
-        preference, belief = self.preference(call.capacity), self.holdings.belief
+        preference, belief = self.preference(call.capacity), self.belief
         if call.users == 1:
             return self.lone_bid(call), 0.0
         if isinstance(call, Probe):

@@ -57,10 +57,12 @@ class Bidder(Negotiator[P, H, S]):
         extra: dict[str, Any] = {"bid": own.bid}
         if own.complaint is not None:
             extra["complaint"] = asdict(own.complaint)
+        # In a standing market, the curve may have changed since the last deal.
+        worth = self.worth_of(own.amount, own.capacity) if self.setting.standing and own.amount else own.worth
         return Standing(
-            utility=own.utility,
+            utility=own.utility + (worth - own.worth),
             paid=own.paid,
-            worth=own.worth,
+            worth=worth,
             allocation=own.amount,
             load=own.amount,
             uses=(own.node,) if own.amount else (),
@@ -68,12 +70,19 @@ class Bidder(Negotiator[P, H, S]):
         )
 
     def mend(self) -> Moves[bool]:
-        if not self.holdings.amount or self.holdings.node in self.peers:
+        if self.neighbours("node") if self.setting.standing else self.holdings.node in self.peers:
+            return False
+        if self._without_node() == self.holdings:
             return False
         yield from claim(())
-        own = self.holdings
-        yield from propose(replace(own, amount=0.0, bid=0.0, worth=0.0, utility=-own.paid), {})
+        yield from propose(self._without_node(), {})
         return True
+
+    def _without_node(self) -> H:
+        own = self.holdings
+        if self.setting.standing:
+            return replace(self.endowment(), complaint=own.complaint)
+        return replace(own, amount=0.0, bid=0.0, worth=0.0, utility=-own.paid) if own.amount else own
 
     def preference(self, capacity: float) -> Preference:
         if self._preference is None or self._preference[0] != capacity:

@@ -4,15 +4,17 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 
+from msgspec.structs import replace
+
 from ...economy.share.scenario import NodePrivate
 from ...economy.slices import Slice
-from ...protocol.messages import Peer, Turn
+from ...protocol.messages import Body, Peer, Turn
 from ...protocol.share import Allotment, Bid, Enquiry, Feedback, Probe, Stay
 from ..negotiator import Moves, ask
 from ..strategy import Strategy
 from .levelling import Levelling
 from .search import Search
-from .seller import Seller
+from .seller import Seller, SellerHoldings
 from .strategy import ShareNode
 
 # After a change, every one of the first rounds is settled; then powers of two; then one in so many.
@@ -50,7 +52,19 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
 
     def shows_steps(self) -> bool:
         """Whether to make deals on the way to the equilibrium, although no rule asks for them."""
-        return True
+        return not self.setting.standing
+
+    def after_change(self, own: SellerHoldings) -> tuple[SellerHoldings, Mapping[str, Body]]:
+        # A user's schedule can be lifted, but none can be added: those who have none need not be asked again.
+        always = Stay()
+        self._stays = {
+            name: stay for name, stay in self._stays.items() if name in self.peers and stay == always
+        }
+        self._met, self.capacity = None, 0.0
+        shed = self.shed(own)
+        if shed is None:
+            return own, {}
+        return replace(own, capacity=self.private.node.capacity_in(own.round), allotments=shed), shed
 
     def turn(self, turn: Turn) -> Moves[bool]:
         # A restarted broker may replay a round; the schedule does not go back with it.
@@ -102,6 +116,8 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
     def _settle(self, round_: int, allotments: dict[str, Allotment]) -> Moves[bool]:
         nothing = Allotment(0.0, 0.0, self.capacity, 0.0)
         terms = {name: nothing for name in self.holdings.allotments if name in self.peers} | allotments
+        if self.setting.standing:
+            terms = {name: new for name, new in terms.items() if new != self.holdings.allotments.get(name)}
         payments = {name: allotment.bid for name, allotment in terms.items()}
         return (yield from self.deal(self.holdings_after(round_, allotments, payments), terms))
 
@@ -154,8 +170,9 @@ class ProjectingSeller(ShareSeller):
     """Tells users the total of the last bids, and takes their next ones."""
 
     def reopen(self) -> None:
-        if len(self.bids) == 1:
-            # What a user bid without rivals says nothing about what it will bid against them.
+        if len(self.bids) == 1 or self.setting.standing:
+            # What a user bid without rivals says nothing about what it will bid against them. And a bid that
+            # has sunk to the floor could take longer to rise again than a standing market gives it.
             self.bids = {}
         self._steady: set[str] = set()
 

@@ -1,6 +1,7 @@
 """What the nodes of `share` and `auction` have in common: the proportional auction, and its holdings."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Protocol, TypeVar
 
@@ -14,6 +15,9 @@ from ...protocol.share import LARGEST_BID, Allotment
 from ..negotiator import Moves, Negotiator, claim, propose
 from ..strategy import checked
 from .strategy import ShareNode
+
+# Of a sum of amounts.
+_ROUNDING = 1e-14
 
 
 class _Private(Protocol):
@@ -33,7 +37,7 @@ class SellerHoldings(msgspec.Struct, frozen=True):
     kept: int = 0
     auctions: int = 0
     allotments: dict[str, Allotment] = {}
-    # Users who drop out of the run are not refunded.
+    # Users who drop out of the run are not refunded, except in a standing market.
     received: dict[str, float] = {}
 
 
@@ -60,12 +64,32 @@ class Seller(Negotiator[P, SellerHoldings, S]):
         )
 
     def mend(self) -> Moves[bool]:
-        if self.holdings.allotments.keys() <= self.peers.keys():
+        own = self.holdings
+        after = replace(own, allotments={n: held for n, held in own.allotments.items() if n in self.peers})
+        terms: Mapping[str, Body] = {}
+        if self.setting.standing:
+            received = {name: amount for name, amount in own.received.items() if name in self.peers}
+            after, terms = self.after_change(replace(after, received=received))
+        if after == own:
             return False
-        yield from claim(())
-        left = {name: allotment for name, allotment in self.holdings.allotments.items() if name in self.peers}
-        yield from propose(replace(self.holdings, allotments=left), {})
+        yield from self.deal(after, terms)
         return True
+
+    @abstractmethod
+    def after_change(self, own: SellerHoldings) -> tuple[SellerHoldings, Mapping[str, Body]]:
+        """Forget the users' answers, and give the deal that fits these holdings to the new figures.
+
+        `own` has only the users who are still there. Holdings that fit already must come back as they are.
+        """
+
+    def shed(self, own: SellerHoldings) -> dict[str, Allotment] | None:
+        """The allotments scaled down to the capacity, if they exceed it."""
+        capacity, held = self.private.node.capacity_in(own.round), own.allotments
+        load = math.fsum(allotment.amount for allotment in held.values())
+        if load <= capacity * (1 + _ROUNDING):
+            return None
+        total = math.fsum(allotment.bid for allotment in held.values())
+        return {n: Allotment(a.bid, total, capacity, a.amount / load * capacity) for n, a in held.items()}
 
     def announce(self, total: float) -> float:
         return min(checked(self.strategy.announce(total), "announce", lowest=0), LARGEST_BID)

@@ -38,7 +38,10 @@ class ShareBidder(Bidder[UserPrivate, BidderHoldings, ShareUser]):
         return None
 
     def agrees_to(self, allotment: Allotment) -> bool:
-        return allotment.bid in (0.0, self.offered)
+        """When a standing market's capacity falls, the bid in force stays and buys less."""
+        own = self.holdings
+        shed = self.setting.standing and allotment.bid == own.bid and allotment.capacity < own.capacity
+        return shed or allotment.bid in (0.0, self.offered)
 
     def _project(self, feedback: Feedback) -> Bid:
         """Equation 3, relaxed as in section 5."""

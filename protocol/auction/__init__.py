@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from ..messages import Body
-from ..share import LARGEST_BID, Allotment, Bid, Call, Probe
+from ..share import LARGEST_BID, Allotment, Bid, Call, Money, Probe, Size
 
 
 class Offer(Body, frozen=True, tag="offer"):
@@ -23,4 +23,14 @@ class Verdict(Body, frozen=True, tag="verdict"):
     side_payment: Annotated[float, Meta(ge=-1e200, le=1e200)] | None = None
 
 
-BODIES = (Call, Probe, Bid, Allotment, Offer, Verdict)
+class Reopening(Body, frozen=True, tag="reopening"):
+    """Terms in a standing market: all payments are void, and the auction begins anew.
+
+    The user goes back to its first belief, and holds `amount` for nothing until the next `Verdict`.
+    """
+
+    capacity: Size
+    amount: Money
+
+
+BODIES = (Call, Probe, Bid, Allotment, Offer, Verdict, Reopening)

@@ -1,11 +1,12 @@
 """The side of `auction` that needs everyone's figures. Agents may not import it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from random import Random
 
 from msgspec.structs import replace
 
+from ...errors import quoted
 from ...options import Options
 from ...outcome import Ending, Standing, Summary
 from ...share.central.market import MarketEconomy
@@ -25,6 +26,14 @@ class AuctionEconomy(MarketEconomy[Auction]):
     paper_rounds = {BAYES: PAPER_ROUNDS}
     run_wide_rules = ("forecast_from",)
     generate = staticmethod(generate)
+
+    def amended(self, before: Auction, after: Auction, remark: Callable[[str], None]) -> Auction:
+        if self.follows(after) == INCLUSIVE and after.rules.forecast_from == 1:
+            beliefs = {user.name: user.belief for user in before.users}
+            for user in after.users:
+                if beliefs.get(user.name, user.belief) != user.belief:
+                    remark(f"The belief of {quoted(user.name)} is not used: `rules.forecast_from` is 1.")
+        return super().amended(before, after, remark)
 
     def summarise(self, scenario: Auction | None, ending: Ending) -> Summary:
         """The market's summary, with the side payments and the paper's measure."""

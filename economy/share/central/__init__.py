@@ -1,6 +1,6 @@
 """The side of `share` that needs everyone's figures. Agents may not import it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from random import Random
 from typing import Any
 
@@ -9,7 +9,18 @@ from msgspec.structs import replace
 from ...options import Options
 from ...outcome import Ending, Reference, Standing, Summary
 from ...slices import Slice
-from ..scenario import AUTO, PROBE, PROJECTION, PROJECTION_TOLERANCE, Change, NodePrivate, Share, UserPrivate
+from ..scenario import (
+    AUTO,
+    PROBE,
+    PROJECTION,
+    PROJECTION_TOLERANCE,
+    Change,
+    NodePrivate,
+    Share,
+    User,
+    UserPrivate,
+)
+from .amendments import amended_node, check_user
 from .checks import check_wants, complete_share
 from .fairness import fair_satisfaction, summarise_wants, unfair
 from .generator import generate
@@ -42,6 +53,14 @@ class ShareEconomy(MarketEconomy[Share]):
     def complete(self, scenario: Share) -> Share:
         check_wants(scenario)
         return complete_share(super().complete(scenario))
+
+    def amended(self, before: Share, after: Share, remark: Callable[[str], None]) -> Share:
+        after = super().amended(before, after, remark)
+        known, projecting = {user.name: user for user in before.users}, self.follows(after) == PROJECTION
+        for index, user in enumerate(after.users):
+            if user != (old := known.get(user.name) or User(name=user.name)):
+                check_user(old, user, f"users[{index}]", projecting, remark)
+        return replace(after, nodes=(amended_node(before, after, remark),))
 
     def private_part(self, scenario: Share, user: Any) -> UserPrivate:
         rules = scenario.rules

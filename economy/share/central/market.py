@@ -1,12 +1,13 @@
 """The central side that `share` and `auction` have in common."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, TypeVar
 
 from msgspec.structs import replace
 
 from ...base import DEFAULT_TURNS, Economy
+from ...errors import InputError, quoted
 from ...outcome import Ending, Reference, Standing
 from ...records import Record, copied
 from ...slices import Layout, Plan, Slice, Stage, private_of
@@ -35,6 +36,12 @@ class MarketEconomy(Economy[M]):
     def complete(self, scenario: M) -> M:
         check_market(scenario, self.strategies)
         return scenario
+
+    def amended(self, before: M, after: M, remark: Callable[[str], None]) -> M:
+        name = before.nodes[0].name
+        if [node.name for node in after.nodes] != [name]:
+            raise InputError(f"{self.name} has one node, and this market's is named {quoted(name)}", "nodes")
+        return after
 
     def private_part(self, scenario: M, user: Any) -> Record:
         return copied(self.user_private, scenario.rules, user=user)
