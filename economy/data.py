@@ -62,6 +62,17 @@ class Valuations(msgspec.Struct, frozen=True, kw_only=True):
     people: list[str]
     goods: list[str]
     values: list[list[float]]
+    # By good; one that is left out has one copy.
+    copies: dict[str, int] = {}
+    # Whether copies may stay unplaced, as seats may stay empty.
+    leftovers: bool = False
+    # Lists of goods of which a person may hold only one.
+    exclusive: list[list[str]] = []
+    # By person, for those who have any.
+    min_goods: dict[str, int] = {}
+    max_goods: dict[str, int] = {}
+    weights: dict[str, float] = {}
+    conflicts: dict[str, list[str]] = {}
 
 
 Data = Network | RoadNetwork | Valuations

@@ -33,12 +33,12 @@ class Options:
         """Whether a record that was taken has this field."""
         return key in self._known
 
-    def remark(self, line: str) -> None:
+    def remark(self, line: str, first: bool = False) -> None:
         """Tell the user of something that was guessed, skipped or chosen by default."""
         # A file's name may hold bytes that are no text.
         line = line.encode(errors="backslashreplace").decode()
         if line not in self.remarks:
-            self.remarks.append(line)
+            self.remarks.insert(0 if first else len(self.remarks), line)
 
     def untaken(self) -> list[str]:
         """The options that were given, and that nobody has taken."""

@@ -25,7 +25,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 # The files there that no reader takes, and what the refusal says.
-REFUSED = {"abilene-20040301.tgz": "unpack it first", "00037-00000003.csv": '"yes" is not a number'}
+REFUSED = {"abilene-20040301.tgz": "unpack it first"}
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from .networks.nodelink import is_node_link, read_node_link
 from .networks.sndlib import read_sndlib, read_sndlib_xml
 from .networks.tntp import read_tntp, refuse_side_file
 from .tables.delimited import read_delimited
+from .tables.dicts import holds_valuations, read_dicts
 from .tables.layout import find_layout
 from .tables.longform import read_long
 from .tables.matrix import read_matrix
@@ -36,8 +37,8 @@ def from_text(text: Text) -> Content | NetworkBuilder:
     return read_spliddit(text) if is_spliddit(text) else from_table(read_delimited(text))
 
 
-def from_table(table: InputTable) -> Content | NetworkBuilder:
-    layout = find_layout(table)
+def from_table(table: InputTable, headed: bool = False) -> Content | NetworkBuilder:
+    layout = find_layout(table, headed)
     if layout == "edges":
         return read_edge_list(table)
     return read_long(table) if layout == "long" else read_wide(table)
@@ -46,7 +47,9 @@ def from_table(table: InputTable) -> Content | NetworkBuilder:
 def _from_json(text: Text) -> Content | NetworkBuilder:
     content = read_json(text)
     if isinstance(content, list):
-        return read_matrix(content, f"{text.name}, ")
+        return read_matrix(content, f"{text.name}, ", text.options)
+    if holds_valuations(content):
+        return read_dicts(content, text.name, text.options)
     return read_node_link(content, text.name, text.options) if is_node_link(content) else content
 
 

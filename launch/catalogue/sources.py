@@ -45,7 +45,7 @@ def load(
     rules: Mapping[str, object] | None = None,
     options: Mapping[str, object] | None = None,
 ) -> Loaded:
-    """`source` is a path, an example's name, `topohub:...`, a scenario, a graph, an array, or None."""
+    """`source` is a path, an example's name, `topohub:...`, a scenario, data in Python, or None."""
     if agents is not None and agents < 1:
         raise InputError("there must be at least one user", "`agents`")
     wants_users = {} if source is None or agents is None else {"users": agents}
@@ -103,8 +103,6 @@ def _read(source: object, options: Options) -> Data | dict[str, Any] | None:
         return None
     if isinstance(source, Scenario):
         return to_plain(source)
-    if isinstance(source, Mapping):
-        return dict(source)
     if not isinstance(source, str | os.PathLike):
         return formats.from_object(source, options)
     name = os.fspath(source)

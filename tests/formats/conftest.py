@@ -6,13 +6,15 @@ from haggler.economy.errors import InputError
 from haggler.economy.formats import read
 from haggler.economy.options import Options
 
+READING_LINES = 6
+
 
 class Desk:
-    """Writes files into a folder and reads them. `remarks` are those of the last reading."""
+    """Writes files into a folder and reads them. `reading` and `remarks` are those of the last file."""
 
     def __init__(self, folder):
         self.folder = folder
-        self.remarks = []
+        self.reading, self.remarks = [], []
 
     def write(self, name, content):
         path = self.folder / name
@@ -21,8 +23,9 @@ class Desk:
 
     def read(self, content, name="input", seed=0, **given):
         options = Options(given, seed)
-        self.remarks = options.remarks
         found = read(self.write(name, content), options)
+        lines = READING_LINES if options.remarks[1:] and options.remarks[1].startswith("People") else 0
+        self.reading, self.remarks = options.remarks[:lines], options.remarks[lines:]
         options.check_all_taken()
         return found
 
@@ -32,7 +35,7 @@ class Desk:
         return str(caught.value).replace(f"{self.folder}/", "")
 
     def remarked(self, words):
-        return any(words.casefold() in line.casefold() for line in self.remarks)
+        return any(words.casefold() in line.casefold() for line in self.reading + self.remarks)
 
 
 @pytest.fixture

@@ -63,7 +63,7 @@ def test_a_clean_table_gives_no_remark(desk):
         ("Timestamp,Name,piano,lamp\n2024-01-02 10:00,Ann,1200.5,7\n2024-01-03 11:00,Bob,6,0", "Timestamp"),
         ("item,Ann,Bob\npiano,1200.5,6\nlamp,7,0", "goods are in rows"),
         ("person,good,value\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6\nBob,lamp,0", None),
-        ("Survey\nValue;ITEM;Name\n1200,5;piano;Ann\n7;lamp;Ann\n6;piano;Bob", "1 missing value"),
+        ("Survey\nValue;ITEM;Name\n1200,5;piano;Ann\n7;lamp;Ann\n6;piano;Bob", "worth 0 (1 time"),
         ("person,good,value\nAnn,piano,1200.5\nann ,lamp,7\nBob,PIANO,6", '"ann" is taken as "Ann"'),
         ("person,good,value\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6\nTotal,,1213.5", 'the row "Total"'),
         ("Ann,piano,1200.5\nAnn,lamp,7\nBob,piano,6", "person, good and value"),

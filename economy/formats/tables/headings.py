@@ -11,7 +11,10 @@ PERSON = {
     "users", "who", "participant", "player", "member", "heir", "student", "respondent", "bidder", "voter",
     "reviewer",
 }
-GOOD = {"good", "goods", "item", "items", "object", "thing", "product", "alternative", "what", "lot", "asset"}
+GOOD = {
+    "good", "goods", "item", "items", "object", "thing", "product", "alternative", "what", "lot", "asset",
+    "submission", "paper",
+}
 VALUE = {"value", "values", "valuation", "utility", "score", "points", "worth", "bid", "amount", "rating"}
 TRAFFIC = {"traffic", "demand", "demands", "demandvalue", "volume", "trips", "flow"}
 TOTAL = {"total", "totals", "sum", "grandtotal", "summe", "gesamt"}

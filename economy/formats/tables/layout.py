@@ -17,7 +17,7 @@ class LayoutOptions(Record, frozen=True, kw_only=True):
     header: bool | None = None
 
 
-def find_layout(table: InputTable) -> Layout:
+def find_layout(table: InputTable, headed: bool = False) -> Layout:
     """Skip the title, take the header if there is one, and say what the rest holds."""
     given = table.options.take(LayoutOptions)
     if given.header is not False and take_known_header(table):
@@ -25,7 +25,7 @@ def find_layout(table: InputTable) -> Layout:
     skip_title(table)
     layout = given.table or _guess(table)
     has_header = {"wishes": _heads_wishes, "long": _heads_long, "edges": _heads_edges}[layout]
-    if has_header(table) if given.header is None else given.header:
+    if headed or has_header(table) if given.header is None else given.header:
         table.take_header()
     return layout
 

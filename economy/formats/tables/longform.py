@@ -6,7 +6,9 @@ from ..text.entries import listed, shown
 from ..text.limits import check_entries
 from ..text.names import Spellings
 from . import headings
-from .table import Amounts, InputTable
+from .meaning import Answers, interpret
+from .reading import Reading
+from .table import InputRow, InputTable
 
 
 def read_long(table: InputTable) -> Valuations:
@@ -27,25 +29,28 @@ def read_long(table: InputTable) -> Valuations:
     if others := [heading for at, heading in enumerate(table.headings) if at not in (person, good, value)]:
         skipped = f"{counted(len(others), 'column')}: {listed(others)}"
         table.remark(f"skipped {skipped} (if each column is a good: `options.table=wishes`).")
-    people, goods, cells = Spellings(table.options), Spellings(table.options), Amounts(table, [value])
-    stated: dict[tuple[int, int], tuple[float, int]] = {}
+    people, goods = Spellings(table.options), Spellings(table.options)
+    stated: dict[tuple[int, int], InputRow] = {}
     for row in table.rows:
         pair = people.index(table.entry(row, person)), goods.index(table.entry(row, good))
-        amount = cells.amount(table.entry(row, value))
-        earlier, line = stated.setdefault(pair, (amount, row.line))
-        if earlier != amount:
+        earlier = stated.setdefault(pair, row)
+        if earlier.cells[value] != row.cells[value]:
             who, what = shown(row.cells[person]), shown(row.cells[good])
             raise table.entry(row, value).error(
-                f"{who} already gave {what} the value {earlier:g}, on line {line}"
+                f"{who} already gave {what} the value {earlier.cells[value]}, on line {earlier.line}"
             )
-    cells.remark()
-    size = len(people.names) * len(goods.names)
-    check_entries(size, table.name)
+    check_entries(len(people.names) * len(goods.names), table.name)
     if len(stated) < len(table.rows):
         table.remark(f"skipped {counted(len(table.rows) - len(stated), 'repeated row')}.")
-    if len(stated) < size:
-        table.remark(f"{counted(size - len(stated), 'missing value')} taken as zero.")
-    values = [[0.0] * len(goods.names) for _ in people.names]
-    for (who_at, what_at), (amount, _) in stated.items():
-        values[who_at][what_at] = amount
-    return Valuations(people=people.names, goods=goods.names, values=values)
+    cells = [[""] * len(goods.names) for _ in people.names]
+    for (who_at, what_at), row in stated.items():
+        cells[who_at][what_at] = row.cells[value]
+
+    def locate(*pair: int) -> str:
+        return table.place(stated[pair[0], pair[1]], value) if pair in stated else table.name
+
+    reading = Reading(table.name, "a row for each person and good", table.options)
+    reading.people, reading.goods = people.names, goods.names
+    reading.people_from, reading.goods_from = (f"from column {at + 1}" for at in (person, good))
+    interpret(reading, Answers(cells, locate, table.numbers([value]), table.headings[value]))
+    return reading.finish()

@@ -5,15 +5,17 @@ from typing import Any
 
 from ...data import Valuations
 from ...errors import InputError, counted
+from ...options import Options
 from ...records import LARGEST
 from ..text.entries import shown
 from ..text.limits import check_entries
 from ..text.names import numbered
+from .reading import Reading
 
 _SHAPE = "expected a row of values for each person, with a column for each good"
 
 
-def read_matrix(matrix: Any, name: str) -> Valuations:
+def read_matrix(matrix: Any, name: str, options: Options) -> Valuations:
     check_entries(getattr(matrix, "size", 0), name)
     rows = _plain(matrix)
     if not isinstance(rows, list | tuple) or not rows:
@@ -30,9 +32,10 @@ def read_matrix(matrix: Any, name: str) -> Valuations:
             if fault := _fault(value):
                 raise InputError(fault, f"{name}[{person}][{good}]")
         values.append([float(value) for value in row])
-    return Valuations(
-        people=numbered("person", len(values)), goods=numbered("good", len(values[0])), values=values
-    )
+    reading = Reading(name.removesuffix(", "), "a row of values for each person", options)
+    reading.people, reading.goods = numbered("person", len(values)), numbered("good", len(values[0]))
+    reading.values = values
+    return reading.finish()
 
 
 def _plain(value: Any) -> Any:

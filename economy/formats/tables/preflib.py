@@ -1,34 +1,29 @@
 """PrefLib's rankings and bids, turned into values by a scoring rule."""
 
 import re
+from typing import Literal
 
 from ...data import Valuations
-from ...errors import InputError, counted
-from ...options import Options
+from ...errors import counted
 from ...records import Record
 from ..text.decoding import Text
 from ..text.entries import Entry, placed, shown
 from ..text.limits import check_entries
 from ..text.names import Names, keyword, numbered, tidy
 from ..text.numbers import Numbers
+from . import words
+from .meaning import UnlistedOptions, worth_of
+from .reading import Reading
+from .scoring import OTHER_SCORING, chosen_scoring, explained, scored
 
-# The name of a rule, or the points of each rank.
-Scoring = str | list[float]
-
-
-class ScoringOptions(Record, frozen=True, kw_only=True):
-    # Points may also come as text, with commas between them.
-    scoring: Scoring = "ranks"
-
-
-_RULES = {
-    "ranks": "a good is worth the number of ranks below it",
-    "borda": "a good is worth the number of goods ranked below it",
-    "approval": "a good in the first rank is worth 1, any other 0",
-}
 _TYPES = ("soc", "soi", "toc", "toi", "cat")
-# Goods, counted from 0, in ranks from the best down.
+# Goods, counted from 0, in ranks as the file lists them.
 Ranking = list[list[int]]
+
+
+class CategoryOptions(Record, frozen=True, kw_only=True):
+    # Where the best category stands.
+    best: Literal["first", "last"] | None = None
 
 
 def read_preflib(text: Text) -> Valuations:
@@ -56,28 +51,73 @@ def read_preflib(text: Text) -> Valuations:
     if (voters := header.get("numbervoters")) and numbers.whole(voters) != sum(counts):
         raise voters.error(f"NUMBER VOTERS is {voters.text}, but the rows count {sum(counts)}")
     bids = kind.text.lower() == "cat" or "numbercategories" in header
-    rankings = [_ranking(row, goods, numbers) for row in rows]
-    if bids:
-        stated = header.get("numbercategories")
-        categories = numbers.whole(stated) if stated else len(rankings[0])
-        for row, ranking in zip(rows, rankings, strict=True):
-            if len(ranking) != categories:
-                raise row.error(f"expected {categories} categories, found {len(ranking)}")
-    scoring = _scoring(options, numbers)
-    titles = [header[key].text for key in header if bids and key.startswith("categoryname")]
-    rule = _explained(scoring, titles)
-    options.remark(f"Scoring: {rule} (`options.scoring=ranks`, borda, approval, or points such as 5,3,1).")
-    lengths = (sum(map(len, ranking)) for ranking in rankings)
-    if partial := sum(count for count, length in zip(counts, lengths, strict=True) if length < goods):
-        options.remark(f"In {counted(partial, 'preference')} some goods are not listed; those are worth 0.")
-    values = [_values(scoring, ranking, goods, bids) for ranking in rankings]
+    first = 0 if "alternativename0" in header else 1
+    rankings = [_ranking(row, range(first, first + goods), numbers) for row in rows]
+    reading = Reading(text.name, f"PrefLib's {'bids' if bids else 'rankings'}", options)
     names = Names()
-    labels = {at: header.get(f"alternativename{at}") for at in range(1, goods + 1)}
-    return Valuations(
-        people=numbered("person", sum(counts)),
-        goods=[names.claim((label and tidy(label.text)) or f"good {at}") for at, label in labels.items()],
-        values=[list(row) for row, count in zip(values, counts, strict=True) for _ in range(count)],
+    labels = {at: header.get(f"alternativename{at}") for at in range(first, first + goods)}
+    reading.goods = [
+        names.claim((label and tidy(label.text)) or f"good {at}") for at, label in labels.items()
+    ]
+    reading.people = numbered("person", sum(counts))
+    reading.people_from, reading.goods_from = "the voters", "the alternatives"
+    titles = _categories(header, rows, rankings, numbers) if bids else []
+    _score(
+        reading, [each for each, count in zip(rankings, counts, strict=True) for _ in range(count)], titles
     )
+    return reading.finish()
+
+
+def _categories(
+    header: dict[str, Entry], rows: list[Entry], rankings: list[Ranking], numbers: Numbers
+) -> list[str]:
+    stated = header.get("numbercategories")
+    count = numbers.whole(stated) if stated else len(rankings[0])
+    for row, ranking in zip(rows, rankings, strict=True):
+        if len(ranking) != count:
+            raise row.error(f"expected {count} categories, found {len(ranking)}")
+    first = 0 if "categoryname0" in header else 1
+    titles = {at: header.get(f"categoryname{at}") for at in range(first, first + count)}
+    return [(title and title.text) or f"category {at}" for at, title in titles.items()]
+
+
+def _best_first(reading: Reading, titles: list[str]) -> list[int]:
+    """The categories that are no conflicts. PrefLib puts the best first, unless their names say otherwise."""
+    order = [at for at, title in enumerate(titles) if words.kind_of(title) != "conflict"]
+    levels = [level for at in order if (level := words.level(titles[at])) is not None]
+    best = reading.options.take(CategoryOptions).best or ("last" if levels[:1] < levels[-1:] else "first")
+    other = "last" if best == "first" else "first"
+    reading.layout += f", with the best category {best} (else: `options.best={other}`)"
+    return order if best == "first" else order[::-1]
+
+
+def _score(reading: Reading, rankings: list[Ranking], titles: list[str]) -> None:
+    options, goods = reading.options, len(reading.goods)
+    order = _best_first(reading, titles) if titles else []
+    # What a ranking leaves out forms a last rank. Bids mostly have a last category of their own, and then
+    # leave out the conflicts of interest.
+    closed = len(order) > 1 and (words.level(titles[order[-1]]) or 0) <= 0
+    given = options.take(UnlistedOptions).unlisted
+    usual = None if closed and len(order) == len(titles) else 0.0
+    unlisted = usual if given is None else worth_of(given, "`options.unlisted`", options)
+    scoring, partial = chosen_scoring(options), 0
+    for person, ranking in zip(reading.people, rankings, strict=True):
+        missing = sorted(set(range(goods)).difference(*ranking))
+        partial += bool(missing)
+        kept = [ranking[at] for at in order] if titles else ranking
+        ranks = len(kept) + (not closed if titles else bool(missing))
+        values = scored(scoring, dict(enumerate(kept)), ranks, goods)
+        for good in missing:
+            values[good] = unlisted or 0.0
+        barred = set(range(goods)).difference(*kept, [] if unlisted is None else missing)
+        reading.conflicts[person] = [reading.goods[good] for good in sorted(barred)]
+        reading.values.append(values)
+    rule = explained(scoring, [shown(titles[at]) for at in order], len(order) + (not closed))
+    reading.meaning = f"{'bids' if titles else 'ranks'}; scoring: {rule} ({OTHER_SCORING})"
+    if partial:
+        what, other = ("is a conflict", "0") if unlisted is None else (f"is worth {unlisted:g}", "conflict")
+        where = f"in {counted(partial, 'preference')}"
+        reading.meaning += f"; an unlisted good {what} ({where}; else: `options.unlisted={other}`)"
 
 
 def _count(row: Entry, numbers: Numbers) -> int:
@@ -87,7 +127,7 @@ def _count(row: Entry, numbers: Numbers) -> int:
     return numbers.whole(row.reading(count.strip()))
 
 
-def _ranking(row: Entry, goods: int, numbers: Numbers) -> Ranking:
+def _ranking(row: Entry, goods: range, numbers: Numbers) -> Ranking:
     start = row.text.index(":") + 1
     ranking: Ranking = []
     seen: set[int] = set()
@@ -102,49 +142,11 @@ def _ranking(row: Entry, goods: int, numbers: Numbers) -> Ranking:
                 brace = word
                 continue
         good = numbers.whole(word)
-        if not 1 <= good <= goods or good in seen:
-            fault = "is listed twice" if good in seen else f"is not between 1 and {goods}"
+        if good not in goods or good in seen:
+            fault = "is listed twice" if good in seen else f"is not between {goods[0]} and {goods[-1]}"
             raise word.error(f"alternative {good} {fault}")
         seen.add(good)
-        ranking[-1].append(good - 1)
+        ranking[-1].append(good - goods[0])
     if brace:
         raise brace.error("this brace is not closed")
     return ranking
-
-
-def _scoring(options: Options, numbers: Numbers) -> Scoring:
-    given = options.take(ScoringOptions).scoring
-    if isinstance(given, str) and given.lower() in _RULES:
-        return given.lower()
-    parts = [part.strip() for part in given.split(",")] if isinstance(given, str) else list(map(str, given))
-    if not parts or parts[0][:1].isalpha():
-        cause = f"expected {', '.join(_RULES)} or points such as 5,3,1, found {shown(str(given))}"
-        raise InputError(cause, "`options.scoring`")
-    return [numbers.amount(placed(part, "`options.scoring`")) for part in parts]
-
-
-def _values(scoring: Scoring, ranking: Ranking, goods: int, bids: bool) -> list[float]:
-    values = [0.0] * goods
-    # What a ranking leaves out forms a last rank. Bids have a last category of their own.
-    ranks = len(ranking) + (not bids and sum(map(len, ranking)) < goods)
-    below = goods
-    for at, rank in enumerate(ranking):
-        below -= len(rank)
-        for good in rank:
-            values[good] = float(below if scoring == "borda" else _worth(scoring, at, ranks))
-    return values
-
-
-def _explained(scoring: Scoring, categories: list[str]) -> str:
-    if categories and scoring != "borda":
-        first = enumerate(categories[:10])
-        return ", ".join(f"{shown(name)} {_worth(scoring, at, len(categories)):g}" for at, name in first)
-    if isinstance(scoring, str):
-        return _RULES[scoring]
-    return "the ranks are worth the points given, and further ones 0"
-
-
-def _worth(scoring: Scoring, at: int, ranks: int) -> float:
-    if isinstance(scoring, str):
-        return ranks - 1 - at if scoring == "ranks" else int(at == 0)
-    return scoring[at] if at < len(scoring) else 0

@@ -6,8 +6,10 @@ from ...data import Valuations
 from ...errors import counted
 from ..text.decoding import Text
 from ..text.limits import check_entries
-from ..text.names import Names, numbered
+from ..text.names import numbered
 from ..text.numbers import Numbers
+from .margins import Margin
+from .reading import Reading
 
 _COUNTS = re.compile(r"\s*+([0-9]{1,9})[ \t;,]++([0-9]{1,9})[ \t;,]*+\n")
 
@@ -22,6 +24,10 @@ def is_spliddit(text: Text) -> bool:
     rows = [row for line in text.lines() if (row := re.findall(field, line.text))][1:]
     if len(rows) == people + 1 and len(rows[-1]) == goods and set(rows[-1]) == {"1"}:
         return True
+    # Where the counts could be a row of values too, the empty lines around the values tell.
+    blocks = re.split(r"\n[\s;,]*\n", text.content.strip())
+    if [block.count("\n") + 1 for block in blocks] == [1, people, 1] and len(rows[-1]) == goods:
+        return people > 1 or goods != 2
     spaced = not {",", ";"} & set(counts[0])
     return spaced and goods != 2 and any(len(row) == goods or len(row) > 3 for row in rows)
 
@@ -57,13 +63,10 @@ def read_spliddit(text: Text) -> Valuations:
         text.options.remark(
             f"{text.name}: read as Spliddit's format, though the last row of copies is missing."
         )
+    reading = Reading(text.name, "a Spliddit instance", text.options)
+    reading.people, reading.goods = numbered("person", people), numbered("good", goods)
+    reading.values = [[numbers.amount(word) for word in row] for row in rows[:people]]
     if set(copies) != {1}:
-        text.options.remark("The last row gives the copies of each good; each copy is a good of its own.")
-    each = [good for good, count in enumerate(copies) for _ in range(count)]
-    values = [[numbers.amount(word) for word in row] for row in rows[:people]]
-    names = Names()
-    return Valuations(
-        people=numbered("person", people),
-        goods=[names.claim(f"good {good + 1}") for good in each],
-        values=[[row[good] for good in each] for row in values],
-    )
+        reading.margins["copies"] = Margin("from the last row", dict(zip(reading.goods, copies, strict=True)))
+        reading.several = True
+    return reading.finish()

@@ -110,7 +110,7 @@ def _read(sheets: list[Any], name: str) -> dict[str, list[InputRow]]:
                 characters += sum(len(value) for value in values if isinstance(value, str))
                 if characters > MOST_BYTES:
                     raise InputError(_TOO_LARGE, name)
-                rows[sheet.title].append(InputRow(line, [_text(value) for value in values]))
+                rows[sheet.title].append(InputRow(line, [cell_text(value) for value in values]))
     return rows
 
 
@@ -120,7 +120,7 @@ def _values(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
     return enumerate(sheet.iter_rows(values_only=True), 1)
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 2**53 else Exact(value)
     return "" if value is None else str(value).strip()

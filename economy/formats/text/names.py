@@ -1,11 +1,14 @@
 """Tidy, distinct names for what files leave unnamed or name twice."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
 from ...options import Options
 from .entries import Entry, shown
+
+_LONGEST_PHRASE = 400
 
 
 def tidy(name: str) -> str:
@@ -21,6 +24,12 @@ def folded(name: str) -> str:
 def keyword(heading: str) -> str:
     """A heading's letters and digits in lower case, without a unit in brackets."""
     return "".join(filter(str.isalnum, heading.partition("(")[0].partition("[")[0].casefold()))
+
+
+def phrase(text: str) -> str:
+    """A text's words in lower case, with single spaces for whatever parts them: `maxLoad`, `max_load`."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:_LONGEST_PHRASE])
+    return " ".join(re.findall(r"[^\W_]+|#", folded(parted).replace("'", "").replace("’", "")))
 
 
 def numbered(noun: str, count: int) -> list[str]:
