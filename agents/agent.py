@@ -6,13 +6,17 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from ..protocol import limits
 from ..protocol.machine import DROPPED_STATUS, Effects, Quit, Retry, Tick
 from ..protocol.messages import (
+    AMEND,
     BROKER,
     COLLECTOR,
+    LEFT,
     Alive,
+    Amendment,
     Answer,
     Ask,
     Bye,
@@ -32,19 +36,22 @@ from ..protocol.messages import (
     Turn,
 )
 from ..protocol.wire import UnknownBody
+from .amendments import Amendments, Build
 from .deal import Ledger, Participant
-from .negotiator import Negotiator
+from .negotiator import Moves, Negotiator, claim
 from .reporter import Reporter
 from .strategy import StrategyError
 
-LEFT = "left"
 # An agent is joining until the broker names its neighbours, and leaving once either wants it to go.
 State = Literal["joining", "negotiating", "leaving"]
 _BETWEEN_AGENTS = frozenset((Ask, Answer, Prepare, UnknownBody))
 
 
 class Agent:
-    """`ledger` is the last record of its journal. With `strict`, only a strategy's errors are caught."""
+    """`ledger` is the last record of its journal. With `strict`, only a strategy's errors are caught.
+
+    In a standing market, `build` makes the negotiator of a new slice.
+    """
 
     def __init__(
         self,
@@ -55,8 +62,12 @@ class Agent:
         timing: limits.Timing,
         pid: int | None = None,
         strict: bool = False,
+        build: Build | None = None,
     ) -> None:
         self.effects = Effects()
+        self._amendments = Amendments(build) if build and negotiator.setting.standing else None
+        if self._amendments and ledger and ledger.slice:
+            negotiator = self._amendments.negotiator(ledger.slice)
         self.negotiator = negotiator
         self.state: State = "joining"
         ledger = ledger or Ledger(negotiator.holdings)
@@ -79,7 +90,7 @@ class Agent:
         )
         self._timing = timing
         self._strict = strict
-        self._reporter = Reporter(self.effects, timing)
+        self._reporter = Reporter(self.effects, timing, at_once=slice.standing)
         self._retry = Retry(self.effects, timing.retry)
         # Zero until the broker has said who the neighbours are.
         self._edition = 0
@@ -89,6 +100,7 @@ class Agent:
         self._leaving: Leave | None = None
         self._finish: Finish | None = None
         self._exit_at = math.inf
+        self._slice, self._joined = ledger.slice, Stamp()
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if type(message) in _BETWEEN_AGENTS:
@@ -106,6 +118,10 @@ class Agent:
             self._reporter.stored(now, message.version)
             # That takes back the alarms for repeats which are no longer needed.
             self._tick(now)
+        elif sender == COLLECTOR and isinstance(message, Amendment) and self._amendments:
+            if turn := self._amendments.take(message):
+                self._turn.amendment = self._amend(self._amendments, message.slice)
+                self._negotiate(now, BROKER, turn)
         elif isinstance(message, Tick):
             self._tick(now)
         elif isinstance(message, Quit):
@@ -120,8 +136,21 @@ class Agent:
         return [self._participant.ledger]
 
     def _take_turn(self, now: float, sender: str, turn: Turn) -> None:
-        if 0 < turn.edition <= self._edition:
+        if not 0 < turn.edition <= self._edition:
+            return
+        if turn.stage != AMEND or (self._amendments and self._amendments.ready(turn, self.effects)):
             self._negotiate(now, sender, turn)
+
+    def _amend(self, amendments: Amendments, slice: bytes) -> Moves[bool]:
+        yield from claim(())
+        last = self._participant.ledger.stamp
+        returned = last is not None and last.number < self._joined.number
+        if not (yield amendments.consent(slice, self.negotiator, returned)):
+            return True
+        new = self.negotiator.setting
+        self._hello = replace(self._hello, strategy=new.strategy, contacts=new.contacts, open_to=new.open_to)
+        self._turn.hello = self._hello
+        return False
 
     def _take_outcome(self, now: float, sender: str, outcome: Outcome) -> None:
         self._participant.receive(now, sender, outcome)
@@ -140,7 +169,7 @@ class Agent:
         if message.life != self._hello.life:
             return
         if message.edition > self._edition:
-            self._edition = message.edition
+            self._edition, self._joined = message.edition, message.joined
             self.negotiator.peers, self.negotiator.gone = message.peers, message.gone
             unreachable = dict.fromkeys(message.gone, Peer("gone", ""))
             self.effects.directory += [message.peers, unreachable, {COLLECTOR: message.collector}]
@@ -158,6 +187,9 @@ class Agent:
 
     def _settled(self, now: float, stamp: Stamp | None, due: list[tuple[str, Message]]) -> None:
         if stamp is not None:
+            if self._amendments and (slice := self._participant.ledger.slice) and slice is not self._slice:
+                self._slice, self.negotiator = slice, self._amendments.negotiator(slice)
+                self._participant.hand_over(self.negotiator)
             self._report(now, stamp)
             no_news = self._last_beat == Heartbeat(self._edition, self.effects.rejected)
             if no_news and not self._questions.polls:

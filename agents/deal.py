@@ -13,7 +13,7 @@ from ..protocol import limits
 from ..protocol.machine import Effects, Retry
 from ..protocol.messages import BROKER, Answer, Ask, Granted, Message, Outcome, Prepare, Stamp, Turn, Vote
 from ..protocol.wire import UnknownBody
-from .negotiator import Consent, Negotiator
+from .negotiator import Amending, Consent, Negotiator
 from .questions import Questions
 from .turn import Settled, TurnPlayer
 
@@ -22,10 +22,11 @@ State = Literal["free", "in doubt"]
 H = TypeVar("H")
 
 
-class Promise(msgspec.Struct, Generic[H], frozen=True):
+class Promise(msgspec.Struct, Generic[H], frozen=True, omit_defaults=True):
     deal: int
     holdings: H
     needs: tuple[str, ...] = ()
+    slice: bytes | None = None
 
 
 class Ledger(msgspec.Struct, Generic[H], frozen=True):
@@ -38,12 +39,16 @@ class Ledger(msgspec.Struct, Generic[H], frozen=True):
     deal: int = 0
     stamp: Stamp | None = None
     promise: Promise[H] | None = None
+    # In msgpack: the slice that has replaced the one that the agent was started with.
+    slice: bytes | None = None
 
     def settled(self, stamp: Stamp | None) -> "Ledger[H]":
         """The ledger after the promised deal went through (with a stamp) or failed."""
-        if self.promise is None or stamp is None:
+        promise = self.promise
+        if promise is None or stamp is None:
             return replace(self, promise=None)
-        return Ledger(self.promise.holdings, self.life, self.version + 1, self.promise.deal, stamp)
+        slice = promise.slice or self.slice
+        return Ledger(promise.holdings, self.life, self.version + 1, promise.deal, stamp, None, slice)
 
 
 def ledger_type(negotiator: Negotiator[Any, Any, Any] | type[Negotiator[Any, Any, Any]]) -> Any:
@@ -66,7 +71,7 @@ class Participant:
         effects: Effects,
         retry_seconds: float,
     ) -> None:
-        self._negotiator = negotiator
+        self.negotiator = negotiator
         self._on_settled = on_settled
         self._effects = effects
         self._retry = Retry(effects, retry_seconds)
@@ -76,6 +81,12 @@ class Participant:
         self.questions: Questions = Questions(negotiator, effects, self.ledger.life, retry_seconds)
         self.turn = TurnPlayer(negotiator, self.questions, self.promise, effects, retry_seconds)
 
+    def hand_over(self, negotiator: Negotiator[Any, Any, Any]) -> None:
+        """Let the negotiator of a new slice go on from where the last one stands."""
+        last = self.negotiator
+        negotiator.holdings, negotiator.peers, negotiator.gone = last.holdings, last.peers, last.gone
+        self.negotiator = self.questions.negotiator = self.turn.negotiator = negotiator
+
     def receive(self, now: float, sender: str, message: Message) -> None:
         if action := TRANSITIONS[self.state].get(type(message)):
             action(self, now, sender, message)
@@ -83,7 +94,8 @@ class Participant:
             self._effects.rejected["unexpected"] += 1
 
     def promise(self, now: float, deal: int, consent: Consent[Any]) -> None:
-        promise = Promise(deal, consent.holdings, (*consent.terms, *consent.needs))
+        slice = consent.slice if type(consent) is Amending else None
+        promise = Promise(deal, consent.holdings, (*consent.terms, *consent.needs), slice)
         self._enter(replace(self.ledger, promise=promise))
         self._passed_on = [(name, Prepare(deal, terms)) for name, terms in consent.terms.items()]
         self.resume(now)
@@ -111,7 +123,7 @@ class Participant:
         """The one way to change state, so that no change goes without its journal record."""
         self.ledger = ledger
         self.state: State = "free" if ledger.promise is None else "in doubt"
-        self._negotiator.holdings = ledger.holdings
+        self.negotiator.holdings = ledger.holdings
         self._effects.records.append(ledger)
 
     def _vote(self, promise: Promise[Any]) -> None:
@@ -122,7 +134,7 @@ class Participant:
         # The deals of one party are numbered in the order in which they happen.
         if prepare.deal <= self.ledger.deal:
             self._effects.rejected["repeated"] += 1
-        elif (consent := self._negotiator.consider(proposer, prepare.terms)) is None:
+        elif (consent := self.negotiator.consider(proposer, prepare.terms)) is None:
             self.decline(now, proposer, prepare)
         else:
             consent.needs = (*consent.needs, proposer)
@@ -135,7 +147,7 @@ class Participant:
     def _defer(self, now: float, sender: str, message: Message) -> None:
         held, promise = getattr(message, "carrier", message), self.ledger.promise
         serial = getattr(held, "id", 0) or getattr(held, "deal", 0) or getattr(held, "ticket", 0)
-        if len(self._deferred) >= limits.DEFERRED_MESSAGES and sender in self._negotiator.peers:
+        if len(self._deferred) >= limits.DEFERRED_MESSAGES and sender in self.negotiator.peers:
             self._effects.rejected["flood"] += 1
         elif not (isinstance(held, Prepare) and promise and serial == promise.deal):
             self._deferred[sender, type(held), serial] = message

@@ -44,6 +44,13 @@ class Consent(Generic[H]):
     """Others without whose yes its own does not count, and who get their terms from someone else."""
 
 
+@dataclass(slots=True)
+class Amending(Consent[H]):
+    """An agent's yes to a new slice, which is a deal with nobody."""
+
+    slice: bytes = b""
+
+
 Moves = Generator[Asking | Claiming | Consent[Any], Any, T]
 """The type of a generator that uses `ask`, `claim` or `propose`. `Moves[bool]` ends by returning a bool."""
 

@@ -27,7 +27,7 @@ class Questions:
     def __init__(
         self, negotiator: Negotiator[Any, Any, Any], effects: Effects, life: int, retry: float
     ) -> None:
-        self._negotiator = negotiator
+        self.negotiator = negotiator
         self._effects = effects
         self._retry_seconds = retry
         # Ids differ between lives, so that an answer to an earlier life is not taken for a new one.
@@ -50,7 +50,7 @@ class Questions:
 
     def put(self, now: float, asking: Asking, resume: Resume) -> int:
         """Send the questions and return their id, or 0 if nobody is there to ask."""
-        present = self._negotiator.peers
+        present = self.negotiator.peers
         self._next_id = poll_id = self._next_id + 1
         waiting = {name: Ask(poll_id, body) for name, body in asking.questions.items() if name in present}
         if not waiting:
@@ -84,7 +84,7 @@ class Questions:
             (name, Answer(poll_id))
             for poll_id, poll in self.polls.items()
             for name in poll.waiting
-            if name not in self._negotiator.peers
+            if name not in self.negotiator.peers
         ]
 
     def cancel(self, poll_id: int) -> None:
@@ -96,7 +96,7 @@ class Questions:
                 self._effects.sends += poll.waiting.items()
 
     def answer(self, now: float, asker: str, ask: Ask[Body]) -> None:
-        reply: Any = self._negotiator.answer(asker, ask.body)
+        reply: Any = self.negotiator.answer(asker, ask.body)
         if not isinstance(reply, GeneratorType):
             self._effects.sends.append((asker, Answer(ask.id, reply)))
         elif len(self._answering) >= limits.OPEN_CONVERSATIONS:

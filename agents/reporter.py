@@ -11,10 +11,10 @@ from ..protocol.messages import COLLECTOR, Snapshot, Snapshots, Stamp
 
 
 class Reporter:
-    def __init__(self, effects: Effects, timing: limits.Timing) -> None:
+    def __init__(self, effects: Effects, timing: limits.Timing, at_once: bool) -> None:
         self.unstored: deque[Snapshot] = deque(maxlen=limits.KEPT_SNAPSHOTS)
         self._effects = effects
-        self._delay = timing.report
+        self._delay = 0.0 if at_once else timing.report
         self._retry = Retry(effects, timing.retry + timing.report)
         self._batch_at = math.inf
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from msgspec.structs import replace
 
 from ..protocol.machine import Effects
-from ..protocol.messages import BROKER, MEND, Claim, Done, Granted, Message, Turn
+from ..protocol.messages import AMEND, BROKER, LEAVE, MEND, Claim, Done, Granted, Hello, Message, Turn
 from .negotiator import Asking, Claiming, Consent, Moves, Negotiator
 from .questions import Questions
 
@@ -29,6 +29,9 @@ class TurnPlayer:
     _moves: Moves[bool]
     _deal: int
     _last_word: Claim | Done
+    # What to play in a turn that brings a new slice, and what to tell the broker once that is taken.
+    amendment: Moves[bool]
+    hello: Hello | None = None
 
     def __init__(
         self,
@@ -39,7 +42,7 @@ class TurnPlayer:
         retry_seconds: float,
     ) -> None:
         self.state: State = "void"
-        self._negotiator = negotiator
+        self.negotiator = negotiator
         self._questions = questions
         self._promise = promise
         self._effects = effects
@@ -111,13 +114,19 @@ class TurnPlayer:
         if self._ahead >= turn.spare or now > until:
             return False
         self._ahead += 1
-        self._moves = self._negotiator.turn(replace(turn, round=turn.round + self._ahead))
+        self._moves = self.negotiator.turn(replace(turn, round=turn.round + self._ahead))
         return True
 
     def _begin(self, now: float, turn: Turn) -> None:
         self._questions.cancel(self._poll)
         self._ticket, self._ahead = turn.ticket, 0
-        self._moves = self._negotiator.mend() if turn.stage == MEND else self._negotiator.turn(turn)
+        self.hello = None
+        if turn.stage == AMEND:
+            self._moves = self.amendment
+        elif turn.stage == LEAVE:
+            self._moves = self.negotiator.leave(turn.chosen or ())
+        else:
+            self._moves = self.negotiator.mend() if turn.stage == MEND else self.negotiator.turn(turn)
         self._span = (turn, now + self._span_seconds) if turn.spare else None
         self._advance(now, None)
 
@@ -137,7 +146,7 @@ class TurnPlayer:
 
     def _end(self, now: float, moved: object) -> None:
         messages, self._messages = self._messages + self._questions.spent(), 0
-        self._last_word = Done(self._ticket, bool(moved), messages, self._ahead)
+        self._last_word = Done(self._ticket, bool(moved), messages, self._ahead, self.hello)
         self._effects.sends.append((BROKER, self._last_word))
 
     def _repeat(self, now: float, turn: Turn) -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from ..economy.slices import Plan
 from ..protocol import limits
 from ..protocol.machine import Effects
-from ..protocol.messages import MEND, Status, Turn
+from ..protocol.messages import AMEND, LEAVE, MEND, Status, Turn
 from .deals import Deal
 from .membership import Membership
 from .register import Register
@@ -26,6 +26,8 @@ class Activation(ABC):
     _membership: Membership
     _turns: Turns
     _effects: Effects
+    # In a standing market: who has changed since it last settled. Agents beyond their reach get no turn.
+    _stirred: set[str] | None = None
 
     def __post_init__(self) -> None:
         self._graph, self._tally = self._membership.graph, self._register.tally
@@ -33,8 +35,9 @@ class Activation(ABC):
         self._idle: set[tuple[str, str]] = set()
         self._menders: dict[str, None] = {}
         self._mends: Counter[str] = Counter()
-        # The count of changes when each agent's last turn in each stage began.
-        self._seen: dict[tuple[str, str], int] = {}
+        self._dormant: set[str] = set()
+        if self._stirred is not None:
+            self._dormant = self._graph.beyond(self._stirred, self._plan.reach)
         self._turns.activation = self
 
     @abstractmethod
@@ -53,11 +56,14 @@ class Activation(ABC):
 
     def changed(self, names: Iterable[str]) -> None:
         self._idle.clear()
+        if self._stirred is not None and (fresh := set(names) - self._stirred):
+            self._stirred |= fresh
+            if self._dormant:
+                self._dormant &= self._graph.beyond(fresh, self._plan.reach)
 
     def arrived(self, name: str) -> None:
         """An agent has joined, or started again with nothing in its caches."""
-        for stage in self._plan.stages:
-            self._seen.pop((name, stage.name), None)
+        self._turns.seen.pop(name, None)
         turn = self._turns.cancel(name)
         self._turns.deals.abort_with(name)
         if turn is not None and turn.deal is not None and turn.deal.committed:
@@ -82,8 +88,9 @@ class Activation(ABC):
         self, agent: str, stage: str, round_: int, chosen: tuple[str, ...] | None = None, spare: int = 0
     ) -> None:
         plan, changed = self._plan, None
-        if plan.track_changes and stage != MEND:
-            seen, self._seen[agent, stage] = self._seen.get((agent, stage)), self._turns.clock
+        if plan.track_changes and stage not in (MEND, AMEND, LEAVE):
+            clocks = self._turns.seen.setdefault(agent, {})
+            seen, clocks[stage] = clocks.get(stage), self._turns.clock
             if seen is not None:
                 changed = self._turns.changed_since(seen, self._graph.of(agent))
         ticket, edition = self._register.serial(), self._membership.editions[agent]

@@ -20,8 +20,8 @@ class Asynchronous(Activation):
             name: stage for role, stage in by_role.items() for name in self._graph.with_role(role)
         }
         # With the earliest time of each one's turn.
-        self._ready = OrderedDict.fromkeys(self._stages, 0.0)
-        self._asleep: dict[str, None] = {}
+        self._ready = OrderedDict((name, 0.0) for name in self._stages if name not in self._dormant)
+        self._asleep = dict.fromkeys(name for name in self._stages if name in self._dormant)
         self._taken = dict.fromkeys(self._stages, max(self._tally.round - 1, 0))
 
     def advance(self, now: float) -> Status | None:
@@ -45,10 +45,12 @@ class Asynchronous(Activation):
                     self._begin(name, self._stages[name], self._taken[name])
             if turns.open:
                 return None
-            if len(self._idle) >= len(self._stages) and not self._deepen():
+            concerned = self._stages.keys() - self._dormant
+            if not concerned or (len(self._idle) >= len(concerned) and not self._deepen()):
                 return "converged"
             # A move may hang on a change beyond an agent's neighbours, so the end needs a last look.
-            self._wake([name for name in self._asleep if (name, self._stages[name]) not in self._idle])
+            asleep = [name for name in self._asleep if name in concerned]
+            self._wake([name for name in asleep if (name, self._stages[name]) not in self._idle])
             if not self._ready:
                 return "limit"
 

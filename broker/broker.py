@@ -6,6 +6,8 @@ briefing     everyone to confirm its neighbours              negotiating
 negotiating  no move left, a limit, or a Stop                closing
 closing      the collector to hold every final state         finishing; negotiating if someone goes
 finishing    everyone's Bye                                  exit
+
+A standing market has two more, and never closes: see standing.py.
 """
 
 import math
@@ -47,7 +49,7 @@ from .register import BrokerRecord, Register
 from .stalls import Stalls
 from .turns import Turns
 
-Phase = Literal["gathering", "briefing", "negotiating", "closing", "finishing"]
+Phase = Literal["gathering", "briefing", "changing", "negotiating", "resting", "closing", "finishing"]
 
 
 class Broker:
@@ -103,7 +105,7 @@ class Broker:
         elif sender == LAUNCHER and isinstance(message, Drop):
             self._drop(now, message.name, message.reason)
         elif sender in self.register.departed:
-            self._from_departed(sender, message)
+            self._from_departed(now, sender, message)
         elif isinstance(message, Hello) and sender and "\0" not in sender:
             self._hello(now, sender, message)
         else:
@@ -144,7 +146,7 @@ class Broker:
         else:
             self.effects.rejected["not allowed from this sender"] += 1
 
-    def _from_departed(self, name: str, message: Message) -> None:
+    def _from_departed(self, now: float, name: str, message: Message) -> None:
         if isinstance(message, Vote) and name in self.register.members:
             self._turns.deals.vote(name, message)
         elif not isinstance(message, Bye):
@@ -157,7 +159,9 @@ class Broker:
             self.effects.sends.append((name, Finish("refused", refusal)))
         elif member is not None and hello.life <= member.hello.life:
             self.effects.sends.append((name, Alive()))
-        elif self.register.disagrees(name, hello.version, hello.promised):
+        elif name not in self.register.departed and self.register.disagrees(
+            name, hello.version, hello.promised
+        ):
             self._drop(now, name, "its journal and the broker's disagree on the deals that it made")
         elif membership.restless(now, name):
             self._drop(now, name, "it kept starting again")
@@ -204,7 +208,8 @@ class Broker:
                 self.effects.sends.append((name, Finish("refused", reason)))
             return
         nodes = membership.graph.with_role("node")
-        if self._plan.needs_a_node and (nodes == [name] or not (nodes or register.present(name))):
+        last_node = nodes == [name] or not (nodes or register.present(name))
+        if last_node and self._plan.needs_a_node and self._plan.epoch is None:
             self._fail_without(now, name, reason)
             return
         neighbours = list(membership.graph.of(name)) if register.present(name) else []
@@ -241,13 +246,14 @@ class Broker:
                 tally.opening = tally.stamp.number
                 self.register.save_tally()
             membership.inform(now, self.register.members)
+        self._advance(now)
+
+    def _advance(self, now: float) -> None:
+        membership, tally = self._membership, self.register.tally
         if self.phase == "briefing" and not membership.uninformed:
-            self.phase = "negotiating"
-            rule = Asynchronous if self._plan.activation == "async" else LockStep
-            self._activation = rule(self._plan, self.register, membership, self._turns, self.effects)
+            activation = self._negotiate(now, self._plan)
             if self.register.departed:
-                self._activation.mend(filter(self.register.present, self.register.members))
-            self._reports.announce(now, "negotiating")
+                activation.mend(filter(self.register.present, self.register.members))
         if self._activation is not None:
             status = "limit" if tally.seconds >= self._plan.max_seconds else self._activation.advance(now)
             if status:
@@ -255,6 +261,13 @@ class Broker:
         if self.phase == "finishing" and (not self._unconfirmed or now >= self._deadline):
             self.effects.sends.append((COLLECTOR, Finish(self._status)))
             self.effects.ending = (0, self._status)
+
+    def _negotiate(self, now: float, plan: Plan, stirred: set[str] | None = None) -> Activation:
+        self.phase = "negotiating"
+        rule = Asynchronous if plan.activation == "async" else LockStep
+        self._activation = rule(plan, self.register, self._membership, self._turns, self.effects, stirred)
+        self._reports.announce(now, "negotiating")
+        return self._activation
 
     def _close(self, now: float, status: Status) -> None:
         if self.phase == "closing" and status == "interrupted":

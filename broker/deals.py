@@ -23,6 +23,8 @@ class Deal:
     id: int = 0
     # It will be called off as soon as it is proposed.
     spoilt: bool = False
+    # It only gives the proposer a new slice.
+    amends: bool = False
     closed: bool = False
     committed: bool = False
     # Each yes, with those whom it needs; those needed so far; and those of them yet to vote.
@@ -130,7 +132,7 @@ class Deals:
                     deal.missing.add(name)
         if not deal.missing:
             parties = tuple(deal.needed)
-            self._register.commit(deal.id, parties)
+            self._register.commit(deal.id, parties, deal.amends)
             deal.committed = True
             self._on_commit(parties)
             self.close(deal)

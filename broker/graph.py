@@ -1,6 +1,6 @@
 """The neighbourhood graph: two agents are neighbours when each accepts the other."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ..economy.slices import NEWCOMER
 from ..protocol.messages import Hello, Peer
@@ -12,7 +12,11 @@ _Kind = tuple[frozenset[str], frozenset[str]]
 class Neighbourhood:
     """Acceptance by name is an edge; acceptance by role stays a rule, so a complete graph costs nothing."""
 
-    def __init__(self, roster: Sequence[str]) -> None:
+    def __init__(self, roster: Sequence[str] = ()) -> None:
+        self.clear(roster)
+
+    def clear(self, roster: Sequence[str]) -> None:
+        """Start with nobody. Those on the roster come first in every list, and are no newcomers."""
         # Whom each agent names, and by whom each is named.
         self._names: dict[str, frozenset[str]] = {}
         self._named_by: dict[str, list[str]] = {}
@@ -67,6 +71,20 @@ class Neighbourhood:
             names = (name for name, peer in self._peers.items() if peer.role == role)
             self._by_role[role] = sorted(names, key=self._rank.__getitem__)
         return self._by_role[role]
+
+    def beyond(self, names: Iterable[str], reach: int | None) -> set[str]:
+        """The agents that are more than so many steps from all of these."""
+        edge = self._peers.keys() & names
+        rest = self._peers.keys() - edge
+        for _ in range(reach or len(rest)):
+            found: set[str] = set()
+            for name in edge:
+                if len(found) < len(rest):
+                    found |= rest.intersection(self.of(name))
+            if not found:
+                break
+            edge, rest = found, rest - found
+        return rest
 
     def _accepts(self, name: str, other: str) -> bool:
         return bool(self._kinds[name][1] & self._kinds[other][0]) or other in self._names[name]

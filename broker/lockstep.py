@@ -6,12 +6,16 @@ drawn from the seed.
 
 from collections import deque
 from random import Random
+from typing import Literal
 
 from ..protocol import limits
 from ..protocol.messages import MEND, Status
 from .activation import Activation
 from .deals import Deal
 from .turns import OpenTurn
+
+# The run is over; or there is more to do at once; or None, to wait.
+Step = Status | Literal["again"] | None
 
 
 class LockStep(Activation):
@@ -45,18 +49,8 @@ class LockStep(Activation):
             if self._movers:
                 movers, self._movers = self._movers, []
                 turns.note_change(movers)
-            if self._menders:
-                self._due += [(name, MEND, None) for name in self._menders]
-                self._menders = {}
-            elif self._next_stage is None:
-                if now < self._resume_at:
-                    self._effects.wake_by(self._resume_at)
-                    return None
-                self._open_round()
-            elif self._next_stage < len(self._plan.stages):
-                self._open_stage(self._next_stage)
-            elif status := self._close_round(now):
-                return status
+            if (step := self._next_step(now)) != "again":
+                return step
 
     def claimed(self, turn: OpenTurn, deal: Deal) -> None:
         self._catch_up(turn)
@@ -75,6 +69,22 @@ class LockStep(Activation):
         self._due = deque(due for due in self._due if due[0] != name)
         self._chosen = [user for user in self._chosen if user != name]
         self._last_move = self._round
+
+    def _next_step(self, now: float) -> Step:
+        """With no turn open, make the next ones due."""
+        if self._menders:
+            self._due += [(name, MEND, None) for name in self._menders]
+            self._menders = {}
+        elif self._next_stage is None:
+            if now < self._resume_at:
+                self._effects.wake_by(self._resume_at)
+                return None
+            self._open_round()
+        elif self._next_stage < len(self._plan.stages):
+            self._open_stage(self._next_stage)
+        else:
+            return self._close_round(now) or "again"
+        return "again"
 
     def _repeat(self, turn: OpenTurn) -> None:
         self._due.append((turn.agent, turn.message.stage, turn.message.chosen))
@@ -113,6 +123,8 @@ class LockStep(Activation):
             agents = self._chosen
         elif stage.chosen and len(self._chosen) < len(self._graph.with_role("user")):
             told = tuple(self._chosen)
+        if self._dormant:
+            agents = [agent for agent in agents if agent not in self._dormant]
         if not self._plan.patience:
             agents = [agent for agent in agents if (agent, stage.name) not in self._idle]
         if len(agents) > 1:
@@ -127,7 +139,8 @@ class LockStep(Activation):
         if plan.patience:
             over = self._round - self._last_move >= plan.patience and not plan.endless
         else:
-            over = len(self._idle) >= sum(len(self._graph.with_role(stage.role)) for stage in plan.stages)
+            players = (self._graph.with_role(stage.role) for stage in plan.stages)
+            over = len(self._idle) >= sum(len(p) - len(self._dormant.intersection(p)) for p in players)
         if over:
             self._last_move = self._round
             if not self._deepen():

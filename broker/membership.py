@@ -1,7 +1,7 @@
 """Who is here: admission, silence, and keeping each agent's list of neighbours current."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from ..economy.slices import Plan
 from ..protocol import limits
@@ -21,7 +21,6 @@ class Membership:
         effects: Effects,
         retry_seconds: float,
     ) -> None:
-        self.graph = Neighbourhood(plan.roster)
         # The edition of Neighbours that each agent should have, and those who have not confirmed it,
         # with the heartbeats for which they have not.
         self.editions: dict[str, int] = {}
@@ -43,8 +42,20 @@ class Membership:
         self._last_arrival: float | None = None
         self._starts: dict[str, deque[float]] = {}
         self._enrolled = dict.fromkeys(register.members, register.serial())
-        for name in filter(register.present, register.members):
-            self.graph.add(name, register.members[name].hello, keys.get(name, ""))
+        self.graph = Neighbourhood()
+        self._draw_graph(plan.roster)
+
+    def redraw(self, now: float, roster: Sequence[str]) -> list[str]:
+        """Take in the members' new contacts. Tells, and returns, those whose neighbours have changed."""
+        before = {name: self.graph.of(name) for name in self.heard_at}
+        self._draw_graph(roster)
+        names = [name for name, peers in before.items() if list(peers) != list(self.graph.of(name))]
+        self.inform(now, names)
+        return names
+
+    def expect(self, now: float, names: Iterable[str]) -> None:
+        self.awaited |= dict.fromkeys(names)
+        self._last_arrival = now
 
     def heard(self, now: float, name: str) -> None:
         self.heard_at[name] = now
@@ -68,6 +79,11 @@ class Membership:
     def forget(self, name: str) -> None:
         self.graph.remove(name)
         for table in (self.awaited, self.uninformed, self.heard_at, self.waiting_for):
+            table.pop(name, None)
+
+    def erase(self, name: str) -> None:
+        """Keep nothing of one that has gone."""
+        for table in (self.editions, self._rejected, self._starts, self._enrolled):
             table.pop(name, None)
 
     def inform(self, now: float, names: Iterable[str]) -> None:
@@ -106,6 +122,11 @@ class Membership:
         elif self._retry.fires(now):
             for name in self.uninformed:
                 self._send_neighbours(name)
+
+    def _draw_graph(self, roster: Sequence[str]) -> None:
+        self.graph.clear(roster)
+        for name in filter(self._register.present, self._register.members):
+            self.graph.add(name, self._register.members[name].hello, self._keys.get(name, ""))
 
     def _send_neighbours(self, name: str) -> None:
         member, plan = self._register.members[name], self._plan

@@ -1,16 +1,13 @@
 """The broker's reports to the collector: who is in the run, and how far it has come."""
 
 import math
-from typing import Literal
 
 from ..economy.slices import Plan
 from ..protocol import limits
 from ..protocol.machine import Effects
-from ..protocol.messages import COLLECTOR, Noted, Progress, Roster, Status
+from ..protocol.messages import COLLECTOR, UNDER_WAY, Noted, Progress, Roster, State
 from .membership import Membership
 from .register import Register
-
-State = Status | Literal["gathering", "negotiating"]
 
 NAMED_SILENT = 1000
 
@@ -21,7 +18,7 @@ class ProgressReports:
     ) -> None:
         # The agents for whose lack the run has failed, and why each went.
         self.lost: dict[str, str] = {}
-        self._plan = plan
+        self.plan = plan
         self._register = register
         self._membership = membership
         self._effects = effects
@@ -33,13 +30,15 @@ class ProgressReports:
         self._state: State = "gathering"
         self._state_since = 0
         self._began: float | None = None
+        # The collector holds the state that was announced.
+        self._complete = False
 
     def roster_changed(self) -> None:
         self._edition = self._register.serial()
 
     def announce(self, now: float, state: State) -> None:
         self._state, self._state_since = state, self._register.serial()
-        self._due, self._roster_at = now, -math.inf
+        self._due, self._roster_at, self._complete = now, -math.inf, False
         if self._began is None:
             self._began = now
         self.tick(now)
@@ -47,18 +46,23 @@ class ProgressReports:
     def noted(self, noted: Noted) -> bool:
         """Whether the collector speaks of the state last announced."""
         self._noted_edition = max(self._noted_edition, noted.edition)
+        self._complete = noted.complete and noted.serial > self._state_since
         return noted.serial > self._state_since
+
+    @property
+    def roster_noted(self) -> bool:
+        return self._noted_edition >= self._edition
 
     def tick(self, now: float) -> None:
         if now >= self._due:
-            self._due = now + self._timing.report
+            self._due = now + self._timing.report * (limits.RESTING_REPORTS if self._complete else 1)
             if self._noted_edition < self._edition and now >= self._roster_at + self._timing.retry:
                 self._send_roster(now)
             self._send_progress(now)
         self._effects.wake_by(self._due)
 
     def _send_roster(self, now: float) -> None:
-        plan, register = self._plan, self._register
+        plan, register = self.plan, self._register
         if register.tally.opening is not None:
             self._roster_at = now
             roster = Roster(
@@ -76,7 +80,7 @@ class ProgressReports:
 
     def _send_progress(self, now: float) -> None:
         tally, membership = self._register.tally, self._membership
-        late = membership.silent(now, 3 * self._plan.silence_seconds / limits.HEARTBEATS_A_SILENCE)
+        late = membership.silent(now, 3 * self.plan.silence_seconds / limits.HEARTBEATS_A_SILENCE)
         progress = Progress(
             serial=self._register.serial(),
             edition=self._edition,
@@ -88,9 +92,11 @@ class ProgressReports:
             seconds=tally.seconds,
             silent=tuple(dict.fromkeys([*membership.awaited, *late]))[:NAMED_SILENT],
             rejected=dict(membership.rejected()),
-            versions={} if self._state in ("gathering", "negotiating") else self._register.versions(),
+            versions={} if self._state in UNDER_WAY else self._register.versions(),
             began=self._began,
             lost=dict(self.lost),
+            epoch=self.plan.epoch,
+            since=tally.since,
         )
         self._register.save_tally()
         self._effects.sends.append((COLLECTOR, progress))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import msgspec
 from msgspec.structs import replace
 
-from ..protocol.messages import Departure, Hello, Stamp, Status
+from ..protocol.messages import Change, Departure, Hello, Stamp, Status
 
 
 class Member(msgspec.Struct, tag="member"):
@@ -19,10 +19,12 @@ class Member(msgspec.Struct, tag="member"):
     last_stamp: Stamp | None = None
 
 
-class Committed(msgspec.Struct, tag="committed", frozen=True):
+class Committed(msgspec.Struct, tag="committed", frozen=True, omit_defaults=True):
     deal: int
     parties: tuple[str, ...]
     stamp: Stamp
+    # It only gave its one party a new slice.
+    amends: bool = False
 
 
 class Departed(msgspec.Struct, tag="departed", frozen=True):
@@ -41,9 +43,21 @@ class Tally(msgspec.Struct, tag="tally"):
     messages: int = 0
     seconds: float = 0.0
     ended: Status | None = None
+    # In a standing market: the last epoch whose limits came to hold, the stamp number at which they last
+    # did, and how the negotiation since then ended.
+    epoch: int | None = None
+    since: int = 0
+    rested: Status | None = None
 
 
-BrokerRecord = Member | Committed | Departed | Tally
+class Changed(msgspec.Struct, tag="changed", frozen=True):
+    """It also forgets those who have gone, and whom the change no longer names."""
+
+    change: Change
+    forgotten: tuple[str, ...] = ()
+
+
+BrokerRecord = Member | Committed | Departed | Tally | Changed
 
 
 class Register:
@@ -54,6 +68,7 @@ class Register:
         self.members: dict[str, Member] = {}
         self.departed: dict[str, Departure] = {}
         self.tally = Tally()
+        self.change: Change | None = None
         self._journal = journal
         for record in past:
             self._apply(record)
@@ -80,14 +95,29 @@ class Register:
 
     def admit(self, name: str, hello: Hello) -> None:
         """A restart changes where an agent listens, but not who it is."""
-        if member := self.members.get(name):
+        member = self.members.get(name)
+        if member and name in self.departed:
+            version = hello.version + (hello.promised != 0 and hello.promised == member.last_deal)
+            self._record(replace(member, hello=hello, version=version, joined=self._next_stamp(version)))
+        elif member:
             known = replace(member.hello, life=hello.life, address=hello.address, pid=hello.pid)
             self._record(replace(member, hello=known))
         else:
             self._record(Member(name, hello, self._next_stamp(1)))
 
-    def commit(self, deal: int, parties: tuple[str, ...]) -> None:
-        self._record(Committed(deal, parties, self._next_stamp(len(parties))))
+    def describe(self, name: str, hello: Hello) -> bool:
+        """Take what a new slice may have changed of a member. Returns whether anything has."""
+        member = self.members[name]
+        known = replace(member.hello, strategy=hello.strategy, contacts=hello.contacts, open_to=hello.open_to)
+        if known != member.hello:
+            self._record(replace(member, hello=known))
+        return known != member.hello
+
+    def take(self, change: Change, forgotten: tuple[str, ...]) -> None:
+        self._record(Changed(change, forgotten))
+
+    def commit(self, deal: int, parties: tuple[str, ...], amends: bool = False) -> None:
+        self._record(Committed(deal, parties, self._next_stamp(len(parties)), amends))
 
     def depart(self, name: str, reason: str) -> None:
         member = self.members.get(name)
@@ -104,7 +134,8 @@ class Register:
 
     def checkpoint(self) -> list[msgspec.Struct]:
         members = [replace(member) for member in self.members.values()]
-        return [*members, *(Departed(*item) for item in self.departed.items()), replace(self.tally)]
+        departures = [Departed(*item) for item in self.departed.items()]
+        return [*members, *departures, *([Changed(self.change)] if self.change else []), replace(self.tally)]
 
     def _next_stamp(self, versions: int, departures: int = 0) -> Stamp:
         tally, last = self.tally, self.tally.stamp
@@ -122,14 +153,20 @@ class Register:
                 member = self.members[name]
                 member.version += 1
                 member.last_deal, member.last_stamp = record.deal, record.stamp
-            self.tally.deals += 1
+            self.tally.deals += not record.amends
             self._reach(record.stamp)
         elif isinstance(record, Member):
             self.members[record.name] = replace(record)
+            self.departed.pop(record.name, None)
             self._reach(record.joined)
         elif isinstance(record, Departed):
             self.departed[record.name] = record.departure
             self._reach(record.departure.stamp)
+        elif isinstance(record, Changed):
+            self.change = record.change
+            for name in record.forgotten:
+                self.members.pop(name, None)
+                self.departed.pop(name, None)
         else:
             self.tally = replace(record)
 

@@ -39,6 +39,10 @@ class Stalls:
         """Someone has gone, and may have been what the others' turns waited for."""
         self._ages.clear()
 
+    def erase(self, name: str) -> None:
+        self._believed.discard(name)
+        self._unstored.pop(name, None)
+
     def look(self, now: float) -> list[tuple[str, str]]:
         """To be called on every Tick. Returns who must be dropped, and why."""
         due = now >= self._due

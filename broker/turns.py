@@ -36,6 +36,8 @@ class Turns:
         self.looking = 0
         self.clock = 0
         self.changed_at: dict[str, int] = {}
+        # The count of changes when each agent's last turn in each stage began.
+        self.seen: dict[str, dict[str, int]] = {}
         self.deals = Deals(register, effects, self._granted, self.note_change)
         self._register = register
         self._effects = effects
@@ -78,6 +80,9 @@ class Turns:
 
     def cancel_all(self) -> None:
         self.deals.abort_all()
+        for agent in self.open:
+            # It may never have been told what had changed.
+            self.seen.pop(agent, None)
         self.open.clear()
         self.looking = 0
 

@@ -16,15 +16,19 @@ from ..protocol.messages import Departure, Snapshot, Stamp
 
 
 class Cuts:
-    """It starts from a consistent state, and the names of those who had gone by then."""
+    """It starts from a consistent state. Those who are `gone` come back only in a `standing` market."""
 
-    def __init__(self, stamp: Stamp, state: dict[str, Snapshot], gone: set[str]) -> None:
+    def __init__(
+        self, stamp: Stamp, state: dict[str, Snapshot], gone: dict[str, Snapshot | None], standing: bool
+    ) -> None:
         # The last consistent state.
         self.stamp = stamp
         self.state = state
         # The snapshot with the highest version from each agent.
         self.latest = dict(state)
-        self._gone = gone
+        # Those who had gone by then, as they last reported.
+        self.gone = gone
+        self._standing = standing
         self._pending: dict[int, dict[str, Snapshot]] = {}
         self._count = 0
         self._departures: dict[int, tuple[str, Stamp]] = {}
@@ -34,7 +38,7 @@ class Cuts:
         if name in self.latest and snapshot.version <= self.latest[name].version:
             return False
         self.latest[name] = snapshot
-        if snapshot.stamp.number > self.stamp.number and name not in self._gone:
+        if snapshot.stamp.number > self.stamp.number and (self._standing or name not in self.gone):
             self._pending.setdefault(snapshot.stamp.number, {})[name] = snapshot
             self._count += 1
             if self._count > limits.PENDING_SNAPSHOTS:
@@ -42,8 +46,12 @@ class Cuts:
         return True
 
     def depart(self, name: str, departure: Departure) -> None:
-        if name not in self._gone:
+        if departure.stamp.number > self.stamp.number:
             self._departures[departure.stamp.number] = (name, departure.stamp)
+
+    def forget(self, name: str) -> None:
+        self.gone.pop(name, None)
+        self.latest.pop(name, None)
 
     def lacking(self, stamp: Stamp, versions: Mapping[str, int]) -> tuple[str, ...]:
         """Those whose state at the broker's last stamp has not come."""
@@ -94,10 +102,10 @@ class Cuts:
         self.stamp = stamp
         for name, snapshot in changes.items():
             if snapshot is None:
-                self.state.pop(name, None)
-                self._gone.add(name)
+                self.gone[name] = self.state.pop(name, None)
             else:
                 self.state[name] = snapshot
+                self.gone.pop(name, None)
         for number in passed:
             self._count -= len(self._pending.pop(number, ()))
             self._departures.pop(number, None)

@@ -4,6 +4,7 @@ table      a row for
 facts      `roster` and `progress` (the broker's last reports) and `cut` (the last consistent state), as JSON
 snapshots  each state of each agent; `number` is its place in the run, and `body` the msgpack snapshot
 history    each consistent state, with its welfare
+epochs     in a standing market: each stamp number from which an epoch's limits held, and the deals by then
 """
 
 import errno
@@ -29,6 +30,7 @@ CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE snapshots (agent TEXT NOT NULL, number INTEGER NOT NULL, body BLOB NOT NULL);
 CREATE INDEX snapshots_by_number ON snapshots (number);
 CREATE TABLE history (number INTEGER PRIMARY KEY, round INTEGER, seconds REAL, welfare REAL);
+CREATE TABLE epochs (number INTEGER PRIMARY KEY, epoch INTEGER, deals INTEGER);
 PRAGMA user_version = {STORE_VERSION};
 COMMIT;
 """
@@ -45,6 +47,8 @@ class Cut(msgspec.Struct, frozen=True):
     welfare: float | None = None
     # It is the state in which the run ended.
     final: bool = False
+    # In a standing market: those who had gone by then. The roster may have them back already.
+    gone: tuple[str, ...] = ()
 
 
 class Point(msgspec.Struct, frozen=True):
@@ -52,6 +56,14 @@ class Point(msgspec.Struct, frozen=True):
     round: int
     seconds: float
     welfare: float | None
+
+
+class Epoch(msgspec.Struct, frozen=True):
+    """Every stamp after `number` is a deal, until the next change begins."""
+
+    number: int
+    epoch: int
+    deals: int
 
 
 def standing_of(snapshot: Snapshot) -> Standing:
@@ -83,7 +95,11 @@ class Store:
         self._db.close()
 
     def write(
-        self, facts: dict[str, Any], snapshots: Iterable[tuple[str, Snapshot]], points: Iterable[Point]
+        self,
+        facts: dict[str, Any],
+        snapshots: Iterable[tuple[str, Snapshot]],
+        points: Iterable[Point],
+        epoch: Epoch | None = None,
     ) -> None:
         """Add all of it, or none."""
         with self._naming_the_disk(), self._db:
@@ -98,6 +114,28 @@ class Store:
             self._db.executemany(
                 "REPLACE INTO history VALUES (?, ?, ?, ?)", map(msgspec.structs.astuple, points)
             )
+            if epoch is not None:
+                self._db.execute("REPLACE INTO epochs VALUES (?, ?, ?)", msgspec.structs.astuple(epoch))
+
+    def forget(self, names: Iterable[str]) -> None:
+        with self._naming_the_disk(), self._db:
+            self._db.executemany("DELETE FROM snapshots WHERE agent = ?", [(name,) for name in names])
+
+    def prune(self, epochs: int, snapshots: int, reached: int) -> None:
+        """Keep so many of the last epochs and snapshots, and each agent's state where they begin."""
+        query = "SELECT coalesce((SELECT number FROM {} ORDER BY number DESC LIMIT 1 OFFSET ?), 0)"
+        kept = {"epochs": epochs, "snapshots": snapshots}
+        floor = min(
+            reached, max(self._db.execute(query.format(t), (n - 1,)).fetchone()[0] for t, n in kept.items())
+        )
+        with self._naming_the_disk(), self._db:
+            for statement in (
+                "DELETE FROM history WHERE number < :floor",
+                "DELETE FROM epochs WHERE number < (SELECT max(number) FROM epochs WHERE number <= :floor)",
+                "DELETE FROM snapshots WHERE number <= :floor AND rowid NOT IN (SELECT last FROM "
+                "(SELECT rowid AS last, max(number) FROM snapshots WHERE number <= :floor GROUP BY agent))",
+            ):
+                self._db.execute(statement, {"floor": floor})
 
     def roster(self) -> Roster | None:
         return self._fact("roster", Roster)
@@ -120,6 +158,11 @@ class Store:
     def history(self, after: int = -1, most: int = -1) -> list[Point]:
         query = "SELECT * FROM history WHERE number > ? ORDER BY number LIMIT ?"
         return [Point(*row) for row in self._db.execute(query, (after, most))]
+
+    def epochs(self, after: int = -1) -> list[Epoch]:
+        """Only a standing market's store is sure to have them."""
+        query = "SELECT * FROM epochs WHERE number > ? ORDER BY number"
+        return [Epoch(*row) for row in self._db.execute(query, (after,))]
 
     @contextmanager
     def frozen(self) -> Iterator[None]:

@@ -113,6 +113,10 @@ def reopen(folder: RunFolder, plugin_files: list[str], limits: Mapping[str, obje
     info = folder.open()
     if info.apart:
         raise InputError("this run's parts were started apart; start each again as before", str(folder.path))
+    if info.standing:
+        raise InputError(
+            "this is a standing market; `haggler serve` with this folder as `out` goes on", str(folder.path)
+        )
     if not folder.scenario.exists():
         cause = "this run has no scenario.json, so it never began; start it again in another folder"
         raise InputError(cause, str(folder.path))
@@ -127,7 +131,8 @@ def reopen(folder: RunFolder, plugin_files: list[str], limits: Mapping[str, obje
 
 def finished_result(folder: RunFolder) -> Result | None:
     """The result in a folder whose run has nothing left to do."""
-    folder.open()
+    if folder.open().standing:
+        return None
     saved = read_if_written(folder.result, dict[str, Any]) or {}
     if saved.get("status") not in ("converged", "limit"):
         return None

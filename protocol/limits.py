@@ -22,6 +22,7 @@ PENDING_SNAPSHOTS = 200_000  # that the collector keeps while it waits for the o
 OPEN_TURNS = 32  # in which agents are looking around at one time
 SPARE_ROUNDS = 64  # that an agent who alone has turns may play before it reports
 JOURNAL_BYTES = 2**20  # of growth, after which a journal is rewritten from the current state
+STANDING_JOURNAL_BYTES = 2**15  # the same in a standing market, whose disk use should level off soon
 
 BACKOFF = 8  # the longest wait before a repeat, in first waits
 CROWD, MOST_STRETCH = 200, 5.0  # with more agents on one machine, waits grow in step, up to so many times
@@ -29,7 +30,8 @@ HEARTBEATS_A_SILENCE = 15
 SILENCES_A_STALL = 3  # for which an agent that still sends heartbeats may hold up the run
 NAMED_AWAITED = 64  # neighbours that one heartbeat complains of
 RESTARTS, RESTART_SECONDS = 50, 30.0  # an agent that starts again so often in so long is dropped
-MEND_TURNS = 100  # that an agent is given after one departure
+MEND_TURNS = 100  # that an agent is given after one departure or change
+RESTING_REPORTS = 10  # the wait between the reports of a market that sleeps, in usual waits
 BROKER_WAIT_SECONDS = 300.0  # after which an agent gives up on a silent broker
 
 

@@ -16,6 +16,10 @@ LAUNCHER = "\0launcher"
 
 # The stage of the turn that follows a neighbour's departure.
 MEND = "mend"
+# The reason of one who goes by its own or its owner's wish.
+LEFT = "left"
+# In a standing market: the turns in which an agent takes a new slice, and in which it takes its leave.
+AMEND, LEAVE = "\0amend", "\0leave"
 
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
 NonNegative = Annotated[float, Meta(ge=0, le=1e300)]
@@ -25,6 +29,8 @@ Text = Annotated[str, Meta(max_length=20_000)]
 Role = Literal["user", "node"]
 Rules = Annotated[dict[Name, Name | bool | int | Finite | None], Meta(max_length=32)]
 Status = Literal["converged", "limit", "interrupted", "failed"]
+State = Status | Literal["gathering", "changing", "negotiating"]
+UNDER_WAY = ("gathering", "changing", "negotiating")
 
 
 def called(name: str) -> str:
@@ -138,6 +144,8 @@ class Done(Message, frozen=True, tag="done"):
     # The questions and answers that the turn took.
     messages: Annotated[int, Meta(ge=0, le=2**32)] = 0
     ahead: Serial = 0
+    # After it took a new slice: how it would now introduce itself.
+    hello: Hello | None = None
 
 
 class Leave(Message, frozen=True, tag="leave"):
@@ -268,7 +276,7 @@ class Progress(Message, frozen=True, tag="progress"):
     # Rises with every report, so that a late one can be told from a new one.
     serial: Serial
     edition: Serial
-    state: Status | Literal["gathering", "negotiating"]
+    state: State
     stamp: Stamp
     rounds: Serial = 0
     deals: Serial = 0
@@ -283,6 +291,9 @@ class Progress(Message, frozen=True, tag="progress"):
     began: Finite | None = None
     # In a run that failed for it: the agent without which it cannot go on, and why that one went.
     lost: dict[str, str] = {}
+    # In a standing market: the last change taken in, and the stamp number from which its limits hold.
+    epoch: Serial | None = None
+    since: Serial = 0
 
 
 class Noted(Message, frozen=True, tag="noted"):
@@ -292,6 +303,29 @@ class Noted(Message, frozen=True, tag="noted"):
     complete: bool = False
     # Or else, those whose final state it lacks.
     lacking: tuple[str, ...] = ()
+
+
+# To and from the host of a standing market, which has the collector's place
+
+
+class Change(Message, frozen=True, tag="change"):
+    epoch: Serial
+    # The broker's new plan, in msgpack. Whoever is not on its roster leaves.
+    plan: bytes
+    # Those with a new slice; those to wait for; and those not on the roster who may yet come back.
+    amended: tuple[str, ...] = ()
+    joining: tuple[str, ...] = ()
+    absent: tuple[str, ...] = ()
+
+
+class SliceRequest(Message, frozen=True, tag="slice_request"):
+    ticket: Serial
+
+
+class Amendment(Message, frozen=True, tag="amendment"):
+    ticket: Serial
+    # In msgpack.
+    slice: bytes
 
 
 # From the launcher to the broker
@@ -306,6 +340,6 @@ class Drop(Message, frozen=True, tag="drop"):
     reason: str
 
 
-TO_AGENT = (Alive, Neighbours, Turn, Granted, Outcome, Closing, Finish, Stored)
-TO_BROKER = (Hello, Heartbeat, Claim, Vote, Done, Leave, Bye, Noted, Stop, Drop)
-TO_COLLECTOR = (Snapshots, Roster, Progress, Finish)
+TO_AGENT = (Alive, Neighbours, Turn, Granted, Outcome, Closing, Finish, Stored, Amendment)
+TO_BROKER = (Hello, Heartbeat, Claim, Vote, Done, Leave, Bye, Noted, Stop, Drop, Change)
+TO_COLLECTOR = (Snapshots, Roster, Progress, Finish, SliceRequest)

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from . import limits
 from .address import is_loopback, split
 from .machine import Effects, Machine
-from .messages import BROKER, Finish, Heartbeat, Hello, Message, Progress, Snapshot, Snapshots
+from .messages import BROKER, Done, Finish, Heartbeat, Hello, Message, Progress, Snapshot, Snapshots
 
 _KINDS = ("user", "node", "newcomer")
 _LARGEST_COUNT = 2**40
@@ -65,13 +65,17 @@ class BrokerValidator(Wrapper):
                     self.effects.rejected["flood"] += 1
                     return self.effects
                 self._lives[sender] = (message.life, now)
-            contacts = tuple(name for name in dict.fromkeys(message.contacts) if name in self._parties)
-            open_to = tuple(kind for kind in _KINDS if kind in message.open_to)
-            message = replace(message, contacts=contacts, open_to=open_to)
+            message = self._screened(message)
+        elif isinstance(message, Done) and message.hello:
+            message = replace(message, hello=self._screened(message.hello))
         elif isinstance(message, Heartbeat) and message.rejected:
             counts = {c[:_LONGEST_CAUSE]: min(n, _LARGEST_COUNT) for c, n in message.rejected.items()}
             message = replace(message, rejected=counts)
         return self._machine.handle(now, sender, message)
+
+    def _screened(self, hello: Hello) -> Hello:
+        contacts = tuple(name for name in dict.fromkeys(hello.contacts) if name in self._parties)
+        return replace(hello, contacts=contacts, open_to=tuple(k for k in _KINDS if k in hello.open_to))
 
     def _refusal(self, name: str, hello: Hello) -> str | None:
         """Neighbours will call the address in a Hello, so it must be the party's own."""

@@ -65,7 +65,7 @@ def load(
             # What a generator or a data file gives must pass the checks that a scenario file does.
             scenario = _parse(to_plain(scenario), None)
         scenario = _override(scenario, strategy, seed, rules or {})
-        return Loaded(_check(scenario), given.remarks)
+        return Loaded(check(scenario), given.remarks)
     except InputError as error:
         named = isinstance(source, str | os.PathLike) and not error.place.startswith("`")
         raise (error.within(str(source)) if named else error) from None
@@ -166,7 +166,7 @@ def _override(
     return replace(scenario, rules=checked, strategy=strategy or scenario.strategy, seed=seed)
 
 
-def _check(scenario: Scenario) -> Scenario:
+def check(scenario: Scenario) -> Scenario:
     parties = list(scenario.parties())
     if not any(role == "user" for _, role, _ in parties):
         raise InputError("there must be at least one user", "users")

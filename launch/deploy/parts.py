@@ -40,7 +40,8 @@ def agent_job(key: Key, broker_key: Key, broker: str | None, bind: str | None, a
 def joining_job(name: str, directory: Path) -> tuple[Job, State]:
     """The agent keeps its files in the run's folder, so that the launcher can measure and resume it too."""
     folder = RunFolder(directory)
-    folder.open()
+    if folder.open().standing:
+        raise InputError("a party joins a standing market by PUT /api/parties/NAME", str(directory))
     if not folder.access.exists():
         raise InputError("no live run is going on in this folder", str(directory))
     access = read_json(folder.access, Access)

@@ -54,7 +54,9 @@ def serve(
     return Served(status, reason, watcher is not None and watcher.joined)
 
 
-def _listen(job: Job, name: str, codec: Codec, callers: int = 0) -> tuple[Transport, str]:
+def listen(
+    job: Job, name: str, codec: Codec, callers: int = 0, kind: type[Transport] = Transport
+) -> tuple[Transport, str]:
     authenticator: Authenticator
     if job.key:
         from ...protocol.encryption import CurveAuthenticator
@@ -63,7 +65,7 @@ def _listen(job: Job, name: str, codec: Codec, callers: int = 0) -> tuple[Transp
     else:
         authenticator = SharedSecret(job.secret)
     authenticator.learn({other: Peer("", "", key) for other, key in job.keys.items()})
-    transport = Transport(name, codec, authenticator)
+    transport = kind(name, codec, authenticator)
     if callers:
         # Counted first, or those who have already called would count twice.
         require_descriptors(callers)
@@ -73,24 +75,30 @@ def _listen(job: Job, name: str, codec: Codec, callers: int = 0) -> tuple[Transp
 def _start_agent(job: Job) -> _Part:
     slice = read_json(job.given, Slice)
     negotiator = mechanisms.negotiator_for(slice)
-    journal = Journal(job.state, ledger_type(negotiator))
-    transport, address = _listen(job, slice.name, agent_codec(mechanisms.conduct_of(slice.mechanism).bodies))
+    journal = Journal(job.state, ledger_type(negotiator), standing=slice.standing)
+    transport, address = listen(job, slice.name, agent_codec(mechanisms.conduct_of(slice.mechanism).bodies))
     if job.advertise:
         address = job.advertise.replace("*", address.rpartition(":")[2])
     transport.learn({BROKER: Peer("broker", job.broker, job.keys.get(BROKER, ""))})
     ledger = journal.past[-1] if journal.past else None
     journal.past.clear()
-    return Agent(negotiator, ledger, address, timing=job.timing, pid=os.getpid()), transport, journal
+    agent = Agent(
+        negotiator, ledger, address, timing=job.timing, pid=os.getpid(), build=mechanisms.negotiator_for
+    )
+    return agent, transport, journal
 
 
 def _start_broker(job: Job) -> _Part:
-    from ...broker.broker import Broker
     from ...broker.register import BrokerRecord
+    from ...broker.standing import broker_for
 
-    plan, journal = read_json(job.given, Plan), Journal(job.state, BrokerRecord)
-    transport, _ = _listen(job, BROKER, Codec(TO_BROKER), len(plan.roster))
+    plan = read_json(job.given, Plan)
+    journal = Journal(job.state, BrokerRecord, standing=plan.epoch is not None)
+    transport, _ = listen(job, BROKER, Codec(TO_BROKER), len(plan.roster))
     collector = Peer("collector", job.collector, job.keys.get(COLLECTOR, ""))
-    broker = Broker(plan, journal.past, collector, timing=job.timing, keys=job.keys, reopen=job.reopen)
+    broker = broker_for(plan)(
+        plan, journal.past, collector, timing=job.timing, keys=job.keys, reopen=job.reopen
+    )
     journal.past.clear()
     callers = transport.authenticator.callers
     return BrokerValidator(broker, job.parties, callers) if job.key else broker, transport, journal
@@ -100,7 +108,7 @@ def _start_collector(job: Job) -> _Part:
     from ...collector.collector import Collector
     from ...collector.store import Store
 
-    transport, _ = _listen(job, COLLECTOR, Codec(TO_COLLECTOR), len(job.keys))
+    transport, _ = listen(job, COLLECTOR, Codec(TO_COLLECTOR), len(job.keys))
     collector = Collector(Store(Path(job.state), writer=True), job.timing)
     return CollectorValidator(collector) if job.key else collector, transport, None
 

@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from ...agents.agent import Agent
-from ...broker.broker import Broker
+from ...broker.standing import broker_for
 from ...collector.collector import Collector
 from ...collector.store import Store
 from ...economy.slices import Plan, Slice
@@ -62,15 +62,26 @@ class Simulator:
         past = self.journals.setdefault(name, [])
         machine: Machine
         if name == BROKER:
-            machine = Broker(self.plan, past, Peer("collector", ""), timing=self.timing, reopen=reopen)
+            kind = broker_for(self.plan)
+            machine = kind(self.plan, past, Peer("collector", ""), timing=self.timing, reopen=reopen)
         elif name == COLLECTOR:
-            machine = Collector(self.store, self.timing)
+            machine = self.new_collector()
         else:
-            negotiator = mechanisms.negotiator_for(self.slices[name])
-            machine = Agent(negotiator, past[-1] if past else None, "", timing=self.timing, strict=True)
+            build, ledger = mechanisms.negotiator_for, past[-1] if past else None
+            machine = Agent(
+                build(self.slices[name]), ledger, "", timing=self.timing, strict=True, build=build
+            )
         self.machines[name] = machine
         self._alarms[name] = math.inf
         self.deliver(name, "", _TICK)
+
+    def new_collector(self) -> Machine:
+        return Collector(self.store, self.timing)
+
+    def forget(self, name: str) -> None:
+        """Keep nothing of an agent."""
+        for table in (self.machines, self.slices, self.journals, self._alarms):
+            table.pop(name, None)
 
     def crash(self, name: str) -> None:
         """Lose a machine, with all but its journal."""
@@ -134,7 +145,7 @@ class Simulator:
                 break
             self.now, _, recipient, sender, message = heapq.heappop(events)
             if message is _TICK:
-                if alarms[recipient] == self.now:
+                if alarms.get(recipient) == self.now:
                     alarms[recipient] = math.inf
                     self.deliver(recipient, "", _TICK)
             elif isinstance(message, Message):

@@ -42,6 +42,10 @@ class HelperProcess:
     def send(self, order: object) -> None:
         self._unsent += json_lines.encode(order)
 
+    def fileno(self) -> int:
+        """It becomes readable when there are events."""
+        return self._output.fileno()
+
     def poll(self, seconds: float) -> list[Any]:
         """Pass on what orders it will take, and return its events, waiting for some up to `seconds`."""
         poller = select.poll()

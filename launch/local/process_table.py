@@ -4,7 +4,7 @@ import errno
 import os
 import signal
 import time
-from collections.abc import Mapping
+from collections.abc import Container
 from contextlib import suppress
 
 from ...collector.store import DISK_TROUBLE
@@ -28,11 +28,12 @@ _NO_ROOM = (*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), DISK_T
 
 
 def failure(folder: RunFolder, cause: str, advice: str = "Go") -> RunError:
-    return RunError(f"{cause.rstrip('.')}. {advice} on with: haggler resume {folder.path}")
+    command = " the same command" if folder.figures.exists() else f": haggler resume {folder.path}"
+    return RunError(f"{cause.rstrip('.')}. {advice} on with{command}")
 
 
 class ProcessTable:
-    def __init__(self, folder: RunFolder, fork_server: HelperProcess, roles: Mapping[str, str]) -> None:
+    def __init__(self, folder: RunFolder, fork_server: HelperProcess) -> None:
         # Until the run has begun, a part that cannot start fails it.
         self.began = False
         # When the broker ended in good order.
@@ -40,9 +41,11 @@ class ProcessTable:
         # The agents that the broker has dropped, with when each must be gone; and those that it should drop.
         self.departed: dict[str, float] = {}
         self.drops: dict[str, Drop] = {}
+        # Those that run, or are about to.
+        self.up: set[str] = set()
         self._folder = folder
         self._fork_server = fork_server
-        self._roles = {BROKER: "broker", COLLECTOR: "collector", **roles}
+        self._roles: dict[str, str] = {}
         self._processes: dict[str, Process] = {}
         self._orders: dict[str, Start] = {}
         self._crashes: dict[str, list[float]] = {}
@@ -50,13 +53,22 @@ class ProcessTable:
         self._started_at: dict[str, float] = {}
         self._unrecorded = False
 
-    def start(self, name: str, job: Job) -> None:
+    def start(self, name: str, job: Job, role: str = "") -> None:
+        self._roles[name] = role or name.lstrip("\0")
+        self.up.add(name)
         self._orders[name] = Start(name, job, str(self._folder.log(name)))
         self._fork_server.send(self._orders[name])
 
     def kill(self, name: str) -> None:
         if name in self._processes and self._processes[name].state == "running":
             self._fork_server.send(Kill(name))
+
+    def keep_only(self, names: Container[str]) -> None:
+        """Forget the others, if they have ended."""
+        for name in [name for name in self._roles if name not in names and name not in self.up]:
+            for table in (self._roles, self._processes, self._orders, self._crashes, self._started_at):
+                table.pop(name, None)
+            self._unrecorded = True
 
     def poll(self, seconds: float) -> None:
         """Act on what the fork server has to say, waiting for it so long. Raises RunError."""
@@ -111,6 +123,7 @@ class ProcessTable:
         words = self._last_words.pop(process.pid, "")
         dropped = event.status == DROPPED_STATUS or (name in self.departed and event.status != 0)
         process.state = "dropped" if dropped else "exited"
+        self.up.discard(name)
         if name == BROKER and event.status == 0:
             self.over_at = time.monotonic()
         if event.status == 0 or dropped or self.over_at is not None:
@@ -136,7 +149,7 @@ class ProcessTable:
         crashes.append(now)
         most = VITAL_CRASHES if vital else CRASHES
         if len(crashes) < most or now - crashes[-most] > CRASH_SECONDS * most / CRASHES:
-            self._fork_server.send(self._orders[name])
+            self.start(name, self._orders[name].job, self._roles[name])
         elif vital:
             raise failure(self._folder, f"the {name[1:]} keeps crashing: {cause}")
         else:

@@ -1,29 +1,22 @@
 """Runs a prepared folder live: starts a process for each part, follows the run, and ends them all."""
 
-import os
-import socket
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-
-from msgspec.structs import replace
 
 from ...collector.store import Store
 from ...economy.slices import Plan, Slice
 from ...protocol import limits
 from ...protocol.messages import BROKER, COLLECTOR, LAUNCHER, Alive, Message, Peer, Progress, Stop
-from ..drivers.job import Job
 from ..storage.files import write_json
 from ..storage.folder import Access, RunFolder
-from .fork_messages import Event, Preload
-from .helper_process import HelperProcess
-from .process_table import ProcessTable, failure
+from .parts import SHUTDOWN_SECONDS, LocalParts
+from .process_table import failure
 from .watchdog import Watchdog
 
 # The broker or the collector that hangs so often fails the run.
 VITAL_HANGS = 3
-SHUTDOWN_SECONDS = 5.0
 _POLL_SECONDS = 0.1
 
 
@@ -44,43 +37,16 @@ class Supervisor:
         """Returns when no process is left. Raises RunError."""
         folder = self._folder
         with ExitStack() as stack:
-            # The launcher holds these ports for the whole run, so a restarted part gets its own back.
-            listeners = {name: stack.enter_context(_listen()) for name in (BROKER, COLLECTOR)}
-            addresses = {name: "tcp://{}:{}".format(*s.getsockname()) for name, s in listeners.items()}
-            access = Access(broker=addresses[BROKER], collector=addresses[COLLECTOR], secret=os.urandom(32))
-            write_json(folder.access, access, private=True)
+            parts = LocalParts(folder, self._slices, self._plugin_files, lock, stack)
+            self._table = parts.table
+            write_json(folder.access, parts.access, private=True)
             stack.callback(folder.access.unlink, missing_ok=True)
-            errors = stack.enter_context(folder.log(LAUNCHER).open("ab"))
-            descriptors = {name: listener.fileno() for name, listener in listeners.items()}
-            inherited = [lock, *descriptors.values()]
-            fork_server = HelperProcess(f"{__package__}.fork_server", Event, errors, inherited)
-            self._table = ProcessTable(
-                folder, fork_server, {slice.name: slice.role for slice in self._slices}
-            )
-            stack.callback(self._table.record_end)
-            stack.callback(fork_server.close, SHUTDOWN_SECONDS)
-            # All the rest is done while the fork server is loading.
-            fork_server.send(Preload.of(self._slices, self._plugin_files, inherited))
-            self._start_all(access, descriptors)
-            self._watch(store, _line_to_broker(access, stack), stop, on_poll)
-
-    def _start_all(self, access: Access, descriptors: Mapping[str, int]) -> None:
-        folder, table = self._folder, self._table
-        common = Job(
-            kind="agent",
-            broker=access.broker,
-            collector=access.collector,
-            secret=access.secret,
-            timing=self._timing,
-        )
-        broker = replace(common, kind="broker", given=str(folder.plan), state=str(folder.journal(BROKER)))
-        table.start(BROKER, replace(broker, bind=access.broker, descriptor=descriptors[BROKER]))
-        collector = replace(common, kind="collector", state=str(folder.store))
-        table.start(COLLECTOR, replace(collector, bind=access.collector, descriptor=descriptors[COLLECTOR]))
-        for slice in self._slices:
-            file, journal = folder.slice(slice.name), folder.journal(slice.name)
-            write_json(file, slice, private=True)
-            table.start(slice.name, replace(common, given=str(file), state=str(journal)))
+            parts.start_broker()
+            parts.table.start(COLLECTOR, parts.collector_job())
+            for slice in self._slices:
+                write_json(folder.slice(slice.name), slice, private=True)
+                parts.start_agent(slice.name, slice.role)
+            self._watch(store, _line_to_broker(parts.access, stack), stop, on_poll)
 
     def _watch(
         self,
@@ -153,12 +119,6 @@ class Supervisor:
         if hung:
             names = ", ".join(name.lstrip("\0") for name in hung)
             self.remarks.append(f"Killed, after not stopping when told to: {names}.")
-
-
-def _listen() -> socket.socket:
-    listener = socket.create_server(("127.0.0.1", 0), backlog=limits.CONNECTIONS)
-    listener.setblocking(False)
-    return listener
 
 
 def _line_to_broker(access: Access, stack: ExitStack) -> Callable[[Message], None]:

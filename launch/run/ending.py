@@ -32,12 +32,19 @@ def end_run(
     vouched: bool,
 ) -> Result:
     """`vouched`: the launcher started every agent, so an error in summing up is no stranger's doing."""
-    plan, agents = final.plan, final.agents
-    economy = mechanisms.economy_of(plan.mechanism)
-    scenario = _of_those_present(economy, scenario, final)
+    scenario = _of_those_present(mechanisms.economy_of(final.plan.mechanism), scenario, final)
     solver.start(scenario)
     reference = solver.result(stop)
     final.remarks[:0] = filter(None, [solver.trouble])
+    return result_of(final, scenario, reference, mode, vouched=vouched)
+
+
+def result_of(
+    final: FinalState, scenario: Scenario | None, reference: Reference | None, mode: Mode, *, vouched: bool
+) -> Result:
+    """`scenario` is that of those present."""
+    plan, agents = final.plan, final.agents
+    economy = mechanisms.economy_of(plan.mechanism)
     reference, faults = _examine(economy, scenario, final, reference)
     ending = final.ending(reference)
     summary = _summarise(economy, scenario, ending, vouched)

@@ -98,7 +98,7 @@ def take_simulated(folder: RunFolder, slices: Mapping[str, Slice]) -> Journals:
     folder.journal(BROKER).unlink(missing_ok=True)
     if all(journals.values()):
         return journals
-    _set_store_aside(folder)
+    set_store_aside(folder)
     return {}
 
 
@@ -130,11 +130,11 @@ def _keep_store(folder: RunFolder, register: Register) -> bool:
             raise
         ahead = True
     if ahead:
-        _set_store_aside(folder)
+        set_store_aside(folder)
     return not ahead and cut.final
 
 
-def _set_store_aside(folder: RunFolder) -> None:
+def set_store_aside(folder: RunFolder) -> None:
     """The agents report their states again, so only the history is missing from the new one."""
     for tail in ("", "-wal", "-shm"):
         path = folder.store.with_name(folder.store.name + tail)

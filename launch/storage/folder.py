@@ -22,6 +22,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     remarks: list[str] = []
     # The folder is a collector's, and the other parts keep their journals elsewhere.
     apart: bool = False
+    standing: bool = False
 
 
 class Access(msgspec.Struct, frozen=True, kw_only=True):
@@ -67,11 +68,17 @@ class RunFolder:
         self.store = path / "store.sqlite"
         self.result = path / "result.json"
         self.slices = path / "slices"
+        self.journals = path / "journals"
+        self.logs = path / "logs"
+        # A standing market's figures and tokens, and what its limiters may be using.
+        self.figures = path / "figures.journal"
+        self.leases = path / "leases.journal"
 
     def check_free(self) -> None:
         """An earlier run or any of its files is never overwritten."""
         if self.info.exists():
-            advice = "choose another folder, or go on with `haggler resume`"
+            command = "serve" if self.figures.exists() else "resume"
+            advice = f"choose another folder, or go on with `haggler {command}`"
             raise InputError(f"this folder already holds a run; {advice}", str(self.path))
         for taken in (self.scenario, self.plan, self.store, self.result, self.path / "allocation.csv"):
             if taken.exists():
@@ -101,10 +108,10 @@ class RunFolder:
         return self.slices / f"{slug(name)}.json"
 
     def journal(self, name: str) -> Path:
-        return self.path / "journals" / f"{self._stem(name)}.journal"
+        return self.journals / f"{self._stem(name)}.journal"
 
     def log(self, name: str) -> Path:
-        return self.path / "logs" / f"{self._stem(name)}.log"
+        return self.logs / f"{self._stem(name)}.log"
 
     def _stem(self, name: str) -> str:
         return name[1:] if name.startswith("\0") else slug(name)

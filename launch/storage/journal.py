@@ -15,7 +15,7 @@ from typing import Any
 import msgspec
 
 from ...economy.errors import InputError
-from ...protocol.limits import JOURNAL_BYTES
+from ...protocol.limits import JOURNAL_BYTES, STANDING_JOURNAL_BYTES
 from .files import flush_name, flush_to_disk
 from .lock import try_lock
 
@@ -84,8 +84,9 @@ def _scan(path: Path | str, kind: Any) -> tuple[list[Any], int, int, bytes]:
 class Journal:
     """Opens a journal for appending; `past` holds what was in it."""
 
-    def __init__(self, path: Path | str, kind: Any) -> None:
+    def __init__(self, path: Path | str, kind: Any, *, standing: bool = False) -> None:
         self._path = path
+        self._growth = STANDING_JOURNAL_BYTES if standing else JOURNAL_BYTES
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
         try:
             if not try_lock(self._descriptor):
@@ -96,7 +97,7 @@ class Journal:
             raise
         os.ftruncate(self._descriptor, end)
         self._write(self._descriptor, lost_copy if end else HEADER)
-        self._room = JOURNAL_BYTES - end
+        self._room = self._growth - end
         self._entry_flushed = False
 
     @property
@@ -122,7 +123,7 @@ class Journal:
             flush_to_disk(descriptor)
         fresh.replace(self._path)
         os.close(self._descriptor)
-        self._descriptor, self._room = descriptor, JOURNAL_BYTES + 4 * len(frames)
+        self._descriptor, self._room = descriptor, self._growth + 4 * len(frames)
         if durable:
             self._flush_entry()
 

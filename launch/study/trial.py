@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import math
 import tempfile
 import threading
 import time
@@ -13,7 +14,6 @@ from typing import Any
 
 import msgspec
 
-from ...collector.cuts import welfare
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...economy.outcome import Cell, Reference
@@ -180,7 +180,7 @@ def _totals(result: Result, store: Store) -> list[Row]:
     for point in {point.round: point for point in store.history()}.values():
         news, last = store.snapshots(last, point.number), point.number
         utilities |= {name: snapshot.utility for name, snapshot in news if name in result.allocation}
-        total = welfare("sum", list(utilities.values()))
+        total = None if None in utilities.values() else math.fsum(u or 0.0 for u in utilities.values())
         rows.append({"round": point.round, "welfare": point.welfare, "user_utility": total})
     return rows
 

@@ -1,0 +1,133 @@
+"""The host of a standing market: its collector, which also hands out the changes and publishes the states.
+
+Like the other machines it is driven by messages and ticks, so the simulator and its faults apply to it too.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import msgspec
+
+from ...collector.collector import Collector
+from ...collector.store import Store
+from ...protocol.limits import Timing
+from ...protocol.machine import Effects, Retry, Tick
+from ...protocol.messages import BROKER, Amendment, Change, Message, SliceRequest
+from ...protocol.validation import Wrapper
+from .figures import Figures
+from .keeper import Keeper, Parts
+from .view import View
+
+
+@dataclass(frozen=True)
+class Publication:
+    """What the host has to show."""
+
+    # The last state that may be shown.
+    view: View | None = None
+    # The epoch at which the agents sleep; None while they are at work.
+    rests_at: int | None = None
+    # Those that have missed heartbeats, or were dropped and are not back.
+    silent: tuple[str, ...] = ()
+    # How many states broke a limit, which a mechanism's `mend` should prevent; and the last one's faults.
+    withheld: int = 0
+    faults: tuple[str, ...] = ()
+
+
+class Host(Wrapper):
+    """A Tick makes it look at the `latest` figures. Without `parts`, the agents are started by others."""
+
+    def __init__(
+        self,
+        store: Store,
+        timing: Timing,
+        latest: Callable[[], Figures],
+        publish: Callable[[Publication], None],
+        parts: Parts | None,
+    ) -> None:
+        self._collector = Collector(store, timing, standing=True)
+        super().__init__(self._collector)
+        self._timing, self._latest, self._publish = timing, latest, publish
+        self._keeper = Keeper(parts, self.effects, timing) if parts else None
+        self._publication = Publication()
+        # The figures that the agents have, or are being given. What they had before this life is unknown.
+        self._figures = figures = latest()
+        self._change = _change(figures, figures.plan.roster, figures.plan.roster)
+        self._retry = Retry(self.effects, timing.retry)
+        self._retry.due = 0.0
+        self._in_force_at = math.inf
+        self._looked_at: object = None
+
+    def handle(self, now: float, sender: str, message: Message) -> Effects:
+        if isinstance(message, SliceRequest):
+            if slice := self._figures.slices.get(sender):
+                self.effects.sends.append((sender, Amendment(message.ticket, msgspec.msgpack.encode(slice))))
+            return self.effects
+        self._collector.handle(now, sender, message)
+        if isinstance(message, Tick):
+            self._look()
+            self._hand_on(now)
+            if self._keeper:
+                self._keeper.tend(now, self._figures, self._collector.roster, self._collector.progress)
+        return self.effects
+
+    def _look(self) -> None:
+        """Publish what the collector has stored, if it is news."""
+        collector, figures, last = self._collector, self._figures, self._publication
+        roster, progress, cut = collector.roster, collector.progress, collector.cut
+        # A market that starts again stands where it stood, until its broker says otherwise.
+        if roster is None or progress is None or not collector.stored or progress.state == "gathering":
+            return
+        shown = progress.epoch == figures.epoch and collector.in_force(cut.stamp)
+        late = (name for name in progress.silent if name in roster.members and name not in roster.departed)
+        dropped = (name for name in roster.departed if name in figures.parties)
+        news = dataclasses.replace(
+            last,
+            rests_at=figures.epoch if shown and cut.final else None,
+            silent=tuple(dict.fromkeys([*late, *dropped])),
+        )
+        look = (figures.epoch, progress.since, cut.stamp.number, cut.final, roster.edition)
+        if shown and look != self._looked_at:
+            self._looked_at, view = look, View(figures, collector)
+            if faults := tuple(view.broken_limits()):
+                news = dataclasses.replace(news, withheld=last.withheld + 1, faults=faults)
+            else:
+                news = dataclasses.replace(news, view=view, faults=())
+        if news != last:
+            self._publication = news
+            self._publish(news)
+
+    def _hand_on(self, now: float) -> None:
+        """Give the broker all the changes so far as one, when it has done with the last."""
+        progress, latest = self._collector.progress, self._latest()
+        if progress is None or progress.epoch is None:
+            return
+        if progress.epoch < self._figures.epoch:
+            if self._retry.fires(now):
+                self.effects.sends.append((BROKER, self._change))
+        elif progress.state not in ("gathering", "changing"):
+            self._in_force_at = min(self._in_force_at, now)
+            # Or a stream of changes would keep the agents from ever dealing.
+            due = self._in_force_at + (0.0 if self._publication.rests_at is not None else self._timing.retry)
+            if latest is not self._figures and now >= due:
+                self._begin(now, latest)
+            elif latest is not self._figures:
+                self.effects.wake_by(due)
+
+    def _begin(self, now: float, new: Figures) -> None:
+        old, roster = self._figures, self._collector.roster
+        joining = tuple(name for name in new.parties if name not in old.parties)
+        amended = tuple(name for name in new.parties if new.slices[name] != old.slices.get(name))
+        if self._keeper and roster:
+            if old.slices.keys() != new.slices.keys():
+                self._keeper.parts.keep_only({*roster.members, *old.parties})
+            self._keeper.hasten([*joining, *(name for name in amended if name in roster.departed)])
+        self._figures, self._change, self._in_force_at = new, _change(new, amended, joining), math.inf
+        self.effects.sends.append((BROKER, self._change))
+        self._retry.start(now)
+
+
+def _change(figures: Figures, amended: tuple[str, ...], joining: tuple[str, ...]) -> Change:
+    return Change(figures.epoch, msgspec.msgpack.encode(figures.plan), amended, joining, figures.absent)
