@@ -36,6 +36,9 @@ class Economy(ABC, Generic[S]):
     run_wide_rules: ClassVar[tuple[str, ...]] = ()
     """The keys of `rules` on which a whole run must agree. The broker refuses an agent whose private
     record has a field of such a name, if the agent's scenario gave it another value than the broker's."""
+    former_defaults: ClassVar[tuple[tuple[str, object], ...]] = ()
+    """Those of the `run_wide_rules` that came with a new default, each with the value that gives the old
+    results. A stored run whose plan does not name such a rule goes on under that value."""
 
     def complete(self, scenario: S) -> S:
         """Check what types cannot, and write out what was left implicit. Raises InputError.
@@ -125,6 +128,10 @@ class Economy(ABC, Generic[S]):
     def soak_scenario(self, random: Random) -> S:
         """A small random problem for `haggler soak`, which runs it under crashes and network faults."""
         return self.generate(random.randint(2, 5), Options(seed=random.getrandbits(31)))
+
+    def rules_begun_with(self, plan: Plan) -> dict[str, object]:
+        """The rules of a stored run for which today's default may be the wrong one."""
+        return {key: plan.rules.get(key, former) for key, former in self.former_defaults}
 
     def follows(self, scenario: S, party: Party | None = None) -> str:
         """The built-in strategy whose messages a party speaks; a plug-in speaks those of its run."""

@@ -122,7 +122,9 @@ def reopen(folder: RunFolder, plugin_files: list[str], limits: Mapping[str, obje
         raise InputError(cause, str(folder.path))
     for key in (key for key in limits if key.replace("-", "_") not in _LIMITS):
         raise InputError(f"a run cannot change {quoted(key)} on the way{suggestion(key, _LIMITS)}", "`rules`")
-    plan, scenario = read_if_written(folder.plan, Plan), sources.load(folder.scenario, rules=limits).scenario
+    plan = read_if_written(folder.plan, Plan)
+    begun_with = mechanisms.economy_of(plan.mechanism).rules_begun_with(plan) if plan else {}
+    scenario = sources.load(folder.scenario, rules={**begun_with, **limits}).scenario
     pace = plan.pace if plan else 0.0
     return Run(
         scenario, info.mode, folder, pace, plugin_files, info.remarks, resuming=True, new_limits=bool(limits)

@@ -1,29 +1,42 @@
 """A `buyback` user: pays marginal costs where it enters and is refunded marginal savings where it leaves.
 
 A mover thus gains just what the welfare gains. At the second depth, two users may move together.
+At the third, the nodes replace all these payments by final bills.
 """
 
 import math
 from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
 
-from ...economy.contracts.scenario import MOVE, Path
+from msgspec.structs import replace
+
+from ...economy.contracts.bills import limits
+from ...economy.contracts.scenario import BILLING_DEPTH, JOINT_DEPTH, MOVE, Path
 from ...protocol.contracts import (
     Accompany,
     Alternative,
     Alternatives,
+    Bill,
+    BillLimit,
+    BillRequest,
     JointRequest,
     Quote,
     QuoteRequest,
     Reroute,
+    Tariff,
+    TariffRequest,
 )
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
+from .accounts import billed, booked
 from .joint import JointMove, Prices, best_joint_move, changes_to_price
 from .user import TransitUser, UserHoldings
 
 
 class BuybackUser(TransitUser):
+    # The nodes' prices when it last found no joint move.
+    _rested_at: dict[str, float | None] | None = None
+
     @cached_property
     def _known(self) -> dict[str, float | None]:
         """Each node's price for taking the traffic on or off, until the broker says that it has changed."""
@@ -37,8 +50,12 @@ class BuybackUser(TransitUser):
             yield from self._refresh((yield from claim(self.candidates)))
             best = self._best_alone()
             return best is not None and (yield from self._take(best))
+        # Bills change no price, so they are no reason to search again.
+        if turn.depth >= BILLING_DEPTH and self._known == self._rested_at:
+            return False
         partners = {name: shared for name, shared in self.private.partners.items() if name in self.peers}
         joint = (yield from self._best_together(partners)) if turn.depth and partners else None
+        self._rested_at = dict(self._known) if joint is None and turn.depth == JOINT_DEPTH else None
         if joint is None:
             return False
         claimed = {*self.candidates, joint.partner, *joint.their_nodes}
@@ -49,6 +66,27 @@ class BuybackUser(TransitUser):
         return (yield from self._take_together(joint))
 
     def mend(self) -> Moves[bool]:
+        self._known.clear()
+        return (yield from super().mend())
+
+    def _resize(self) -> Moves[bool]:
+        """Keep the route if its nodes have room for the new traffic."""
+        own, traffic = self.holdings, self.private.traffic
+        if not own.route or own.traffic in (None, traffic):
+            return False
+        yield from claim(self._dealt_with())
+        quotes = yield from ask(
+            dict.fromkeys(own.route, QuoteRequest((traffic - (own.traffic or 0),))), Quote
+        )
+        payments = {n: q.prices[0] for n, q in quotes.items() if q.prices and q.prices[0] is not None}
+        if len(payments) < len(own.route):
+            yield from self._withdraw()
+        else:
+            after = replace(self._moved(own.route, {}, payments), prices=booked(own.prices, payments))
+            yield from propose(after, self._reroutes(own.route, payments))
+        return True
+
+    def _leave_lost_nodes(self) -> Moves[bool]:
         """Give up a route through a node that has gone, taking the other nodes' refunds."""
         if all(name in self.peers for name in self.holdings.route):
             return False
@@ -58,6 +96,8 @@ class BuybackUser(TransitUser):
         return not (yield from self._take(Alternative(None, (), payments, 0.0)))
 
     def answer(self, asker: str, question: Body) -> Moves[Body | None]:
+        if isinstance(question, BillRequest):
+            return (yield from self._limit(asker, question.amount))
         if not isinstance(question, JointRequest):
             return None
         route = self.holdings.route
@@ -66,6 +106,8 @@ class BuybackUser(TransitUser):
         return Alternatives(self.private.traffic, shared, self._alternatives(route, prices, question.shared))
 
     def consider(self, proposer: str, terms: Body) -> Consent[UserHoldings] | None:
+        if isinstance(terms, Bill):
+            return self._pay(proposer, terms.amount)
         if not isinstance(terms, Accompany):
             return None
         payments, route, path = terms.alternative.payments, self.holdings.route, self._path(terms.alternative)
@@ -76,7 +118,29 @@ class BuybackUser(TransitUser):
         # It pays for the shared nodes through the proposer, so its prices there are shares of the transfer.
         entered = [name for name in terms.settled if name in path]
         prices = payments | {name: max(terms.transfer, 0.0) / len(entered) for name in entered}
-        return Consent(self._moved(path, prices, cost), self._reroutes(path, payments), terms.settled)
+        if terms.via in self.candidates:
+            after = self._moved(path, prices, payments, {terms.via: terms.transfer})
+        else:
+            after = replace(self._moved(path, prices, payments), paid=self.holdings.paid + terms.transfer)
+        return Consent(after, self._reroutes(path, payments), terms.settled)
+
+    def _limit(self, node: str, amount: float) -> Moves[BillLimit | None]:
+        """How much of an amount it would pay a node, so that all its bills stay within its value."""
+        route = self.holdings.route
+        if self.holdings.paid:
+            return None
+        tariffs = yield from ask(dict.fromkeys(route if node in route else (), TariffRequest()), Tariff)
+        own = self.holdings
+        unbilled = math.fsum(price for name, price in own.prices.items() if name not in tariffs)
+        most = min(limits(self.value - unbilled, tariffs).get(node, 0.0), amount)
+        return BillLimit(max(most, 0.0), own.accounts.get(node, 0.0), own.prices.get(node, 0.0))
+
+    def _pay(self, node: str, amount: float) -> Consent[UserHoldings] | None:
+        own = self.holdings
+        if amount and node not in own.route:
+            return None
+        prices = own.prices | {node: amount} if node in own.route else own.prices
+        return Consent(replace(own, prices=prices, accounts=billed(own.accounts, {node: amount})))
 
     def _quotes(self, nodes: Iterable[str]) -> Moves[dict[str, float | None]]:
         route, traffic = self.holdings.route, self.private.traffic
@@ -140,7 +204,7 @@ class BuybackUser(TransitUser):
 
     def _take(self, move: Alternative) -> Moves[bool]:
         path = self._path(move)
-        after = self._moved(path, move.payments, math.fsum(move.payments.values()))
+        after = self._moved(path, move.payments, move.payments)
         return (yield from propose(after, self._reroutes(path, move.payments)))
 
     def _take_together(self, move: JointMove) -> Moves[bool]:
@@ -153,23 +217,35 @@ class BuybackUser(TransitUser):
             terms[name] = Reroute({user: max(step, 0.0) for user, step in steps.items() if step}, price)
             prices[name] = max(price, 0.0) * max(mine, 0.0) / (abs(mine) + max(theirs, 0.0) or 1.0)
             settled += [name] if theirs else []
-        terms[move.partner] = Accompany(move.theirs, transfer, tuple(settled))
-        cost = math.fsum(
-            [*move.mine.payments.values(), *(price for _, _, price in move.shared.values()), -transfer]
-        )
-        return (yield from propose(self._moved(path, prices, cost), terms))
+        # The transfer stands on both users' accounts with one shared node, whose bills can then undo it.
+        via = next((n for n in (*move.shared, *self.private.partners[move.partner]) if n in self.peers), None)
+        if via is None:
+            return False
+        payments = move.mine.payments | {name: price for name, (_, _, price) in move.shared.items()}
+        terms[via] = replace(terms.get(via, Reroute({}, 0.0)), transfers={move.partner: transfer})
+        after = self._moved(path, prices, payments, {via: -transfer})
+        accompany = Accompany(move.theirs, transfer, tuple(settled), via)
+        return (yield from propose(after, {**terms, move.partner: accompany}))
 
     def _path(self, move: Alternative) -> Path:
         return () if move.path is None else self.private.paths[move.path]
 
-    def _reroutes(self, path: Path, payments: Mapping[str, float]) -> dict[str, Body]:
+    def _reroutes(self, path: Path, payments: Mapping[str, float]) -> dict[str, Reroute]:
         traffic = self.private.traffic
         return {
             name: Reroute({self.name: traffic if name in path else 0.0}, pay)
             for name, pay in payments.items()
         }
 
-    def _moved(self, path: Path, prices: Mapping[str, float], cost: float) -> UserHoldings:
+    def _moved(self, path: Path, prices: Mapping[str, float], *payments: Mapping[str, float]) -> UserHoldings:
         own = self.holdings
         kept = {name: own.prices[name] if name in own.route else prices[name] for name in path}
-        return UserHoldings(path, own.paid + cost, kept)
+        accounts = booked(own.accounts, *payments)
+        return UserHoldings(
+            path,
+            own.paid,
+            kept,
+            accounts=accounts,
+            traffic=self.private.traffic,
+            follows=self.setting.follows,
+        )

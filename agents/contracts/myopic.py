@@ -9,6 +9,7 @@ from ...economy.contracts.scenario import MOVE, RELEASE, Path
 from ...protocol.contracts import EstimateRequest, Quote, Revise, Verdict
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
+from .accounts import booked
 from .user import TransitUser, UserHoldings
 
 
@@ -27,7 +28,12 @@ class MyopicUser(TransitUser):
         failed = yield from self._revise(own, route, spare, {}, closes_round=True)
         return failed or self.holdings.prices != own.last_round
 
-    def mend(self) -> Moves[bool]:
+    def _outdated(self) -> bool:
+        own = self.holdings
+        outlay = math.fsum(own.prices.get(name, 0.0) for name in own.route)
+        return super()._outdated() or own.traffic != self.private.traffic or outlay > self.value
+
+    def _leave_lost_nodes(self) -> Moves[bool]:
         """Forget contracts with nodes that have gone, and stop traffic that went through one."""
         own = self.holdings
         if all(name in self.peers for name in (*own.prices, *own.route)):
@@ -42,11 +48,11 @@ class MyopicUser(TransitUser):
             return None
         prices = dict(own.prices)
         if terms.accepted and proposer not in prices and own.offers.get(proposer) == terms.price:
-            return Consent(replace(own, prices=prices | {proposer: terms.price}, paid=own.paid + terms.price))
+            payment = {proposer: terms.price}
+            return Consent(replace(own, prices=prices | payment, accounts=booked(own.accounts, payment)))
         if not terms.accepted and prices.pop(proposer, None) == terms.price:
-            return Consent(
-                replace(own, prices=prices, paid=own.paid - terms.price * (1 + self.private.penalty))
-            )
+            refund = {proposer: -terms.price * (1 + self.private.penalty)}
+            return Consent(replace(own, prices=prices, accounts=booked(own.accounts, refund)))
         return None
 
     def _offer(self, own: UserHoldings) -> Moves[bool]:
@@ -102,7 +108,16 @@ class MyopicUser(TransitUser):
         if self.name in (yield from claim(terms)):
             return True
         prices = {name: price for name, price in own.prices.items() if name not in broken}
-        refund = math.fsum(own.prices[name] for name in broken if name in terms) * (1 - self.private.penalty)
+        refunds = {name: -own.prices[name] * (1 - self.private.penalty) for name in broken if name in terms}
         last_round = prices if closes_round else own.last_round
-        after = UserHoldings(route, own.paid - refund, prices, own.offers | offers, last_round)
+        after = UserHoldings(
+            route,
+            own.paid,
+            prices,
+            own.offers | offers,
+            last_round,
+            booked(own.accounts, refunds),
+            self.private.traffic,
+            self.setting.follows,
+        )
         return not (yield from propose(after, terms))

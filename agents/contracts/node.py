@@ -1,17 +1,34 @@
-"""A node: quotes marginal costs, and under `myopic` chooses among offers and standing contracts."""
+"""A node: quotes marginal costs, bills its users, and under `myopic` chooses among offers and contracts."""
 
 import math
+from collections.abc import Container
 
 import msgspec
 from msgspec.structs import replace
 
-from ...economy.contracts.scenario import NodePrivate, fits
+from ...economy.contracts.bills import cost_shares
+from ...economy.contracts.scenario import BILL, BILLING_DEPTH, NodePrivate, fits
 from ...economy.contracts.selection import best_selection
 from ...economy.outcome import Standing
-from ...protocol.contracts import EstimateRequest, Quote, QuoteRequest, Reroute, Revise, Verdict
+from ...protocol.contracts import (
+    Bill,
+    EstimateRequest,
+    Quote,
+    QuoteRequest,
+    Reroute,
+    Revise,
+    Room,
+    RoomRequest,
+    Tariff,
+    TariffRequest,
+    Verdict,
+    Withdraw,
+)
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, Negotiator, claim, propose
 from ..strategy import checked
+from .accounts import among, billed, booked
+from .billing import changed_bills
 from .strategy import ContractsNode
 
 
@@ -26,8 +43,30 @@ class NodeHoldings(msgspec.Struct, frozen=True):
     offers: dict[str, Contract] = {}
     # The traffic that really comes, by user: a `myopic` user may hold a contract on an unfinished path.
     flowing: dict[str, float] = {}
+    # Payments from before it kept accounts, which no bill can replace.
     received: float = 0.0
     approximate: bool = False
+    # What each user has paid it, net; and those among them whose payments are a `myopic` user's.
+    accounts: dict[str, float] = {}
+    myopic: dict[str, None] = {}
+
+    def keeping(self, users: Container[str]) -> "NodeHoldings":
+        """Without the contracts, offers and traffic of any other user."""
+        return replace(
+            self,
+            contracts=among(self.contracts, users),
+            offers=among(self.offers, users),
+            flowing=among(self.flowing, users),
+        )
+
+    def lapsed_but_for(self, users: Container[str]) -> "NodeHoldings":
+        """Without their payments either."""
+        return replace(
+            self.keeping(users), accounts=among(self.accounts, users), myopic=among(self.myopic, users)
+        )
+
+    def users(self) -> set[str]:
+        return {*self.contracts, *self.offers, *self.flowing, *self.accounts, *self.myopic}
 
 
 class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
@@ -35,6 +74,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     holdings_type = NodeHoldings
     strategy_type = ContractsNode
     _load_cache: tuple[NodeHoldings | None, float] = (None, 0.0)
+    _tariff_cache: tuple[dict[str, Contract] | None, dict[str, Tariff]] = (None, {})
     # The holdings at which its last turn found nothing to change.
     _idle_at: NodeHoldings | None = None
 
@@ -43,9 +83,8 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         load = math.fsum(own.flowing.values())
         cost = self.private.cost.at(load)
         extra = {"approximate": True} if own.approximate else {}
-        return Standing(
-            utility=own.received - cost, paid=0.0 - own.received, worth=-cost, load=load, extra=extra
-        )
+        received = own.received + math.fsum(own.accounts.values())
+        return Standing(utility=received - cost, paid=0.0 - received, worth=-cost, load=load, extra=extra)
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, QuoteRequest):
@@ -53,16 +92,40 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
             return Quote(tuple([self._price(load, change) for change in question.changes]))
         if isinstance(question, EstimateRequest):
             return Quote((self._estimate(asker, question.traffic),))
+        if isinstance(question, TariffRequest):
+            return self._tariffs().get(asker)
+        if isinstance(question, RoomRequest):
+            return Room(self._has_room(asker))
         return None
 
     def consider(self, proposer: str, terms: Body) -> Consent[NodeHoldings] | None:
         if isinstance(terms, Reroute):
-            return self._reroute(terms)
+            return self._reroute(proposer, terms)
         if isinstance(terms, Revise):
             return self._revise(proposer, terms)
+        if isinstance(terms, Withdraw) and self.setting.standing:
+            return Consent(self.holdings.lapsed_but_for(self.holdings.users() - {proposer}))
         return None
 
     def turn(self, turn: Turn) -> Moves[bool]:
+        if turn.stage != BILL:
+            return (yield from self._choose())
+        return (turn.depth >= BILLING_DEPTH or turn.last) and (yield from self._bill())
+
+    def _bill(self) -> Moves[bool]:
+        own = self.holdings
+        if own.received:
+            return False
+        accounts = {u: paid for u, paid in own.accounts.items() if u in self.peers and u not in own.myopic}
+        bills = yield from changed_bills(among(self._tariffs(), self.peers), accounts)
+        if not bills:
+            return False
+        if self.name not in (yield from claim(bills)):
+            after = replace(own, accounts=billed(own.accounts, bills))
+            yield from propose(after, {user: Bill(amount) for user, amount in bills.items()})
+        return True
+
+    def _choose(self) -> Moves[bool]:
         """Stage 2 of `myopic`. Users report at stage 3 whether anything has changed."""
         own = self.holdings
         evicts = self.private.evictions
@@ -89,26 +152,52 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
             return True
         contracts = {user: contract for user, contract in own.contracts.items() if user not in verdicts}
         contracts |= {user: offer for user, offer in own.offers.items() if user in chosen}
-        income = math.fsum(v.price if v.accepted else -v.price * (1 + penalty) for v in verdicts.values())
-        after = NodeHoldings(
-            contracts, {}, own.flowing, own.received + income, own.approximate or not selection.exact
+        income = {user: v.price if v.accepted else -v.price * (1 + penalty) for user, v in verdicts.items()}
+        after = replace(
+            own,
+            contracts=contracts,
+            offers={},
+            approximate=own.approximate or not selection.exact,
+            accounts=booked(own.accounts, income),
         )
         return not (yield from propose(after, verdicts))
 
     def mend(self) -> Moves[bool]:
-        """Stop carrying the traffic of users who have gone; what they paid stays paid."""
-        own = self.holdings
-        if not any(user in own.contracts or user in own.offers or user in own.flowing for user in self.gone):
+        """Stop carrying users who have gone. What they paid stays paid, except in a standing market."""
+        if self._mended() == self.holdings:
             return False
         yield from claim(())
-        own, gone = self.holdings, set(self.gone)
-        after = replace(
-            own,
-            contracts={user: contract for user, contract in own.contracts.items() if user not in gone},
-            offers={user: offer for user, offer in own.offers.items() if user not in gone},
-            flowing={user: traffic for user, traffic in own.flowing.items() if user not in gone},
-        )
-        return not (yield from propose(after, {}))
+        return not (yield from propose(self._mended(), {}))
+
+    def _mended(self) -> NodeHoldings:
+        own = self.holdings
+        if self.setting.standing:
+            return own.lapsed_but_for(self.peers)
+        return own.keeping(own.users() - set(self.gone))
+
+    def _has_room(self, user: str) -> bool:
+        """Above its capacity it keeps those who came first, so one that is kept stays so as others go."""
+        own, loads = self.holdings, []
+        agreed = own.flowing | {name: contract.traffic for name, contract in own.contracts.items()}
+        for name, traffic in among(agreed, self.peers).items():
+            loads.append(traffic)
+            if name == user:
+                return fits(math.fsum(loads), self.private.capacity)
+        return True
+
+    def _tariffs(self) -> dict[str, Tariff]:
+        """The standard bill of each `buyback` user."""
+        contracts = self.holdings.contracts
+        if self._tariff_cache[0] is not contracts:
+            load, rows = self._load(), {}
+            for user, contract in contracts.items():
+                if contract.price is None:
+                    marginal, average = cost_shares(self.private.cost, load, contract.traffic)
+                    bill = self.strategy.charge(max(marginal, average), max(load - contract.traffic, 0.0))
+                    rows[user] = (checked(bill, "charge", lowest=0), max(marginal, 0.0), average)
+            surplus = max(math.fsum(bill - average for bill, _, average in rows.values()), 0.0)
+            self._tariff_cache = (contracts, {user: Tariff(*row, surplus) for user, row in rows.items()})
+        return self._tariff_cache[1]
 
     def _load(self) -> float:
         """The traffic that the node has agreed to carry."""
@@ -146,7 +235,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
             price *= self.random(user).uniform(1 - level, 1 + level)
         return price
 
-    def _reroute(self, terms: Reroute) -> Consent[NodeHoldings] | None:
+    def _reroute(self, proposer: str, terms: Reroute) -> Consent[NodeHoldings] | None:
         own = self.holdings
         contracts, flowing, change = dict(own.contracts), dict(own.flowing), 0.0
         for user, traffic in terms.traffic.items():
@@ -157,17 +246,19 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         price = self._price(self._load(), change)
         if price is None or terms.payment < price - 1e-9 * abs(price):
             return None
-        after = replace(own, contracts=contracts, flowing=flowing, received=own.received + terms.payment)
-        return Consent(after, needs=tuple(terms.traffic))
+        passed_on = {proposer: -math.fsum(terms.transfers.values())}
+        accounts = booked(own.accounts, {proposer: terms.payment}, passed_on, terms.transfers)
+        after = replace(own, contracts=contracts, flowing=flowing, accounts=accounts)
+        return Consent(after, needs=tuple({**terms.traffic, **terms.transfers}))
 
     def _revise(self, user: str, terms: Revise) -> Consent[NodeHoldings] | None:
         own = self.holdings
         contracts, offers, flowing = dict(own.contracts), dict(own.offers), dict(own.flowing)
-        received = own.received
+        accounts = own.accounts
         if terms.breaks is not None:
             if user not in contracts or contracts.pop(user).price != terms.breaks:
                 return None
-            received -= terms.breaks * (1 - self.private.penalty)
+            accounts = booked(accounts, {user: -terms.breaks * (1 - self.private.penalty)})
         if terms.offer is not None:
             if user in contracts:
                 return None
@@ -178,4 +269,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
             flowing[user] = contracts[user].traffic
         elif user not in flowing:
             return None
-        return Consent(NodeHoldings(contracts, offers, flowing, received, own.approximate))
+        myopic = own.myopic if user in own.myopic else own.myopic | {user: None}
+        return Consent(
+            NodeHoldings(contracts, offers, flowing, own.received, own.approximate, accounts, myopic)
+        )

@@ -15,7 +15,7 @@ from .strategy import RatesNode
 
 
 class LinkHoldings(msgspec.Struct, frozen=True):
-    # By user. The bill of one that has gone stays paid.
+    # By user. The bill of one that has gone stays paid, except in a standing market.
     rates: dict[str, float] = {}
     bills: dict[str, float] = {}
     # The sums of the two.
@@ -87,13 +87,23 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         return True
 
     def mend(self) -> Moves[bool]:
-        if self.holdings.rates.keys().isdisjoint(self.gone):
+        if self.setting.standing:
+            # Its map may show a link that has gone or moved.
+            self._board = None
+        if self._mended() == self.holdings:
             return False
         yield from claim(())
-        own = self.holdings
-        rates = {user: rate for user, rate in own.rates.items() if user not in self.gone}
-        yield from propose(self._holdings_with(rates, own.bills), {})
+        yield from propose(self._mended(), {})
         return True
+
+    def _mended(self) -> LinkHoldings:
+        own = self.holdings
+        if not self.setting.standing:
+            rates = {user: rate for user, rate in own.rates.items() if user not in self.gone}
+            return own if rates == own.rates else self._holdings_with(rates, own.bills)
+        rates = {user: rate for user, rate in own.rates.items() if user in self.peers}
+        # That also renews a price from an earlier curve.
+        return own if own.price is None else self._holdings_with(rates, {u: own.bills[u] for u in rates})
 
     def _holdings_with(self, rates: dict[str, float], bills: dict[str, float]) -> LinkHoldings:
         load = sum(rates.values(), 0.0)

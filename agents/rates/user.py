@@ -8,10 +8,10 @@ import msgspec
 
 from ...economy.outcome import Standing
 from ...economy.rates.scenario import ANTICIPATING, Path, Routes, UserPrivate, flows_of
-from ...economy.rates.shortest_paths import LinkMap
+from ...economy.rates.shortest_paths import LinkMap, leads
 from ...economy.slices import Slice
 from ...protocol.messages import Turn
-from ...protocol.rates import Board, BoardRequest, Carry, PriceQuote, PriceRequest
+from ...protocol.rates import Board, BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
 from ..negotiator import Moves, Negotiator, ask, claim, propose
 from ..strategy import Strategy, checked
 from .board import KeeperCache
@@ -29,7 +29,7 @@ _NOW = PriceRequest()
 
 class SenderHoldings(msgspec.Struct, frozen=True):
     routes: tuple[tuple[Path, float], ...] = ()
-    # What it has paid each link. The bill of one that has gone stays paid.
+    # What it has paid each link. The bill of one that has gone stays paid, except in a standing market.
     bills: dict[str, float] = {}
 
 
@@ -63,7 +63,7 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         )
 
     def turn(self, turn: Turn) -> Moves[bool]:
-        if self.gone and (yield from self.mend()):
+        if self.gone and not self.setting.standing and (yield from self.mend()):
             return True
         routes = dict(self.holdings.routes)
         paths, quotes = yield from (self._read_board if self.private.paths is None else self._poll)(routes)
@@ -93,12 +93,36 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         return restless
 
     def mend(self) -> Moves[bool]:
+        if self.setting.standing:
+            return (yield from self._follow_change())
         broken = {path: rate for path, rate in self.holdings.routes if not set(path).isdisjoint(self.gone)}
         if not broken:
             return False
         kept = {path: rate for path, rate in self.holdings.routes if path not in broken}
         yield from self._send(kept, [link for link in flows_of(broken) if link not in self.gone])
         return True
+
+    def _follow_change(self) -> Moves[bool]:
+        """Give up the paths that are no longer its own, and scale the others to its traffic."""
+        self._over_relaxation = OverRelaxation()
+        routes = dict(self.holdings.routes)
+        kept = {path: routes[path] for path in (yield from self._still_open(routes))}
+        traffic, sent = self.private.traffic, sum(kept.values())
+        if traffic and kept and not math.isclose(sent, traffic, rel_tol=1e-10):
+            kept = {path: traffic * (rate / sent) for path, rate in kept.items()}
+        if kept == routes and all(link in self.peers for link in self.holdings.bills):
+            return False
+        flows = flows_of(kept)
+        changed = [link for link, flow in flows_of(routes).items() if flows.get(link) != flow]
+        return (yield from self._send(kept, [link for link in changed if link in self.peers]))
+
+    def _still_open(self, routes: Routes) -> Moves[list[Path]]:
+        paths, private = [path for path in routes if all(link in self.peers for link in path)], self.private
+        if private.paths is not None:
+            return [path for path in paths if path in private.paths]
+        listings = yield from ask({link: ListingRequest() for path in paths for link in path}, Listing)
+        spans = {name: (link.source, link.target, link.entry) for name, link in listings.items()}
+        return [path for path in paths if leads(path, spans, private.source, private.target)]
 
     def _poll(self, routes: Routes) -> Moves[tuple[list[Path], Quotes]]:
         """Its given paths that are still open, with their links' quotes."""
@@ -203,6 +227,8 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
     def _propose(self, routes: Routes, terms: Mapping[str, Carry]) -> Moves[bool]:
         bills = self.holdings.bills | {link: carry.rate * carry.price for link, carry in terms.items()}
         bills = {link: bill for link, bill in bills.items() if link not in terms or terms[link].rate}
+        if self.setting.standing:
+            bills = {link: bill for link, bill in bills.items() if link in self.peers}
         yield from propose(
             SenderHoldings(tuple(item for item in routes.items() if item[1] > 0), bills), terms
         )

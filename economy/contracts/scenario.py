@@ -13,7 +13,9 @@ PathCount = Annotated[int, Meta(ge=1, le=100)]
 Uncertainty = Literal["contracts", "traffic", "costs"]
 
 # The stages of a round.
-MOVE, CHOOSE, RELEASE, SETTLE = "move", "choose", "release", "settle"
+MOVE, CHOOSE, RELEASE, SETTLE, BILL = "move", "choose", "release", "settle", "bill"
+# The depths of `buyback` after that of single moves.
+JOINT_DEPTH, BILLING_DEPTH = 1, 2
 # Loads are sums of floats, so a capacity is met to this relative error.
 CAPACITY_SLACK = 1e-12
 
@@ -27,6 +29,8 @@ class ContractRules(Rules, frozen=True, kw_only=True):
     paths: PathCount = 4
     # buyback: how many pairs look for joint moves, for each user.
     partners: Annotated[int, Meta(ge=0)] | None = None
+    # buyback: bills follow from the final loads, or are what each move cost when it was made.
+    billing: Literal["final", "incremental"] = "final"
     # myopic: the share of its price that whoever breaks a contract pays.
     penalty: NonNegative = 0.0
     # myopic: whether a node may break a contract, as section IV-A says, or never does, as the proof

@@ -82,6 +82,19 @@ def chart(links: Iterable[tuple[str, str | None, str | None, bool]]) -> LinkMap:
     return link_map
 
 
+def leads(
+    path: Path,
+    spans: Mapping[str, tuple[str | None, str | None, bool]],
+    source: str | None,
+    target: str | None,
+) -> bool:
+    """Whether a path joins two junctions. `spans` has each link's ends, and whether it leaves a terminal."""
+    if not path or not all(link in spans for link in path):
+        return False
+    left, reached, entries = zip(*(spans[link] for link in path), strict=True)
+    return (*left, target) == (source, *reached) and not any(entries[1:])
+
+
 def link_map_of(scenario: Rates) -> LinkMap:
     terminals = set(scenario.terminals)
     return chart((link.name, link.source, link.target, link.source in terminals) for link in scenario.links)

@@ -46,11 +46,13 @@ def broker(
     from msgspec.structs import replace
 
     from ...economy.scenario import Rules
+    from ...economy.slices import Plan
     from ..catalogue import mechanisms, sources
     from ..deploy import keys, parts, services
     from ..deploy.state import State
+    from ..storage.files import read_if_written
 
-    plan = sources.plan_in(source)
+    plan, folder = sources.plan_in(source), state or o.RUNS / "broker"
     if source is None and mechanism is None:
         raise InputError("give a scenario or a plan, or name the --mechanism")
     if plan and (mechanism or strategy or rules or options or seed is not None):
@@ -63,7 +65,10 @@ def broker(
         # The rules of a generated problem of the same size are the mechanism's defaults.
         users = None if source else max(sum(agent.role != "node" for agent in agents), 2)
         scenario = o.Problem(source, mechanism, strategy, users, seed, rules, options, plugins).load()
-        plan = mechanisms.economy_of(scenario.mechanism).plan(scenario)
+        economy = mechanisms.economy_of(scenario.mechanism)
+        if (folder / "journal").exists() and (begun := read_if_written(folder / "plan.json", Plan)):
+            scenario = replace(scenario, rules=replace(scenario.rules, **economy.rules_begun_with(begun)))
+        plan = economy.plan(scenario)
         plan = plan if source else replace(plan, roster=tuple(agent.name for agent in agents))
     for rule in o.pairs(rules, "--set"):
         if rule.replace("-", "_") not in (*Rules.__struct_fields__, *plan.rules):
@@ -71,6 +76,4 @@ def broker(
     patience = wait if wait is not None else plan.gathering_seconds or services.GATHERING_SECONDS
     plan = replace(plan, pace=pace or plan.pace, gathering_seconds=patience)
     job = parts.broker_job(plan, own, admitted, collector, bind)
-    raise typer.Exit(
-        parts.serve_by_hand(job, plan, State.in_folder(state or o.RUNS / "broker", "plan.json"), resume)
-    )
+    raise typer.Exit(parts.serve_by_hand(job, plan, State.in_folder(folder, "plan.json"), resume))

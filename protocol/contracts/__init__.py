@@ -30,6 +30,8 @@ class Reroute(Body, frozen=True, tag="reroute"):
 
     traffic: dict[Name, NonNegative]
     payment: Finite
+    # What partners pay the proposer in this deal. The node books it as paid by them, and not by the proposer.
+    transfers: dict[Name, Finite] = {}
 
 
 class JointRequest(Body, frozen=True, tag="joint_request"):
@@ -62,6 +64,8 @@ class Accompany(Body, frozen=True, tag="accompany"):
     transfer: Finite
     # The shared nodes whose load changes; they get their terms from the proposer.
     settled: tuple[Name, ...]
+    # The shared node on whose account the transfer is booked.
+    via: Name | None = None
 
 
 class Revise(Body, frozen=True, tag="revise"):
@@ -81,6 +85,50 @@ class Verdict(Body, frozen=True, tag="verdict"):
     price: Finite
 
 
+class TariffRequest(Body, frozen=True, tag="tariff_request"):
+    """User to a node on its route: what is my standard bill at your present load?"""
+
+
+class Tariff(Body, frozen=True, tag="tariff"):
+    bill: NonNegative
+    # Two measures of what the user's traffic costs the node.
+    marginal: NonNegative
+    average: NonNegative
+    # What the node would earn if all its users paid their standard bills.
+    surplus: NonNegative
+
+
+class BillRequest(Body, frozen=True, tag="bill_request"):
+    """Node to user: how much of this amount would you pay me in all?"""
+
+    amount: NonNegative
+
+
+class BillLimit(Body, frozen=True, tag="bill_limit"):
+    most: NonNegative
+    # What the user has paid the node so far, net, and the price of their contract (0 without one).
+    paid: Finite
+    price: Finite
+
+
+class Bill(Body, frozen=True, tag="bill"):
+    """Terms for a user: this amount replaces all that you and I have paid each other."""
+
+    amount: NonNegative
+
+
+class RoomRequest(Body, frozen=True, tag="room_request"):
+    """User to node, after a change in a standing market: is there still room for my traffic?"""
+
+
+class Room(Body, frozen=True, tag="room"):
+    enough: bool
+
+
+class Withdraw(Body, frozen=True, tag="withdraw"):
+    """Terms for a node in a standing market: our contract, my offer and our payments all lapse."""
+
+
 BODIES = (
     QuoteRequest,
     EstimateRequest,
@@ -91,4 +139,12 @@ BODIES = (
     Accompany,
     Revise,
     Verdict,
+    TariffRequest,
+    Tariff,
+    BillRequest,
+    BillLimit,
+    Bill,
+    RoomRequest,
+    Room,
+    Withdraw,
 )

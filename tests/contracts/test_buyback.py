@@ -38,8 +38,8 @@ def test_single_moves_alone_stay_in_the_trap():
 
 
 @given(problems(capacities=True, most_users=6), st.sampled_from(ACTIVATIONS))
-def test_welfare_only_rises_nodes_break_even_and_no_user_loses(scenario, activation):
-    result = simulate(scenario, rules={"activation": activation})
+def test_each_move_raises_welfare_nodes_break_even_and_no_user_loses(scenario, activation):
+    result = simulate(scenario, rules={"activation": activation, "billing": "incremental"})
     assert result.status == "converged"
     assert result.welfare == pytest.approx(welfare(scenario, result.allocation))
     assert best_single_gain(scenario, result.allocation) < 1e-5
@@ -55,7 +55,7 @@ def test_welfare_only_rises_nodes_break_even_and_no_user_loses(scenario, activat
 def test_a_user_buys_another_out_of_a_full_node():
     scenario = {
         "mechanism": "contracts",
-        "rules": {"activation": "round-robin"},
+        "rules": {"activation": "round-robin", "billing": "incremental"},
         "nodes": [{"name": "n", "cost": power(1, 1), "capacity": 10}],
         "users": [
             {"name": "early", "traffic": 10, "value": 20, "paths": [["n"]]},

@@ -209,5 +209,5 @@ def test_a_node_paid_less_than_a_contract_now_costs_it_would_deviate():
         "users": [{"name": name, "traffic": 1, "value": 5, "paths": [["a"]]} for name in ("first", "second")],
     }
     # They pay 1 and 3; without the first, the node would earn 3 − 1 instead of 4 − 4.
-    found = simulate(scenario).details["equilibrium"]
+    found = simulate(scenario, rules={"billing": "incremental"}).details["equilibrium"]
     assert (found["nash"], found["deviators"]) == (False, ["a"])

@@ -1,7 +1,7 @@
 """The side of `contracts` that needs everyone's figures. Agents may not import it."""
 
 import math
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from random import Random
 
 from msgspec.structs import replace
@@ -10,11 +10,22 @@ from ...base import Economy
 from ...data import Data, Network
 from ...errors import InputError
 from ...options import Options
-from ...outcome import Ending, Reference, Standing
+from ...outcome import Ending, Reference, Standing, Summary
 from ...records import copied
 from ...slices import NEWCOMER, Layout, Plan, Slice, Stage
 from ...solver import improvable
-from ..scenario import CHOOSE, MOVE, RELEASE, SETTLE, Contracts, NodePrivate, UserPrivate, fits
+from ..scenario import (
+    BILL,
+    BILLING_DEPTH,
+    CHOOSE,
+    MOVE,
+    RELEASE,
+    SETTLE,
+    Contracts,
+    NodePrivate,
+    UserPrivate,
+    fits,
+)
 from . import optimum
 from .partners import choose_partners
 from .summary import summarise
@@ -23,6 +34,8 @@ from .welfare import loads_of, routes_of, welfare_of
 # Section V's stopping rule.
 QUIET_ROUNDS, PAPER_ROUNDS = 50, 500
 TOLERANCE = 1e-9
+# A user asks a partner, which asks its nodes; a node that bills asks a user, which asks its other nodes.
+REACH = 2
 
 
 class ContractsEconomy(Economy[Contracts]):
@@ -32,7 +45,8 @@ class ContractsEconomy(Economy[Contracts]):
     scenario_type = Contracts
     strategies = ("buyback", "myopic")
     adopts = (Network,)
-    run_wide_rules = ("penalty", "evictions", "uncertainty", "uncertainty_level")
+    run_wide_rules = ("penalty", "evictions", "uncertainty", "uncertainty_level", "billing")
+    former_defaults = (("billing", "incremental"),)
 
     def complete(self, scenario: Contracts) -> Contracts:
         from .paths import complete
@@ -40,6 +54,11 @@ class ContractsEconomy(Economy[Contracts]):
         if self._has(scenario, "myopic") and scenario.rules.activation == "async":
             raise InputError("myopic plays in rounds: choose uniform or round-robin", "rules.activation")
         return complete(scenario)
+
+    def amended(self, before: Contracts, after: Contracts, remark: Callable[[str], None]) -> Contracts:
+        from .paths import amended
+
+        return amended(before, after, remark)
 
     def generate(self, users: int | None, options: Options) -> Contracts:
         from .generator import generate
@@ -73,8 +92,18 @@ class ContractsEconomy(Economy[Contracts]):
 
     def plan(self, scenario: Contracts) -> Plan:
         depths = 2 if self._has(scenario, "buyback") and scenario.rules.partners != 0 else 1
+        billing = []
+        if self._has(scenario, "buyback") and scenario.rules.billing == "final":
+            depths, billing = BILLING_DEPTH + 1, [Stage(name=BILL, role="node", chosen=False)]
         if not self._has(scenario, "myopic"):
-            return self.base_plan(scenario, depths=depths, track_changes=True, unplayable=("myopic",))
+            return self.base_plan(
+                scenario,
+                stages=(Stage(name=MOVE), *billing),
+                depths=depths,
+                track_changes=True,
+                unplayable=("myopic",),
+                reach=REACH,
+            )
         stages = [
             Stage(name=MOVE),
             Stage(name=CHOOSE, role="node", chosen=False),
@@ -87,13 +116,19 @@ class ContractsEconomy(Economy[Contracts]):
             scenario,
             concurrency=0.5,
             max_rounds=PAPER_ROUNDS,
-            stages=tuple(stages),
+            stages=(*stages, *billing),
             patience=QUIET_ROUNDS,
             depths=depths,
+            reach=REACH,
         )
 
     references = staticmethod(optimum.references)
-    summarise = staticmethod(summarise)
+
+    def summarise(self, scenario: Contracts | None, ending: Ending) -> Summary:
+        if scenario is None or scenario.rules.billing != "final":
+            return summarise(scenario, ending, ())
+        billed = [user for user in scenario.users if self.follows(scenario, user) == "buyback"]
+        return summarise(scenario, ending, billed)
 
     def tighten(self, scenario: Contracts, ending: Ending) -> Reference | None:
         return optimum.tighten(scenario, ending) if improvable(scenario, ending) else ending.reference

@@ -1,6 +1,7 @@
 """Checks a scenario's references to nodes, and finds the paths of users who give only their two ends."""
 
 import math
+from collections.abc import Callable
 from itertools import islice
 
 import networkx as nx
@@ -41,6 +42,20 @@ def complete(scenario: Contracts) -> Contracts:
                 "at the users' traffic this cost is too large to compute", f"nodes[{index}].cost"
             )
     return replace(scenario, users=users)
+
+
+def amended(before: Contracts, after: Contracts, remark: Callable[[str], None]) -> Contracts:
+    """Paths follow a changed source or target, unless they were changed too."""
+    earlier, users = {user.name: user for user in before.users}, []
+    for user in after.users:
+        old = earlier.get(user.name, user)
+        if (user.source, user.target) != (old.source, old.target) and user.paths == old.paths:
+            if after.edges and user.source is not None and user.target is not None:
+                user = replace(user, paths=None)
+            else:
+                remark(f'{quoted(user.name)} keeps its paths: new ones need a source, a target and "edges".')
+        users.append(user)
+    return replace(after, users=tuple(users))
 
 
 def _with_paths(user: User, graph: nx.Graph, scenario: Contracts, place: str) -> User:

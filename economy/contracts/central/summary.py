@@ -1,16 +1,19 @@
 """Describes how a `contracts` run ended, and whether that is an equilibrium."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ...outcome import Cell, Ending, Summary, Table
-from ..scenario import Contracts, Node, fits
+from ..scenario import Contracts, Node, User, fits
 from ..selection import best_selection
+from .bills import review
 from .welfare import routes_of
 
 _SLACK = 1e-7
 
 
-def summarise(scenario: Contracts | None, ending: Ending) -> Summary:
+def summarise(scenario: Contracts | None, ending: Ending, billed: Sequence[User]) -> Summary:
+    """`billed` are the users who are due final bills."""
     users, nodes = ending.users, ending.nodes
     routes = routes_of(users)
     rows: list[list[Cell]] = [
@@ -27,6 +30,9 @@ def summarise(scenario: Contracts | None, ending: Ending) -> Summary:
     stranded = [name for name, path in routes.items() if not ending.departed.keys().isdisjoint(path)]
     if stranded:
         remarks.append(f"{len(stranded)} of them had yet to give up a path through a node that has gone.")
+    if scenario is None or billed:
+        details["bills"], said = review(scenario, ending, billed)
+        remarks += said
     if scenario is not None:
         details["equilibrium"] = found = _equilibrium(scenario, ending)
         if found["pairwise_nash"]:

@@ -1,13 +1,14 @@
 """The side of `rates` that needs everyone's figures. Agents may not import it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from random import Random
 
 from msgspec.structs import replace
 
 from ...base import Economy
 from ...data import Data, Network, RoadNetwork
+from ...errors import quoted
 from ...options import Options
 from ...outcome import Ending, Standing, Summary
 from ...records import copied
@@ -34,6 +35,27 @@ class RatesEconomy(Economy[Rates]):
     def complete(self, scenario: Rates) -> Rates:
         check(scenario)
         return scenario
+
+    def amended(self, before: Rates, after: Rates, remark: Callable[[str], None]) -> Rates:
+        """Given paths do not outlast a change of the user's source or target, unless they changed too."""
+        earlier, users = {user.name: user for user in before.users}, []
+        mapped = any(link.source is not None for link in after.links)
+        for user in after.users:
+            old = earlier.get(user.name, user)
+            if (
+                (user.source, user.target) != (old.source, old.target)
+                and user.paths
+                and user.paths == old.paths
+            ):
+                if mapped and user.source is not None and user.target is not None:
+                    user = replace(user, paths=None)
+                    remark(f"{quoted(user.name)} now finds its own paths, as those given led elsewhere.")
+                else:
+                    remark(
+                        f"{quoted(user.name)} keeps its paths: new ones need a source and a target on a map."
+                    )
+            users.append(user)
+        return replace(after, users=tuple(users))
 
     def generate(self, users: int | None, options: Options) -> Rates:
         from .generator import generate
@@ -67,7 +89,7 @@ class RatesEconomy(Economy[Rates]):
     def plan(self, scenario: Rates) -> Plan:
         publish = [Stage(name=PUBLISH, role="node", chosen=False)] if scenario.finds_paths() else []
         # At the second depth, users settle their bills at the final prices.
-        plan = self.base_plan(scenario, stages=(*publish, Stage(name=MOVE)), depths=2)
+        plan = self.base_plan(scenario, stages=(*publish, Stage(name=MOVE)), depths=2, reach=1)
         if scenario.rules.max_rounds or plan.endless:
             return plan
         # Price takers of nearly equal value need many small steps.
@@ -84,7 +106,12 @@ class RatesEconomy(Economy[Rates]):
 
     def regroup(self, scenario: Rates, ending: Ending, joined: list[Slice]) -> Rates | None:
         links = tuple(link for link in scenario.links if link.name in ending.nodes)
-        newcomers = [copied(User, private_of(s, UserPrivate), s) for s in joined if s.role == "user"]
+        listed = {user.name for user in scenario.users}
+        newcomers = [
+            copied(User, private_of(s, UserPrivate), s)
+            for s in joined
+            if s.role == "user" and s.name not in listed
+        ]
         users = tuple(
             replace(user, paths=user.paths and tuple(p for p in user.paths if ending.nodes.keys() >= set(p)))
             for user in (*scenario.users, *newcomers)

@@ -11,7 +11,7 @@ from ...records import LARGEST
 from ...scenario import check_known
 from ..prices import Affine, Price, is_flat
 from ..scenario import Rates, Routes, User
-from ..shortest_paths import link_map_of
+from ..shortest_paths import leads, link_map_of
 
 
 def check(scenario: Rates) -> None:
@@ -102,13 +102,12 @@ def broken_limits(
     scenario: Rates, routes: Mapping[str, Routes], whole: bool, gone: Container[str] = ()
 ) -> Iterator[str]:
     """Unless the run is `whole`, a user may have lost part of its fixed traffic with a link that has gone."""
-    ends = {link.name: (link.source, link.target) for link in scenario.links}
     terminals = set(scenario.terminals)
+    spans = {link.name: (link.source, link.target, link.source in terminals) for link in scenario.links}
     for user in scenario.users:
         for path, rate in routes[user.name].items():
-            if user.paths is None and path and ends.keys() >= set(path):
-                left, reached = zip(*map(ends.__getitem__, path), strict=True)
-                own = (*left, user.target) == (user.source, *reached) and terminals.isdisjoint(left[1:])
+            if user.paths is None and path and spans.keys() >= set(path):
+                own = leads(path, spans, user.source, user.target)
             else:
                 own = path in (user.paths or ()) or any(link in gone for link in path)
             if not (own and rate > 0):
