@@ -10,7 +10,7 @@ from ..scenario import Contracts, User
 _ROUNDING = 1e-9
 _NAMED = 3
 _REMARKS = {
-    "above_value": "The nodes' costs leave some users paying above their value: {}.",
+    "above_value": "So that their nodes cover their costs, some users pay above their value: {}.",
     "losing_nodes": "Some nodes receive less than their cost: {}.",
     "unrouted": "Some users without a route have paid or earned money: {}.",
     "lowered": "Some users pay less than the standard bill, as when that is above their value: {}.",
