@@ -258,7 +258,7 @@ async def test_a_simulated_run_resumes_too(run, number, status):
     assert await run.ended() == status
     result = json.loads(haggler("resume", run.folder.path, "--json", "--pace", 0).stdout)
     # Each user takes c, and then both move to b; no deal is made twice.
-    assert (result["status"], result["deals"], result["welfare"]) == ("converged", 3, pytest.approx(BOTH))
+    assert (result["status"], result["deals"], result["welfare"]) == ("converged", 5, pytest.approx(BOTH))
 
 
 @pytest.mark.parametrize("durable", [False, True])

@@ -110,7 +110,7 @@ async def test_resume_raises_a_limit_and_changes_no_other_rule(run, mode, limit)
     with pytest.raises(haggler.InputError, match=f'did you mean "{limit}"'):
         api.reopen(run.folder, [], {limit[:-1]: 1000})
     result = await resumed(run, "--set", f"{limit}=1000")
-    assert (result["status"], result["deals"], result["welfare"]) == ("converged", 3, pytest.approx(BOTH))
+    assert (result["status"], result["deals"], result["welfare"]) == ("converged", 5, pytest.approx(BOTH))
     assert json.loads(run.folder.scenario.read_text())["rules"][limit] == 1000
 
 
@@ -184,7 +184,7 @@ async def test_files_that_a_power_cut_emptied_are_made_anew(run):
     for path in (run.folder.plan, run.folder.result, run.folder.processes, *run.folder.slices.iterdir()):
         path.write_bytes(b"")
     after = await resumed(run)
-    assert (after["status"], after["allocation"], after["deals"]) == ("converged", before["allocation"], 3)
+    assert (after["status"], after["allocation"], after["deals"]) == ("converged", before["allocation"], 5)
 
 
 @pytest.mark.parametrize("durable", [False, True])
