@@ -10,24 +10,47 @@ if TYPE_CHECKING:
     from haggler.economy.errors import InputError, RunError
     from haggler.launch.api import run, run_async
     from haggler.launch.result import Result
+    from haggler.launch.service.answers import MarketState, PartyState, Receipt
+    from haggler.launch.service.client import AsyncClient, Client, connect, connect_async
+    from haggler.launch.service.limiter import Limiter
+    from haggler.launch.service.market import Market, serve
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "RunError", "run", "run_async"]
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "InputError",
+    "Limiter",
+    "Market",
+    "MarketState",
+    "PartyState",
+    "Receipt",
+    "Result",
+    "RunError",
+    "connect",
+    "connect_async",
+    "run",
+    "run_async",
+    "serve",
+]
 
 # Imported on first use, since every agent process imports this file.
 _HOMES = {
-    "InputError": "haggler.economy.errors",
-    "Result": "haggler.launch.result",
-    "RunError": "haggler.economy.errors",
-    "run": "haggler.launch.api",
-    "run_async": "haggler.launch.api",
+    "economy.errors": "InputError RunError",
+    "launch.api": "run run_async",
+    "launch.result": "Result",
+    "launch.service.answers": "MarketState PartyState Receipt",
+    "launch.service.client": "AsyncClient Client connect connect_async",
+    "launch.service.limiter": "Limiter",
+    "launch.service.market": "Market serve",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'haggler' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"haggler.{home}"), name)
+    raise AttributeError(f"module 'haggler' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -65,6 +65,7 @@ Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE", help="A Python file with your own strategies or mechanisms."),
 ]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Run in one process, on a virtual clock.")]
 Pace = Annotated[float | None, seconds("Make each agent wait between its turns.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Key = Annotated[Path, typer.Option(metavar="FILE", help="This part's secret key, from `haggler keys`.")]

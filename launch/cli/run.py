@@ -14,9 +14,7 @@ from . import options as o
 @o.takes_problem
 def run(
     problem: o.Problem,
-    simulate: Annotated[
-        bool, typer.Option("--simulate", help="Run in one process, on a virtual clock.")
-    ] = False,
+    simulate: o.Simulate = False,
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page, and pace the run.")] = False,
     port: Annotated[
         int | None,

@@ -19,10 +19,12 @@ AGENT_TASKS = 4 if sys.platform == "linux" else 1
 _CGROUP = Path("/sys/fs/cgroup")
 
 
-def check(agents: int, connections: int = 0) -> None:
+def check(agents: int, connections: int = 0, running: int = 0) -> None:
+    """So many of the agents may be `running` already."""
+    more = agents - running
     for need, room, what in (
-        ((agents * AGENT_BYTES + connections * CONNECTION_BYTES) >> 20, _free_bytes() >> 20, "MiB of memory"),
-        (agents * AGENT_TASKS, _free_threads(), "processes and threads"),
+        ((more * AGENT_BYTES + connections * CONNECTION_BYTES) >> 20, _free_bytes() >> 20, "MiB of memory"),
+        (more * AGENT_TASKS, _free_threads(), "processes and threads"),
         (agents + limits.RESERVED_DESCRIPTORS, _descriptors(), "descriptors in the broker (ulimit -n)"),
     ):
         if room is not None and need > room:

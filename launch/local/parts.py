@@ -49,8 +49,10 @@ class LocalParts:
         bind, descriptor = self.access.broker, self._descriptors[BROKER]
         self.table.start(BROKER, replace(self._job, kind="broker", bind=bind, descriptor=descriptor, **files))
 
-    def collector_job(self) -> Job:
+    def collector_job(self, *, own: bool = False) -> Job:
+        """One for this process to serve, its `own`, gets a copy of the port, since ZeroMQ closes it."""
         bind, descriptor, store = self.access.collector, self._descriptors[COLLECTOR], str(self._folder.store)
+        descriptor = os.dup(descriptor) if own else descriptor
         return replace(self._job, kind="collector", state=store, bind=bind, descriptor=descriptor)
 
     def start_agent(self, name: str, role: str) -> None:

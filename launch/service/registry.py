@@ -61,7 +61,9 @@ class Registry:
     def __init__(self, folder: RunFolder, opening: Scenario, pace: float, *, durable: bool) -> None:
         self._folder, self._durable = folder, durable
         self._lock = threading.Lock()
-        self._url = self._fault = ""
+        self._url = ""
+        # Why it stores nothing more.
+        self.fault = ""
         self._journal = Journal(folder.figures, StoredFigures | Tokens, standing=True)
         last = {type(record): record for record in self._journal.past}
         self._journal.past.clear()
@@ -75,7 +77,7 @@ class Registry:
 
     def close(self) -> None:
         with self._lock:
-            self._fault = "the market is closed"
+            self.fault = "the market is closed"
             self._journal.close()
 
     def announce(self, url: str) -> None:
@@ -87,12 +89,12 @@ class Registry:
     def caller(self, token: str) -> Caller | None:
         return self._callers.get(_digest(token))
 
-    def accept(self, edits: Edits, check: Callable[[Figures], None]) -> Accepted:
-        """Raises InputError, and then nothing has changed. `check` may refuse the new figures too."""
+    def accept(self, edits: Edits, admit: Callable[[Figures, Figures], None]) -> Accepted:
+        """Raises InputError, and then nothing has changed. `admit` sees the old and the new figures."""
         remarks: list[str] = []
         with self._lock:
             figures = self.figures.changed(edits, remarks.append)
-            check(figures)
+            admit(self.figures, figures)
             tokens, new = self.tokens, {name: _new_token() for name in edits.joining}
             if new or edits.leaving:
                 kept = {
@@ -116,8 +118,8 @@ class Registry:
         return token
 
     def _store(self, figures: Figures, tokens: Tokens, new_tokens: bool) -> None:
-        if self._fault:
-            raise RunError(self._fault)
+        if self.fault:
+            raise RunError(self.fault)
         records: list[msgspec.Struct] = [StoredFigures(1, figures.epoch, figures.scenario, figures.absent)]
         try:
             if self._journal.full:
@@ -126,8 +128,8 @@ class Registry:
                 self._journal.append([*records, tokens] if new_tokens else records, self._durable)
         except OSError as error:
             # Part of the record may be on the disk, so nothing more can be added after it.
-            self._fault = f"the market cannot store changes ({error.strerror}); make room and start it again"
-            raise RunError(self._fault) from None
+            self.fault = f"the market cannot store changes ({error.strerror}); make room and start it again"
+            raise RunError(self.fault) from None
         if new_tokens:
             self._adopt(figures, tokens)
             self._write_access()

@@ -152,7 +152,7 @@ def test_an_agents_process_imports_nothing_heavy():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert not {"scipy", "dask", "matplotlib", "networkx", "aiohttp", "rich"} & set(loaded)
+    assert not {"scipy", "dask", "matplotlib", "networkx", "fastapi", "httpx", "rich"} & set(loaded)
 
 
 def test_every_command_has_an_example_in_its_help_that_can_be_copied():
