@@ -80,9 +80,9 @@ def idle_agents() -> list[float]:
             time.sleep(2)
             listed = read_json(folder.processes, Processes).processes
             agents = [psutil.Process(p.pid) for p in listed if p.role in ("user", "node")]
-            before = [_cpu_seconds(agent) for agent in agents]
+            before = [cpu_seconds(agent) for agent in agents]
             time.sleep(_IDLE_SECONDS)
-            used = [_cpu_seconds(agent) - then for agent, then in zip(agents, before, strict=True)]
+            used = [cpu_seconds(agent) - then for agent, then in zip(agents, before, strict=True)]
             memory = statistics.fmean(agent.memory_full_info().pss for agent in agents) / 2**20
         finally:
             run.stop.set()
@@ -90,7 +90,7 @@ def idle_agents() -> list[float]:
     return [memory, 100 * statistics.fmean(used) / _IDLE_SECONDS]
 
 
-def _cpu_seconds(process: psutil.Process) -> float:
+def cpu_seconds(process: psutil.Process) -> float:
     """Linux's scheduler counts nanoseconds, where the usual figures count hundredths of a second."""
     tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
     return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9

@@ -2,7 +2,8 @@
 
 python -m benchmarks.run [ROW ...] [--passes N]
 
-Every measurement runs in a new interpreter. Linux only, for PSS and scheduler statistics.
+The row `level` takes long, and runs only if it is named. Every measurement runs in a new interpreter.
+Linux only, for PSS and scheduler statistics.
 """
 
 import argparse
@@ -118,8 +119,31 @@ def parts(passes: int) -> None:
             show(f"{name}: {part}{'' if 'deal' in part else ', µs'}", [result[part] for result in results])
 
 
+def settling(passes: int) -> None:
+    calls = [("standing.settling", 45), ("standing.new_run_seconds", 45), ("standing.settling", 450)]
+    small, new_run, large = interleave(passes, *calls)
+    seconds = [result[0] for result in small]
+    compare("45 services: a change / a new live run", seconds, new_run, "s", most=0.1)
+    compare("a change: 450 / 45 services", [result[0] for result in large], seconds, "s", most=13)
+    show("the largest error of a share", [max(result[1] for result in small + large)], most=1e-6)
+    show("% of a core, a settled market of 100", [measure(("standing.idle_percent",))], most=2)
+
+
+def limiters(passes: int) -> None:
+    found = measure(("limiters.grants", 120))
+    show("% of the limit granted, on average", [found["mean"]], least=99, note=f"{found}")
+    show("% of the limit granted, at the peak", [round(found["peak"], 9)], most=100)
+
+
+def level(passes: int) -> None:
+    early, late = measure(("standing.footprints", 100_000))
+    for index, what in enumerate(("disk", "memory")):
+        compare(f"{what}: 100,000 / 10,000 changes", [late[index]], [early[index]], "MiB", most=1.5)
+
+
 ROWS: dict[str, Callable[[int], None]] = {
-    row.__name__: row for row in (ring, share, barter, start, auction, simulator, parts)
+    row.__name__: row
+    for row in (ring, share, barter, start, auction, simulator, parts, settling, limiters, level)
 }
 
 
@@ -133,7 +157,7 @@ def main() -> None:
     # An installed package has its byte code, as the baselines' libraries do; a checkout may not.
     compileall.compile_dir(Path(__file__).parents[1], quiet=1, rx=re.compile(r"/(\.venv|tests|build)/"))
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; median (range)")
-    for name in arguments.rows or ROWS:
+    for name in arguments.rows or [name for name in ROWS if name != "level"]:
         ROWS[name](arguments.passes)
 
 

@@ -3,7 +3,7 @@
 haggler run --plugin resale.py --mechanism resale --agents 6
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from random import Random
 
 from haggler import extend as x
@@ -61,11 +61,19 @@ class Trader(x.Negotiator[Private, Wallet, x.Strategy]):
             yield from x.propose(Wallet(holds=False, paid=self.holdings.paid - price), {buyer: Price(price)})
         )
 
+    def leave(self, leaving: Collection[str]) -> x.Moves[bool]:
+        """In a standing market the ticket stays behind, as a gift."""
+        heirs = [name for name in self.neighbours("user") if name not in leaving]
+        if self.holdings.holds and heirs:
+            yield from x.claim(heirs[:1])
+            yield from x.propose(Wallet(holds=False, paid=self.holdings.paid), {heirs[0]: Price(0.0)})
+        return False
+
     def answer(self, asker: str, question: x.Body) -> Price:
         return Price(self.private.value)
 
     def consider(self, proposer: str, terms: x.Body) -> x.Consent[Wallet] | None:
-        if isinstance(terms, Price) and terms.amount < self.private.value:
+        if isinstance(terms, Price) and terms.amount <= self.private.value:
             return x.Consent(Wallet(holds=True, paid=self.holdings.paid + terms.amount))
         return None
 

@@ -18,7 +18,7 @@ from .answers import Lease
 from .calls import Calls, busy, content_of, parsed, route, trusted
 
 # What goes unused is kept so long, on top of one call, to make up for late wake-ups.
-_SLACK_SECONDS = 0.05
+_SLACK_SECONDS = 0.02
 _RETRY_SECONDS = 0.2
 
 
