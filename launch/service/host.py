@@ -14,7 +14,7 @@ from ...collector.collector import Collector
 from ...collector.store import Store
 from ...protocol.limits import Timing
 from ...protocol.machine import Effects, Retry, Tick
-from ...protocol.messages import BROKER, Amendment, Change, Message, SliceRequest
+from ...protocol.messages import BROKER, LEFT, Amendment, Change, Message, SliceRequest
 from ...protocol.validation import Wrapper
 from .figures import Figures
 from .keeper import Keeper, Parts
@@ -82,7 +82,8 @@ class Host(Wrapper):
             return
         shown = progress.epoch == figures.epoch and collector.in_force(cut.stamp)
         late = (name for name in progress.silent if name in roster.members and name not in roster.departed)
-        dropped = (name for name in roster.departed if name in figures.parties)
+        back = {n for n, gone in roster.departed.items() if gone.reason == LEFT and n in self._change.joining}
+        dropped = (name for name in roster.departed if name in figures.parties and name not in back)
         news = dataclasses.replace(
             last,
             rests_at=figures.epoch if shown and cut.final else None,
