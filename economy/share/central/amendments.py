@@ -19,7 +19,8 @@ def amended_node(before: Share, after: Share, remark: Callable[[str], None]) -> 
     if node.capacity != old.capacity:
         remark(f"The new capacity of {quoted(node.name)} replaces its scheduled changes.")
         return replace(node, changes=())
-    if node != old or after == before:
+    # A capacity that was sent with its old figure shows only in that the entry is a new object.
+    if node is not old:
         remark(
             f"The schedule of {quoted(node.name)} still overrides its capacity, and ends at "
             f'{old.changes[-1].capacity:g}; set "changes" to [] to have {node.capacity:g}.'
