@@ -155,6 +155,13 @@ class Agent:
     def _take_outcome(self, now: float, sender: str, outcome: Outcome) -> None:
         self._participant.receive(now, sender, outcome)
 
+    def _alive(self, now: float, sender: str, alive: Alive) -> None:
+        """A market may sleep for months, and its heartbeats should then cost next to nothing."""
+        no_news = self._last_beat == Heartbeat(self._edition, self.effects.rejected)
+        if self._amendments and no_news and not self._questions.polls:
+            self._heartbeat_at = now + limits.RESTING_HEARTBEATS * self._heartbeat_seconds
+            self._tick(now)
+
     def _close(self, now: float, sender: str, closing: Closing) -> None:
         self._turn.play_no_spare_round()
         self._reporter.hurry(now)
@@ -273,7 +280,12 @@ def _ignore(*_: object) -> None:
 
 
 Actions = dict[type, Callable[[Agent, float, str, Any], None]]
-_USUAL: Actions = {Alive: _ignore, Neighbours: Agent._meet, Closing: Agent._close, Finish: Agent._say_bye}
+_USUAL: Actions = {
+    Alive: Agent._alive,
+    Neighbours: Agent._meet,
+    Closing: Agent._close,
+    Finish: Agent._say_bye,
+}
 # What each message of the broker does in each state. Any other is counted as unexpected.
 FROM_BROKER: dict[State, Actions] = {
     "joining": _USUAL | {Turn: _ignore, Granted: _ignore, Outcome: _ignore},

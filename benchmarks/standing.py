@@ -1,4 +1,4 @@
-"""Live standing markets, changed over HTTP: how soon they settle, and what they use in sleep and over time."""
+"""Live standing markets, changed over HTTP: how soon they settle, and what they use asleep and over time."""
 
 import statistics
 import time

@@ -80,7 +80,8 @@ class ProgressReports:
 
     def _send_progress(self, now: float) -> None:
         tally, membership = self._register.tally, self._membership
-        late = membership.silent(now, 3 * self.plan.silence_seconds / limits.HEARTBEATS_A_SILENCE)
+        missed = 3 if self.plan.epoch is None else 2 + limits.RESTING_HEARTBEATS
+        late = membership.silent(now, missed * self.plan.silence_seconds / limits.HEARTBEATS_A_SILENCE)
         progress = Progress(
             serial=self._register.serial(),
             edition=self._edition,

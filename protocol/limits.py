@@ -27,6 +27,7 @@ STANDING_JOURNAL_BYTES = 2**15  # the same in a standing market, whose disk use 
 BACKOFF = 8  # the longest wait before a repeat, in first waits
 CROWD, MOST_STRETCH = 200, 5.0  # with more agents on one machine, waits grow in step, up to so many times
 HEARTBEATS_A_SILENCE = 15
+RESTING_HEARTBEATS = 4  # in a standing market, the usual waits after an answered heartbeat with no news
 SILENCES_A_STALL = 3  # for which an agent that still sends heartbeats may hold up the run
 NAMED_AWAITED = 64  # neighbours that one heartbeat complains of
 RESTARTS, RESTART_SECONDS = 50, 30.0  # an agent that starts again so often in so long is dropped
