@@ -41,3 +41,25 @@ def test_a_bad_preference_is_refused_with_its_place(desk, old, new, expected):
 
 def test_an_unknown_scoring_rule_lists_the_known_ones(desk):
     assert "expected ranks, borda, approval" in desk.refusal(RANKINGS, scoring="dowdall")
+
+
+def bids(*categories, first=1):
+    names = "".join(f"# CATEGORY NAME {at}: {name}\n" for at, name in enumerate(categories, first))
+    return f"# DATA TYPE: cat\n# NUMBER ALTERNATIVES: 3\n# ALTERNATIVE NAME {first}: a\n{names}"
+
+
+@pytest.mark.parametrize(
+    ("content", "given", "values", "conflicts"),
+    [
+        (bids("Yes", "Maybe", "No") + "1: 1,{},2", {}, [2, 0, 0], ["good 3"]),
+        (bids("Yes", "Maybe", "No") + "1: 1,{},2", {"unlisted": "0"}, [2, 0, 0], []),
+        (bids("Yes", "Maybe") + "1: 1,2", {}, [2, 1, 0], []),
+        (bids("Yes", "No", "Conflict") + "1: 1,{},2", {}, [1, 0, 0], ["good 2"]),
+        (bids("Disapproved", "Neutral", "Approved", first=0) + "1: 0,1,2", {}, [0, 1, 2], []),
+        (bids("1 star", "2 stars") + "1: {1,2},3", {"best": "last"}, [0, 0, 1], []),
+        ("# NUMBER ALTERNATIVES: 3\n1: 2,1", {"unlisted": "conflict"}, [1, 2, 0], ["good 3"]),
+    ],
+)
+def test_categories_give_values_and_conflicts(desk, content, given, values, conflicts):
+    found = desk.read(content, **given)
+    assert (found.values, found.conflicts.get("person 1", [])) == ([values], conflicts)

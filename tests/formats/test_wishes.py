@@ -1,6 +1,8 @@
 """Tables of values, as text and as workbooks."""
 
 import io
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -10,7 +12,7 @@ from haggler.economy.data import Valuations
 CLEAN = Valuations(people=["Ann", "Bob"], goods=["piano", "lamp"], values=[[1200.5, 7], [6, 0]])
 
 
-def test_a_clean_table_gives_no_remark(desk):
+def test_a_clean_table_gives_no_remark_but_its_reading(desk):
     assert desk.read("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\n") == CLEAN
     assert desk.remarks == []
 
@@ -48,20 +50,23 @@ def test_a_clean_table_gives_no_remark(desk):
         ("Wishes, 2024\n,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
         ("Wishes, flat 2, final\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
         ("Wishes;May;2024\n\nwer;piano;lamp\nAnn;1200,5;7\nBob;6;0", "skipped the title"),
-        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\nAverage,603.25,3.5", 'the others: "Average"'),
+        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\nAverage,603.25,3.5", 'row "Average" (a summary'),
         ("2024\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", "skipped the title"),
         ("# made by hand, twice\nname,piano,lamp\nAnn,1200.5,7\nBob,6,0", "1 comment line"),
-        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,", 'line 3, column "lamp": the empty cell counts as zero'),
-        ("name,piano,lamp\nAnn,1200.5,7\nBob,6", "counts as zero"),
-        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,$ -", "counts as zero"),
+        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,", '0 (1 time, first at line 3, column "lamp"'),
+        ("name,piano,lamp\nAnn,1200.5,7\nBob,6", "no answer is worth 0"),
+        ("name,piano,lamp\nAnn,1200.5,7\nBob,6,$ -", "no answer is worth 0"),
         ("name,piano,lamp\n,(€),(€)\nAnn,1200.5,7\nBob,6,0", "a row of units"),
         ("name,piano,lamp\nAnn,1200.5,7\nBob,6,0\n\nSource: a survey", "skipped the note"),
-        ("name,piano,lamp,Total\nAnn,1200.5,7,1207.5\nBob,6,0,6\nSum,1206.5,7,1213.5", "sums up the others"),
+        (
+            "name,piano,lamp,Total\nAnn,1200.5,7,1207.5\nBob,6,0,6\nSum,1206.5,7,1213.5",
+            'column "Total" (a summary',
+        ),
         ("piano,lamp\nAnn,1200.5,7\nBob,6,0", "one cell short"),
         (",name,piano,lamp\n0,Ann,1200.5,7\n1,Bob,6,0", "numbers the rows"),
-        ("name,Student ID,piano,lamp\nAnn,17,1200.5,7\nBob,4,6,0", 'skipped the column "Student ID"'),
+        ("name,Student ID,piano,lamp\nAnn,17,1200.5,7\nBob,4,6,0", 'column "Student ID" (ids)'),
         ("Timestamp,Name,piano,lamp\n2024-01-02 10:00,Ann,1200.5,7\n2024-01-03 11:00,Bob,6,0", "Timestamp"),
-        ("item,Ann,Bob\npiano,1200.5,6\nlamp,7,0", "goods are in rows"),
+        ("item,Ann,Bob\npiano,1200.5,6\nlamp,7,0", "a row for each good"),
         ("person,good,value\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6\nBob,lamp,0", None),
         ("Survey\nValue;ITEM;Name\n1200,5;piano;Ann\n7;lamp;Ann\n6;piano;Bob", "worth 0 (1 time"),
         ("person,good,value\nAnn,piano,1200.5\nann ,lamp,7\nBob,PIANO,6", '"ann" is taken as "Ann"'),
@@ -103,7 +108,6 @@ def test_a_table_as_really_saved_equals_its_clean_twin(desk, content, remark):
         ("name,a,b\nAnn,1,2\nBob", ["Ann", "Bob"], ["a", "b"], [[1, 2], [0, 0]]),
         ("name,a,b\n#1,1,2\n,3,4", ["#1", "person 2"], ["a", "b"], [[1, 2], [3, 4]]),
         ("name,head,tail\nAnn,1,9", ["Ann"], ["head", "tail"], [[1, 9]]),
-        ("name,a,Total\nAnn,1,9", ["Ann"], ["a", "Total"], [[1, 9]]),
         ('name,"desk; oak","a ""b"""\n"Lee, Ann",25%,2', ["Lee, Ann"], ["desk; oak", 'a "b"'], [[0.25, 2]]),
         ("person,good,value\n1,1,5\n1,2,6\n2,1,7", ["1", "2"], ["1", "2"], [[5, 6], [7, 0]]),
         ("[[1, 2.5], [3, 4]]", ["person 1", "person 2"], ["good 1", "good 2"], [[1, 2.5], [3, 4]]),
@@ -153,6 +157,7 @@ def test_a_bad_table_is_refused_with_its_place_and_cause(desk, content, expected
         ("name;a;b\nAnn;1,200;7", "decimal", ".", [[1200, 7]]),
         ("name\ta\tb\nAnn\t1,200\t7", "decimal", ",", [[1.2, 7]]),
         ("name,city,a,b\nAnn,Ulm,1,2\nBob,Bonn,3,4", "skip", "city", [[1, 2], [3, 4]]),
+        ("name,a,Total\nAnn,1,9", "keep", "Total", [[1, 9]]),
         ("Ann,1,x\nBob,2,3", "header", "true", [[2, 3]]),
         ("1,2,3\n2,3,1\n3,1,2", "table", "wishes", [[1, 2, 3], [2, 3, 1], [3, 1, 2]]),
         ("Ann 1,50\nBob 2,25", "delimiter", "space", [[1.5], [2.25]]),
@@ -210,6 +215,14 @@ def test_each_copy_in_spliddit_is_a_good(desk):
     assert (found.goods, found.values) == (["good 1", "good 1 (2)", "good 3"], [[5, 5, 7]])
 
 
+def test_a_spliddit_file_of_two_by_two_is_told_by_its_empty_lines(desk):
+    content = "2 2\n\n8 2\n3 7\n\n2 2"
+    assert desk.read(content).values == [[8, 8, 2, 2], [3, 3, 7, 7]] and desk.remarked(
+        "options.several=false"
+    )
+    assert desk.read(content, several=False).copies == {"good 1": 2, "good 2": 2}
+
+
 def test_a_short_spliddit_file_is_refused(desk):
     assert "line 3, column 1: this row has 2 values" in desk.refusal("2 3\n1 2 3\n4 5\n1 1 1")
     assert "is missing" in desk.refusal("2 3\n1 2 3\n1 1 1")
@@ -262,3 +275,39 @@ def test_a_bad_cell_of_a_workbook_is_named(desk, cell, cause):
 
 def test_a_damaged_workbook_is_refused(desk):
     assert "damaged" in desk.refusal(workbook(A=ROWS)[:500])
+
+
+def edited(raw, *changes):
+    with zipfile.ZipFile(io.BytesIO(raw)) as old, zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            content = old.read(name).decode()
+            for before, after in changes:
+                content = re.sub(before, after, content)
+            new.writestr(name, content)
+    return saved.getvalue()
+
+
+FORMULA = workbook(A=[["name", "a", "b"], ["Ann", '=IF(C2="",0,C2*9)', 2], ["Bob", 3, 4]])
+SAVED = (' fullCalcOnLoad="1"', "")
+
+
+def storing(value):
+    return "<v ?/>|<v></v>", f"<v>{value}</v>"
+
+
+@pytest.mark.parametrize("changes", [[], [storing(0)]])
+def test_a_formula_that_was_never_worked_out_is_refused(desk, changes):
+    assert "row 2, column 2: this formula has no stored value" in desk.refusal(edited(FORMULA, *changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "value"),
+    [([storing(18)], 18), ([storing(0), SAVED], 0), ([('<c r="B2"', '<c r="B2" t="str"'), SAVED], 0)],
+)
+def test_a_formula_gives_what_was_stored_for_it(desk, changes, value):
+    assert desk.read(edited(FORMULA, *changes)).values == [[value, 2], [3, 4]]
+
+
+def test_a_strict_workbook_is_read(desk):
+    usual = r"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/(main|relationships)"
+    assert desk.read(edited(workbook(A=ROWS), (usual, r"http://purl.oclc.org/ooxml/\1/\2"))) == CLEAN

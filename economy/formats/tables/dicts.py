@@ -83,7 +83,8 @@ def _read_limits(reading: Reading, given: dict[str, Any]) -> None:
     # fairpyx's capacities are upper limits on both sides.
     reading.seats = "item_capacities" in given or "agent_capacities" in given
     for person, goods in _lists(reading, given, "agent_conflicts", "person"):
-        reading.conflicts[person] = list(dict.fromkeys(reading.conflicts.get(person, []) + goods))
+        for good in goods:
+            reading.forbid(person, good)
     clashes = _lists(reading, given, "item_conflicts", "good")
     sets = {tuple(sorted({good, other})) for good, others in clashes for other in others}
     reading.exclusive = list(map(list, sorted(sets)))

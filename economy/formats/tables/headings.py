@@ -9,16 +9,23 @@ from ..text.names import keyword
 PERSON = {
     "name", "names", "fullname", "yourname", "person", "people", "persons", "agent", "agents", "user",
     "users", "who", "participant", "player", "member", "heir", "student", "respondent", "bidder", "voter",
-    "reviewer",
+    "reviewer", "referee", "pcmember", "employee", "staff", "volunteer", "worker", "teacher", "pupil",
+    "child", "applicant", "attendee", "nurse", "tutor", "nom", "nombre", "naam", "teilnehmer", "schüler",
 }
 GOOD = {
     "good", "goods", "item", "items", "object", "thing", "product", "alternative", "what", "lot", "asset",
-    "submission", "paper",
+    "submission", "paper", "course", "project", "topic", "shift", "slot", "timeslot", "task", "session",
+    "module", "chore", "workshop", "gegenstand", "thema", "kurs", "schicht", "objet",
 }
-VALUE = {"value", "values", "valuation", "utility", "score", "points", "worth", "bid", "amount", "rating"}
+# These name goods only in the first column.
+LISTED = {"description", "title", "article", "artikel", "beschreibung"}
+# In the order in which they are preferred.
+VALUE = (
+    "bid", "preference", "pref", "value", "values", "valuation", "utility", "rank", "ranking", "score",
+    "points", "worth", "amount", "rating", "priority", "choice", "availability", "answer", "response", "vote",
+)
 TRAFFIC = {"traffic", "demand", "demands", "demandvalue", "volume", "trips", "flow"}
 TOTAL = {"total", "totals", "sum", "grandtotal", "summe", "gesamt"}
-MEAN = {"average", "mean", "avg"}
 # Columns that forms and exports add.
 ASIDE = {"timestamp", "date", "email", "emailaddress", "note", "notes", "comment", "comments", "remarks"}
 _ENDS = (
@@ -29,17 +36,28 @@ _ENDS = (
 # These could be goods too, so they count only where nothing but a capacity or a weight follows.
 _BARE_ENDS = (["u", "v"], ["tail", "head"], ["start", "end"])
 # fmt: on
-_IDENTIFIER = re.compile(r"(?i:(.*[ _-])?(id|nr\.?)|no\.?|#|number|index|row|unnamed: 0)|.*[a-z]I[dD]")
+_ENDINGS = ("id", "name", "number", "no", "code", "title", "email")
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[ _-])?(id|nr\.?)|.* (no\.?|#|code)|code|no\.?|#|number|index|row|unnamed: 0)|.*[a-z]I[dD]"
+)
 
 
 def is_identifier(heading: str) -> bool:
     return _IDENTIFIER.fullmatch(heading[-60:]) is not None
 
 
+def is_person_number(heading: str) -> bool:
+    """Whether a column holds each person's own number. A bare `ID` numbers a form's answers."""
+    word = keyword(heading)
+    stem = re.sub(r"(?:id|number|no|nr)$", "", word)
+    own = stem in PERSON - {"respondent"} and (stem != word or heading.endswith("#"))
+    return own or word.startswith("matri")
+
+
 def find(headings: Sequence[str], meaning: Collection[str]) -> int | None:
     """The first column with this meaning: `person`, and also `Person ID` or `person_name`."""
     for at, word in enumerate(map(keyword, headings)):
-        if word in meaning or word.removesuffix("id") in meaning or word.removesuffix("name") in meaning:
+        if word in meaning or any(word.removesuffix(end) in meaning for end in _ENDINGS):
             return at
     return None
 
@@ -56,11 +74,15 @@ def ends(headings: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
-def long_form(headings: Sequence[str]) -> tuple[int, int, int] | None:
-    """The columns of the person, the good and the value, if the headings name them."""
-    person, good, value = (find(headings, meaning) for meaning in (PERSON, GOOD, VALUE))
-    if person is None or good is None:
+def value_column(headings: Sequence[str]) -> int | None:
+    words = [keyword(heading) for heading in headings]
+    return next((words.index(word) for word in VALUE if word in words), None)
+
+
+def long_form(headings: Sequence[str]) -> tuple[int, int] | None:
+    """The columns of the person and the good, if the headings name them and leave no doubt of the value."""
+    person, good = find(headings, PERSON), find(headings, GOOD)
+    person = find(headings, {"email", "emailaddress", "last"}) if person is None else person
+    if person is None or good is None or (len(headings) > 3 and value_column(headings) is None):
         return None
-    if value is None and len(headings) == 3:
-        value = 3 - person - good
-    return None if value is None else (person, good, value)
+    return person, good

@@ -14,6 +14,7 @@ from .picks import pairs
 
 Limit = Literal["copies", "min_goods", "max_goods", "weight"]
 LIMITS: tuple[Limit, ...] = ("copies", "min_goods", "max_goods", "weight")
+SAID = "as you said"
 _MOST = 2**31
 _FRACTION = re.compile(r"(\d{1,6}) ?/ ?([1-9]\d{0,5})")
 
@@ -67,7 +68,7 @@ def overridden(limit: Limit, found: Margin | None, names: list[str], options: Op
         raise InputError(f"{shown(given)} is neither a number nor the name of a row or column", place)
     stated = pairs(given) if isinstance(given, str) else given.items() if hasattr(given, "items") else None
     figures = by_name(limit, given if stated is None else dict(stated), names, place, options)
-    return Margin("as you said", {**(found.figures if found else {}), **figures})
+    return Margin(SAID, {**(found.figures if found else {}), **figures})
 
 
 def by_name(limit: Limit, given: object, names: list[str], place: str, options: Options) -> dict[str, float]:
@@ -97,6 +98,9 @@ class Known:
     def __init__(self, names: list[str], noun: str, place: str) -> None:
         self._names = {folded(name): name for name in names} | {name: name for name in names}
         self._noun, self._place = noun, place
+
+    def has(self, key: str) -> bool:
+        return folded(key) in self._names
 
     def name(self, key: object) -> str:
         if name := self._names.get(str(key)) or self._names.get(folded(str(key))):

@@ -10,7 +10,7 @@ from ...records import Record
 from ..text.entries import Entry, Exact, listed, placed, shown
 from ..text.names import phrase
 from ..text.numbers import Numbers
-from . import questions, words
+from . import patterns, questions, words
 from .picks import pairs
 from .reading import Reading
 from .scoring import OTHER_SCORING, chosen_scoring, explained, scored
@@ -20,8 +20,6 @@ Way = Literal["values", "ranks"]
 Worth = float | None
 
 _EITHER = "say `options.numbers=ranks` if 1 is best, or `options.numbers=values` if more is better"
-# Fewer numbers than this may count 1, 2, … in each row by chance.
-_TELLING = 6
 
 
 class MeaningOptions(Record, frozen=True, kw_only=True):
@@ -48,6 +46,11 @@ class Answers(NamedTuple):
     way: Way | None = None
 
 
+def stated_words(options: Options) -> list[tuple[str, object]]:
+    given = options.take(MeaningOptions).words
+    return list(pairs(given) if isinstance(given, str) else given.items())
+
+
 def worth_of(given: object, place: str, options: Options) -> Worth:
     if words.kind_of(str(given)) == "conflict":
         return None
@@ -61,9 +64,19 @@ def interpret(reading: Reading, answers: Answers) -> None:
     _Interpreter(reading, answers).run()
 
 
+def _told_apart(answers: Answers) -> Answers:
+    """Equal texts are read once, but a stored 1.234 may differ from a typed one. So it becomes 1.2340."""
+
+    def marked(text: str) -> str:
+        return Exact(text + "0") if type(text) is Exact and text[-4:-3] == "." else text
+
+    return answers._replace(cells=[list(map(marked, row)) for row in answers.cells])
+
+
 class _Interpreter:
     def __init__(self, reading: Reading, answers: Answers) -> None:
-        self._reading, self._answers, self._options = reading, answers, reading.options
+        self._reading, self._answers, self._options = reading, _told_apart(answers), reading.options
+        answers = self._answers
         self._given = self._options.take(MeaningOptions)
         # Each different text, at the first place where it stands.
         self._first: dict[str, Entry] = {}
@@ -109,8 +122,7 @@ class _Interpreter:
             self._said.append(f"{names} forbids the good" if worth is None else f"{names} is worth {worth:g}")
 
     def _take_stated_words(self) -> None:
-        given = self._given.words
-        for word, worth in pairs(given) if isinstance(given, str) else given.items():
+        for word, worth in stated_words(self._options):
             if not word:
                 raise InputError(
                     "expected words and their worth, such as yes=2,no=conflict", "`options.words`"
@@ -133,14 +145,11 @@ class _Interpreter:
         if unknown := [text for text in texts if text not in levels]:
             raise self._first[unknown[0]].error(
                 f"{shown(unknown[0])} is not a number, nor a word of known worth; give the worth of "
-                f"{listed(unknown)} as `options.words=WORD=2,WORD=1,WORD=conflict`"
+                f"{listed(unknown)} as `options.words=WORD=2,WORD=1,WORD=conflict`, "
+                "or say `options.table=choices` if the cells name goods"
             )
-        if levels and not self._given.words and questions.is_against(self._answers.question):
-            raise InputError(
-                f"{shown(self._answers.question)} seems to ask what people do not want; say what each answer "
-                "is worth, as in `options.words=yes=conflict,no=1` and `options.unlisted=1`",
-                self._reading.source,
-            )
+        if levels and not self._given.words:
+            self._check_not_against(ticks=len(set(levels.values())) <= 2)
         steps = sorted({*levels.values(), *[0] * (blanks or min(levels.values(), default=0) >= 0)})
         for worth, step in reversed(list(enumerate(steps))):
             self._settle([text for text in levels if levels[text] == step], float(worth))
@@ -149,6 +158,17 @@ class _Interpreter:
             f"words: {', '.join(self._said) or 'none'} (else: `options.words=WORD=3,WORD=conflict`)"
         )
         self._said = []
+
+    def _check_not_against(self, ticks: bool) -> None:
+        titles = self._answers.context.split("; ") if ticks and None not in self._worth.values() else []
+        for text in filter(questions.is_against, [self._answers.question, *titles]):
+            answers = listed([each for each in self._first if each])
+            raise InputError(
+                f"{shown(text)} seems to ask what people do not want; say what the answers "
+                f"({answers}) are worth, "
+                "as in `options.words=WORD=conflict,WORD=1`, and with `options.unlisted=1` what no answer is",
+                self._reading.source,
+            )
 
     def _read_figures(self, texts: list[str]) -> list[list[float]] | None:
         """Settle the worth of each text; or, since that of a rank may differ by person, give the rows."""
@@ -171,7 +191,8 @@ class _Interpreter:
             for text in below:
                 raise self._first[text].error(f"{shown(text)} is no rank; give its worth in `options.words`")
             return self._read_ranks(figures)
-        self._reading.meaning = "values, and more is better (if 1 is best: `options.numbers=ranks`)"
+        span = f"from {min(figures.values()):g} to {max(figures.values()):g}"
+        self._reading.meaning = f"values {span}, and more is better (if 1 is best: `options.numbers=ranks`)"
         self._worth.update(figures)
         if below:
             self._read_negatives(figures, below)
@@ -179,10 +200,16 @@ class _Interpreter:
 
     def _way(self, figures: dict[str, float], legend: list[str]) -> Way:
         answers = self._answers
-        if stated := questions.stated_way("; ".join([answers.question, *legend, answers.context])):
+        if set(figures.values()) <= {0, 1} and not self._given.words:
+            self._check_not_against(ticks=True)
+        stated = questions.stated_way("; ".join([answers.question, *legend, answers.context]))
+        if stated == "ranks" and max(figures.values()) > max(patterns.SCALE, len(self._reading.goods)):
+            cause = f"it says that 1 is best, but {max(figures.values()):g} is too large for a rank"
+            raise InputError(f"{cause}; {_EITHER}", self._reading.source)
+        if stated:
             return stated
         rows = [row for cells in answers.cells if (row := [figures[t] for t in cells if figures.get(t)])]
-        ranked = [row for row in rows if sorted(row) == list(range(1, len(row) + 1))]
+        ranked = [row for row in rows if patterns.is_ranking(row)]
         question, context = phrase(answers.question), phrase(answers.context)
         unclear = questions.UNCLEAR.search(question)
         valued = questions.VALUES.search(question)
@@ -192,7 +219,10 @@ class _Interpreter:
             if max(figures.values()) > 1 and not (valued and named.string is context):
                 cause = f"{shown(named[0])} suggests that less is better, but the rest does not bear that out"
                 raise InputError(f"{cause}; {_EITHER}", self._reading.source)
-        if 4 * len(ranked) >= 3 * len(rows) and sum(len(row) for row in ranked if len(row) > 1) >= _TELLING:
+        if (
+            4 * len(ranked) >= 3 * len(rows)
+            and sum(len(row) for row in ranked if len(row) > 1) >= patterns.TELLING
+        ):
             cause = "people's numbers run 1, 2, … without a repeat, as ranks do"
             # Whoever ranks leaves a cell empty; whoever gives points writes 0.
             if len(ranked) > 1 and not valued and 0 not in figures.values():
@@ -252,14 +282,6 @@ class _Interpreter:
         reading, worth = self._reading, self._worth
         for person, cells in enumerate(self._answers.cells):
             row = [worth.get(text, ranked[person][at] if ranked else 0.0) for at, text in enumerate(cells)]
-            for at, text in enumerate(cells):
-                # The same digits may stand in one cell as a stored number, and in another as text.
-                if (
-                    "." in text
-                    and not ranked
-                    and isinstance(text, Exact) != isinstance(self._first[text].text, Exact)
-                ):
-                    row[at] = self._answers.numbers.finite(self._first[text].reading(text)) + self._blank
             if None in row:
                 barred = reading.conflicts.setdefault(reading.people[person], [])
                 barred += [good for good, value in zip(reading.goods, row, strict=True) if value is None]

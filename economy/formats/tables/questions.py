@@ -5,16 +5,20 @@ from typing import Literal
 
 from ..text.names import folded, phrase
 
-_BEST = (
-    r"best|most|top|first|1st|highest|high|favou?rite|love|very|extremely|strongly agree|sehr|beste|liebsten"
-)
+_BEST = "best|most|top|first|1st|highest|high|favou?rite|love|very|extremely|strongly agree|sehr|beste"
 _WORST = (
-    r"worst|least|last|lowest|low|not|no|hate|dont|never|disagree|strongly disagree|very (?:low|"
-    r"bad|poor|un\w+)|nicht"
+    "worst|least|last|lowest|low|not|no|hate|dont|never|cannot|disagree|strongly disagree|nicht|nein|"
+    r"very (?:low|bad|poor|un\w+)"
 )
-_LINK = r" ?(?:[=:(–-]|is|being|means|for|as) ?(?:(?:the|your|my|am|i) )?"
-_POINT = re.compile(
-    rf"\b(\d{{1,3}})\"?{_LINK}(?:({_WORST})|{_BEST})\b|\b(?:({_WORST})|{_BEST}) ?[=(] ?(\d{{1,3}})\b"
+# These name the better end only beside a worse one: "1 = yes, 2 = no".
+_BETTER = "yes|eager|available|want|prefer|preferred|ja"
+_LABEL = rf"(?:(?P<worst>{_WORST})|(?P<better>{_BETTER})|{_BEST})"
+_POINTS = (
+    re.compile(
+        rf"\b(?P<number>\d{{1,3}})\"? ?(?:[=(]|is|being|means|for|as|(?P<loose>[:–-]))"
+        rf" ?(?:(?:the|your|my|am|i) )?{_LABEL}\b"
+    ),
+    re.compile(rf"\b{_LABEL} ?(?:=|(?P<loose>\()) ?(?P<number>\d{{1,3}})\b"),
 )
 _WAY = re.compile(
     r"\b(?:(lower|smaller|less)|higher|larger|more)(?: numbers?| scores?)? (?:is |are |= ?)?better"
@@ -34,10 +38,9 @@ TICKS = re.compile(
     r"\b(?:which|when|select|tick|check|available|availability|can you|all that apply|welche|wann)\b"
 )
 _AGAINST = re.compile(
-    r"\b(?:cannot|cant|can not|unable|unavailable|unavailability|conflicts?|coi|avoid|veto|"
-    r"absent|absences?|away|"
-    r"days off|busy|blackout|nicht|not (?:be )?(?:available|able|work|do|want|attend|make|"
-    r"review|take|like)|dont want)\b"
+    r"\b(?:cannot|cant|can not|unable|unavailable|unavailability|conflicts?|coi|avoid|veto|absent|absences?|"
+    r"away|days off|busy|blackout|nicht|dont want|"
+    r"not (?:be )?(?:available|able|work|do|want|attend|make|review|take|like))\b"
 )
 
 
@@ -47,13 +50,17 @@ def is_against(question: str) -> bool:
 
 
 def stated_way(question: str) -> Literal["values", "ranks"] | None:
-    """Whether it says that high numbers are best, as in "5 = love it", or low ones, as in "1 is the best"."""
+    """Whether it says that high numbers are best ("5 = love it"), or low ones ("1 is the best")."""
     text = folded(question).replace("'", "").replace("’", "")
-    low_is_best = {bool(found[1]) for found in _WAY.finditer(text)}
-    points = [(int(f[1] or f[4]), not (f[2] or f[3])) for f in _POINT.finditer(text)]
-    liked, disliked = ([number for number, best in points if best == side] for side in (True, False))
-    if liked:
-        low_is_best.add(min(liked) <= 1)
-    if disliked and not (liked and min(liked) == 1 and max(disliked) == 0):
-        low_is_best.add(min(disliked) > 2 or (bool(liked) and min(disliked) > min(liked)))
-    return None if len(low_is_best) != 1 else "ranks" if low_is_best.pop() else "values"
+    if way := _WAY.search(text):
+        return "ranks" if way[1] else "values"
+    points = [*_POINTS[0].finditer(text)] or [*_POINTS[1].finditer(text)]
+    worst = [int(point["number"]) for point in points if point["worst"]]
+    best = [int(point["number"]) for point in points if not point["worst"]]
+    if best and worst:
+        return "ranks" if max(best) < min(worst) else "values" if max(best) > max(worst) else None
+    # Alone, "Week 1: first shifts" is no legend.
+    for point in (point for point in points if not point["loose"] and not point["better"]):
+        number = int(point["number"])
+        return "ranks" if (number > 2 if point["worst"] else min(best) <= 1) else "values"
+    return None

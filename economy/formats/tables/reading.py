@@ -15,7 +15,7 @@ from ...records import Record
 from ..text.entries import shown
 from ..text.limits import check_entries
 from ..text.names import Names
-from .margins import LIMITS, Known, Limit, Margin, overridden
+from .margins import LIMITS, SAID, Known, Limit, Margin, overridden
 from .picks import Named, Picks
 
 _SHOWN = 6
@@ -55,7 +55,7 @@ class Reading:
         self.layout = layout
         self.people_from = self.goods_from = "numbered in order"
         self.meaning = "values, and more is better"
-        self._left_out: dict[tuple[str, str], list[str]] = {}
+        self._left_out: dict[tuple[str, str], dict[str, None]] = {}
         self._given = options.take(ReadingOptions)
         self._known = known
         self._skip: Picks | None = None
@@ -70,7 +70,10 @@ class Reading:
 
     def leave_out(self, noun: str, name: str, reason: str) -> None:
         """Note a row, column, person or good that takes no part. `name` is as a message shows it."""
-        self._left_out.setdefault((noun, reason), []).append(name)
+        self._left_out.setdefault((noun, reason), {})[name] = None
+
+    def forbid(self, person: str, good: str) -> None:
+        self.conflicts.setdefault(person, []).append(good)
 
     def finish(self) -> Valuations:
         """Apply the options that hold for any source, and tell the user the reading."""
@@ -84,6 +87,12 @@ class Reading:
         several = self.several if self._given.several is None else self._given.several
         if several and found.copies:
             found = _one_by_one(found, self.source)
+        if (
+            max(found.copies.values(), default=0) > len(found.people)
+            and self.margins["copies"].origin != SAID
+        ):
+            # There are not enough people to take them all.
+            found = replace(found, leftovers=True)
         for line in reversed(list(self._lines(found, several))):
             self.options.remark(line, first=True)
         return _rescaled(found, self.options) if self._given.rescale else _noting_units(found, self.options)
@@ -98,7 +107,7 @@ class Reading:
 
         def stays(noun: str, name: str) -> bool:
             none = noun == "good" and copies.get(name) == 0
-            if reason := "as you said" if self.skip.has(name) else "no copies" if none else "":
+            if reason := SAID if self.skip.has(name) else "no copies" if none else "":
                 self.leave_out(noun, shown(name), reason)
             return not reason
 
@@ -119,7 +128,10 @@ class Reading:
     def _valuations(self) -> Valuations:
         copies, fewest, most = ({k: int(n) for k, n in self._figures(limit).items()} for limit in LIMITS[:3])
         goods = set(self.goods)
-        barred = {name: [g for g in self.conflicts.get(name, ()) if g in goods] for name in self.people}
+        barred = {
+            name: [g for g in dict.fromkeys(self.conflicts.get(name, ())) if g in goods]
+            for name in self.people
+        }
         exclusive = ([good for good in each if good in goods] for each in self.exclusive)
         return Valuations(
             people=self.people,

@@ -46,6 +46,8 @@ class InputTable:
         self.rows = [row for row in rows if any(row.cells)]
         self.options = options
         comments = [row for row in self.rows if _is_comment(row)]
+        # Titles, notes and comments, which may say what the numbers mean.
+        self.context = [" ".join(row.filled) for row in comments[:HEADER_WITHIN]]
         if comments:
             self.rows = [row for row in self.rows if not _is_comment(row)]
             self.remark(f"skipped {counted(len(comments), 'comment line')}.", comments[0])
@@ -63,6 +65,10 @@ class InputTable:
     @property
     def width(self) -> int:
         return len(self._columns)
+
+    def number_of(self, at: int) -> int:
+        """A column's number in the file."""
+        return self._columns[at]
 
     def column(self, at: int) -> list[str]:
         return [row.cells[at] for row in self.rows]
@@ -90,7 +96,9 @@ class InputTable:
 
     def numbers(self, columns: Iterable[int]) -> Numbers:
         """A reader for the numbers in these columns."""
-        cells = [cell for at in columns for cell in self.column(at)]
+        return self.numbers_among([cell for at in columns for cell in self.column(at)])
+
+    def numbers_among(self, cells: list[str]) -> Numbers:
         # Where the decimal mark is a comma, spreadsheets part cells with semicolons. Tabs tell nothing,
         # but among plain whole numbers 1.200 may well be one more of them.
         suspect = self.delimiter in ("\t", "") and any(cell.isdigit() and cell != "0" for cell in cells)
@@ -103,6 +111,7 @@ class InputTable:
             first = self.rows[0]
             more = f" and {counted(count - 1, 'more line')}" if count > 1 else ""
             self.remark(f"skipped the title {shown(first.filled[0])}{more}.", first)
+            self.context += (" ".join(row.filled) for row in self.rows[:count])
             del self.rows[:count]
             self._drop_empty_columns()
 
@@ -131,6 +140,7 @@ class InputTable:
             note = self.rows[at].filled[0]
             if steps[at - 1] > usual or note.startswith("*") or ": " in note:
                 self.remark(f"skipped the note {shown(note)} under the table.", self.rows[at])
+                self.context += (row.filled[0] for row in self.rows[at : at + HEADER_WITHIN])
                 del self.rows[at:]
                 return
 

@@ -8,7 +8,7 @@ from ..text.names import folded, phrase
 from ..text.numbers import is_blank, is_number
 
 Kind = Literal["blank", "conflict", "number", "rank", "word", "date", "address", "text"]
-ANSWERS: tuple[Kind, ...] = ("number", "rank", "word")
+ANSWERS: tuple[Kind, ...] = ("number", "rank", "word", "conflict")
 
 # Only the order of the levels counts. Level 0 is that of no answer.
 _SCALE = {
@@ -91,6 +91,11 @@ def level(text: str) -> int | None:
     """How much a word says that a good is wanted. A row of stars says so by its length."""
     word = spoken(text)
     return len(word) if word and not word.strip("★⭐") else _LEVELS.get(word)
+
+
+def is_set(cell: str) -> bool:
+    """Whether a cell in a column of marks is marked."""
+    return kind_of(cell) != "blank" and cell != "0" and (level(cell) or 0) >= 0
 
 
 def rank_in(text: str) -> int | None:

@@ -17,6 +17,11 @@ from ..text.names import folded
 from .table import InputRow, InputTable
 
 ZIP_MARK = b"PK\x03\x04"
+# Excel's "Strict Open XML" differs from the usual kind, in what is read here, by these namespaces alone.
+_STRICT = {
+    f"http://purl.oclc.org/ooxml/{part}/{name}": f"http://schemas.openxmlformats.org/{part}/2006/{name}"
+    for part, name in (("spreadsheetml", "main"), ("officeDocument", "relationships"))
+}
 _TOO_LARGE = f"unpacked, it is larger than the limit of {MOST_BYTES >> 20} MiB"
 
 
@@ -26,6 +31,7 @@ def read_workbook(
     """The sheet that the option names, or else the first that holds a table."""
     with _plain_errors(name):
         features = _inspect(raw, name)
+        raw = _transitional(raw) if "strict" in features else raw
         from openpyxl import load_workbook
 
         load = partial(load_workbook, read_only=True, keep_links=False)
@@ -38,8 +44,11 @@ def read_workbook(
                 sheets = _read([book[title]], name)
         place = f"{name}, sheet {shown(title)}"
         if "formulas" in features:
-            with closing(load(io.BytesIO(raw))) as book:
-                _check_computed(book[title], sheets[title], place)
+            with (
+                closing(load(io.BytesIO(raw))) as book,
+                closing(load(io.BytesIO(raw), data_only=True)) as stored,
+            ):
+                _check_computed(book[title], stored[title], "stale" in features, place)
     if "hidden" in features:
         options.remark(f"{name} has hidden rows or columns; they are read like the others.")
     return InputTable(place, sheets[title], "", options)
@@ -75,6 +84,10 @@ def _inspect(raw: bytes, name: str) -> set[str]:
             last_row = row
         if tag == "f":
             features.add("formulas")
+        elif tag == "calcPr" and attributes.get("fullCalcOnLoad") in ("1", "true"):
+            features.add("stale")
+        elif tag == "workbook" and any(value in _STRICT for value in attributes.values()):
+            features.add("strict")
         elif tag in ("row", "col") and attributes.get("hidden") in ("1", "true"):
             features.add("hidden")
 
@@ -94,6 +107,17 @@ def _inspect(raw: bytes, name: str) -> set[str]:
                 with archive.open(part) as file:
                     scan(file.read(part.file_size), f"{name}, part {shown(part.filename)}", note)
     return features
+
+
+def _transitional(raw: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(raw)) as strict, zipfile.ZipFile(saved := io.BytesIO(), "w") as usual:
+        for part in strict.infolist():
+            with strict.open(part) as file:
+                content = file.read(part.file_size)
+            for old, new in _STRICT.items():
+                content = content.replace(old.encode(), new.encode())
+            usual.writestr(part.filename, content)
+    return saved.getvalue()
 
 
 def _read(sheets: list[Any], name: str) -> dict[str, list[InputRow]]:
@@ -147,17 +171,23 @@ def _named(sheet: str, titles: list[str], name: str) -> str:
     return title
 
 
-def _check_computed(sheet: Any, rows: list[InputRow], place: str) -> None:
-    """A formula that no spreadsheet has worked out would pass for an empty cell."""
-    stored = dict(rows)
-    for line, values in _values(sheet):
-        for at, value in enumerate(values):
-            # A formula such as IF(A1, B1, "") may rightly come out empty.
-            if value is not None and not any(stored.get(line, [])[at : at + 1]) and _is_formula(value):
-                cause = "this formula has no stored value; open the workbook in a spreadsheet and save it"
-                raise InputError(cause, f"{place}, row {line}, column {at + 1}")
-
-
-def _is_formula(value: Any) -> bool:
-    formula = str(getattr(value, "text", value))
-    return formula.startswith("=") and '""' not in formula
+def _check_computed(sheet: Any, stored: Any, stale: bool, place: str) -> None:
+    """A program that writes a formula stores nothing for it, or 0. Either would pass for a value of 0."""
+    sheet.reset_dimensions()
+    stored.reset_dimensions()
+    formulas = [
+        (f"{place}, row {cell.row}, column {cell.column}", result.value, result.data_type)
+        for cells, results in zip(sheet.iter_rows(), stored.iter_rows(), strict=True)
+        for cell, result in zip(cells, results, strict=True)
+        if cell.data_type == "f"
+    ]
+    # Such a program asks for all to be worked out on opening, and a spreadsheet that has done so does not.
+    zeros = stale and not any(value for _, value, _ in formulas)
+    for where, value, kind in formulas:
+        # A formula such as IF(A1, B1, "") may rightly come out as empty text.
+        if (value is None and kind not in ("s", "str")) or (zeros and value == 0):
+            cause = (
+                "this formula has no stored value; open the workbook in a spreadsheet, "
+                "recalculate it and save it"
+            )
+            raise InputError(cause, where)

@@ -83,6 +83,14 @@ def is_number(text: str) -> bool:
     return (text.isascii() and text.isdigit()) or bool(_reading(text).values)
 
 
+def rough(text: str) -> float:
+    """A cell's number, to judge a table by: with a decimal point where in doubt, and 0 if it has none."""
+    if text.isascii() and text.isdigit():
+        return min(float(text), LARGEST)
+    value = next(iter(_reading(text).values.values()), 0.0) if text else 0.0
+    return max(min(value, LARGEST), -LARGEST)
+
+
 def is_blank(text: str) -> bool:
     """Whether a cell is empty or holds just a dash."""
     return not text or (len(text) < 10 and _DASH.fullmatch(text) is not None)
