@@ -205,27 +205,29 @@ class Judge:
 
     def _without_codes(self, lines: list[Line], figures: dict[int, list[float]]) -> list[Line]:
         """A piano may be worth far more than a lamp, but not 20261001 beside scores of 1 to 9."""
-        top, found = median_low(max(figures[line.at]) for line in lines), []
+        tops = [max(figures[line.at]) for line in lines]
+        top = median_low(tops)
+        scores = sum(each <= SCALE for each in tops) >= max(2, len(lines) - 1 - len(lines) // 5)
+        found = []
         for line in lines:
             numbers = figures[line.at]
             least = min(filter(None, numbers), default=0.0)
-            filled = line.filled if least > 2 * top else []
-            rough = any(number % 10 for number in numbers) and len(filled) > 1 and bool(line.name)
-            coded = rough and all(map(str.isdecimal, filled)) and len(set(map(len, filled))) == 1
-            if self.is_kept(line) or not top:
-                pass
-            elif (
-                line is lines[0] and line.name and numbers[3:] and numbers == list(range(1, len(numbers) + 1))
-            ):
+            judged = bool(line.name) and not self.is_kept(line)
+            if judged and line is lines[0] and numbers[3:] and numbers == list(range(1, len(numbers) + 1)):
                 raise self._form.ask(line, "counts 1, 2, 3, … as row numbers do", self._side)
-            elif least > 100 * top and rough and all(map(_is_long_code, line.filled)):
-                self._out(line, "long numbers, such as telephone numbers or ids")
-                continue
-            elif least > (10 if top <= SCALE and len(lines) > 2 else 100) * top and coded:
-                doubt = f"holds numbers such as {line.filled[0]}, and most others none above {top:g}"
-                raise self._form.ask(line, doubt, self._side)
-            elif len(filled) > 1 and ((coded and least > 10 * top) or (top <= SCALE and len(lines) > 2)):
-                self._doubt(line, "has far larger numbers than the others")
+            if judged and least > 2 * top > 0 and len(filled := line.filled) > 1:
+                uneven = any(number % 10 for number in numbers)
+                if uneven and least > 100 * top and all(map(_is_long_code, filled)):
+                    self._out(line, "long numbers, such as telephone numbers or ids")
+                    continue
+                coded = uneven and all(map(str.isdecimal, filled)) and len(set(map(len, filled))) == 1
+                # Years and serial numbers lie closer together than people's values do.
+                serial = least > 1000 and (max(numbers) < 1.01 * least or least > 1000 * top)
+                if coded and least > 10 * top and (scores or serial):
+                    doubt = f"holds numbers such as {filled[0]}, and most others none above {top:g}"
+                    raise self._form.ask(line, doubt, self._side)
+                if scores:
+                    self._doubt(line, "has far larger numbers than the others")
             found.append(line)
         return found
 
