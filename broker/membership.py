@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..economy.slices import Plan
 from ..protocol import limits
-from ..protocol.machine import Effects, Retry
+from ..protocol.machine import FORGOTTEN, Effects, Retry
 from ..protocol.messages import Alive, Heartbeat, Hello, Neighbours, Peer
 from .graph import Neighbourhood
 from .register import Register
@@ -83,6 +83,7 @@ class Membership:
 
     def erase(self, name: str) -> None:
         """Keep nothing of one that has gone."""
+        self._effects.directory.append({name: FORGOTTEN})
         for table in (self.editions, self._rejected, self._starts, self._enrolled):
             table.pop(name, None)
 

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from ..protocol import limits
-from ..protocol.machine import Effects, Quit, Tick
+from ..protocol.machine import FORGOTTEN, Effects, Quit, Tick
 from ..protocol.messages import (
     BROKER,
     UNDER_WAY,
@@ -100,6 +100,7 @@ class Collector:
                 self.cuts.depart(name, departure)
             if forgotten := self.cuts.gone.keys() - message.members.keys() - message.departed.keys():
                 self._store.forget(forgotten)
+                self.effects.directory.append(dict.fromkeys(forgotten, FORGOTTEN))
                 for name in forgotten:
                     self.cuts.forget(name)
         elif isinstance(message, Progress) and (

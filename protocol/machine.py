@@ -12,6 +12,8 @@ from .messages import Message, Peer
 
 # The exit status of an agent that the broker has put out of the run, and that must not be started again.
 DROPPED_STATUS = 3
+# In a directory: keep no connection to this name. Its key, if it has one, stays admitted.
+FORGOTTEN = Peer("forgotten", "")
 
 
 class Tick(Message, frozen=True):

@@ -14,6 +14,7 @@ from zmq.backend import Socket as RawSocket
 
 from . import limits
 from .authentication import Authenticator
+from .machine import FORGOTTEN
 from .messages import Message, Peer
 from .wire import Codec, WireError
 
@@ -99,11 +100,13 @@ class Transport:
     def learn(self, directory: Mapping[str, Peer]) -> None:
         """Take note of where peers listen. An empty address says that a peer cannot be called."""
         for name, peer in directory.items():
-            if self._peers.get(name, peer) != peer:
+            if self._peers.get(name, peer) != peer or peer is FORGOTTEN:
                 self._hang_up(name)
                 self._routes.pop(name, None)
             self._peers[name] = peer
-        self.authenticator.learn(directory)
+            if not peer.address:
+                del self._peers[name]
+        self.authenticator.learn({name: peer for name, peer in directory.items() if peer is not FORGOTTEN})
 
     def send(self, recipient: str, message: Message) -> None:
         frame = self.authenticator.seal(self._codec.encode(self.name, recipient, message))

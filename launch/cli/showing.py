@@ -61,14 +61,15 @@ def _progress_text(store: Store, reference: Reference | None) -> str:
     return line + (f"; no word from {', '.join(progress.silent[:3])}" if progress.silent else "")
 
 
-def show(result: Result, as_json: bool) -> None:
+def show(result: Result, as_json: bool, rest: str = "allocation.csv") -> None:
+    """`rest` says where the rows are that do not fit."""
     if as_json:
         stdout.write_json(result.to_dict())
         return
     console, table = stdout.console(), result._tables["allocation"]
     show_table(console, table, SHOWN_ROWS)
     if len(table.rows) > SHOWN_ROWS:
-        say(console, f"… and {len(table.rows) - SHOWN_ROWS} more rows in allocation.csv", "dim")
+        say(console, f"… and {len(table.rows) - SHOWN_ROWS} more rows in {rest}", "dim")
     console.print()
     strategies: list[dict[str, Any]] = result.details["strategies"]
     if len({entry["strategy"] for entry in strategies}) > 1:

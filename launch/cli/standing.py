@@ -46,7 +46,7 @@ def follow(service: Service, as_json: bool) -> None:
         follower = service.follower
         _wait(service, lambda: follower.of(shown) or follower.problem != shown.problem, _REFERENCE_SECONDS)
         if not service.stop.is_set():
-            show(service.state(first, awaited=True), as_json)
+            show(service.state(first, awaited=True), as_json, "/api/market")
     view = shown
     silent: tuple[str, ...] = ()
     while not service.stop.is_set():
