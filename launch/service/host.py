@@ -14,7 +14,7 @@ from ...collector.collector import Collector
 from ...collector.store import Store
 from ...protocol.limits import Timing
 from ...protocol.machine import Effects, Retry, Tick
-from ...protocol.messages import BROKER, LEFT, Amendment, Change, Message, SliceRequest
+from ...protocol.messages import BROKER, LEFT, UNDER_WAY, Amendment, Change, Message, Progress, SliceRequest
 from ...protocol.validation import Wrapper
 from .figures import Figures
 from .keeper import Keeper, Parts
@@ -34,6 +34,8 @@ class Publication:
     # How many states broke a limit, which a mechanism's `mend` should prevent; and the last one's faults.
     withheld: int = 0
     faults: tuple[str, ...] = ()
+    # On the host's clock, from handing out the last change to the broker's word that the agents sleep.
+    took: float = 0.0
 
 
 class Host(Wrapper):
@@ -59,6 +61,7 @@ class Host(Wrapper):
         self._retry.due = 0.0
         self._in_force_at = math.inf
         self._looked_at: object = None
+        self._began_at = self._slept_at = math.inf
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if isinstance(message, SliceRequest):
@@ -66,6 +69,9 @@ class Host(Wrapper):
                 self.effects.sends.append((sender, Amendment(message.ticket, msgspec.msgpack.encode(slice))))
             return self.effects
         self._collector.handle(now, sender, message)
+        self._began_at = min(self._began_at, now)
+        if isinstance(message, Progress) and message.state not in UNDER_WAY:
+            self._slept_at = min(self._slept_at, now if message.epoch == self._figures.epoch else math.inf)
         if isinstance(message, Tick):
             self._look()
             self._hand_on(now)
@@ -88,6 +94,7 @@ class Host(Wrapper):
             last,
             rests_at=figures.epoch if shown and cut.final else None,
             silent=tuple(dict.fromkeys([*late, *dropped])),
+            took=self._slept_at - self._began_at if self._slept_at < math.inf else last.took,
         )
         look = (figures.epoch, progress.since, cut.stamp.number, cut.final, roster.edition)
         if shown and look != self._looked_at:
@@ -128,6 +135,7 @@ class Host(Wrapper):
         self._figures, self._change, self._in_force_at = new, _change(new, amended, joining), math.inf
         self.effects.sends.append((BROKER, self._change))
         self._retry.start(now)
+        self._began_at, self._slept_at = now, math.inf
 
 
 def _change(figures: Figures, amended: tuple[str, ...], joining: tuple[str, ...]) -> Change:

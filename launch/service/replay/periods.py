@@ -1,0 +1,28 @@
+"""What a replay is given for each period, and what it measures in it."""
+
+from dataclasses import dataclass
+
+from ..figures import Edits
+
+
+@dataclass(frozen=True)
+class Period:
+    label: str
+    edits: Edits
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A row of periods.csv. The counts are those of this period alone; a failed one may have none."""
+
+    period: str
+    epoch: int
+    status: str
+    welfare: float | None = None
+    reference: float | None = None
+    gap: float | None = None
+    deals: int | None = None
+    rounds: int | None = None
+    messages: int | None = None
+    round_trips: float | None = None
+    seconds: float | None = None
