@@ -36,6 +36,7 @@ nav:
   - Haggler: index.md
   - tutorial.md
   - standing.md
+  - replay.md
   - Mechanisms: [contracts.md, rates.md, share.md, auction.md, barter.md]
   - Using it: [scenarios.md, formats.md, watching.md, extending.md, studies.md, deployment.md, faults.md]
   - Reference: [commands.md, api.md, protocol.md, glossary.md, upgrading.md]

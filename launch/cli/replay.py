@@ -103,9 +103,9 @@ def _show(folder: "ReplayFolder") -> None:
         converged = sum(row.status == "converged" for row in periods)
         lines.append(f"{converged:,} of {counted(len(periods), 'period')} converged.")
         if gaps := [row for row in periods if row.gap is not None]:
-            worst = max(gaps, key=lambda row: row.gap or 0.0)
+            worst = max(gaps, key=lambda row: abs(row.gap or 0.0))
             where = f", in period {worst.period}" if _percent(worst.gap) else ""
-            lines[-1] += f" The largest gap is {number(_percent(worst.gap))}%{where}."
+            lines[-1] += f" The widest gap is {number(_percent(worst.gap))}%{where}."
     if played := [row for row in periods if row.deals is not None]:
         deals = statistics.median_low(row.deals or 0 for row in played)
         trips = statistics.median_low(row.round_trips or 0 for row in played)
