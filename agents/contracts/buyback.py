@@ -19,16 +19,20 @@ from ...protocol.contracts import (
     Bill,
     BillLimit,
     BillRequest,
+    Choice,
+    ChoiceRequest,
+    Choices,
     JointRequest,
     Quote,
     QuoteRequest,
+    Regroup,
     Reroute,
     Tariff,
     TariffRequest,
 )
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
-from .accounts import billed, booked
+from .accounts import among, billed, booked
 from .joint import JointMove, Prices, best_joint_move, changes_to_price
 from .user import TransitUser, UserHoldings
 
@@ -98,6 +102,8 @@ class BuybackUser(TransitUser):
     def answer(self, asker: str, question: Body) -> Moves[Body | None]:
         if isinstance(question, BillRequest):
             return (yield from self._limit(asker, question.amount))
+        if isinstance(question, ChoiceRequest) and self.setting.standing:
+            return (yield from self._choices(asker, question.changes))
         if not isinstance(question, JointRequest):
             return None
         route = self.holdings.route
@@ -108,6 +114,8 @@ class BuybackUser(TransitUser):
     def consider(self, proposer: str, terms: Body) -> Consent[UserHoldings] | None:
         if isinstance(terms, Bill):
             return self._pay(proposer, terms.amount)
+        if isinstance(terms, Regroup) and self.setting.standing:
+            return self._regroup(terms)
         if not isinstance(terms, Accompany):
             return None
         payments, route, path = terms.alternative.payments, self.holdings.route, self._path(terms.alternative)
@@ -123,6 +131,40 @@ class BuybackUser(TransitUser):
         else:
             after = replace(self._moved(path, prices, payments), paid=self.holdings.paid + terms.transfer)
         return Consent(after, self._reroutes(path, payments), terms.settled)
+
+    def _choices(self, node: str, supposed: Mapping[str, float]) -> Moves[Choices | None]:
+        """Its best moves through a node and around it, leaving out that node's own price."""
+        route, traffic = self.holdings.route, self.private.traffic
+        steps = {name: -traffic if name in route else traffic for name in self.candidates if name != node}
+        before = {name: supposed.get(name, 0.0) for name in steps}
+        requests = {name: QuoteRequest((before[name], before[name] + step)) for name, step in steps.items()}
+        totals, prices = {}, {}
+        for name, quote in (yield from ask(requests, Quote)).items():
+            if len(quote.prices) == 2 and quote.prices[0] is not None and quote.prices[1] is not None:
+                totals[name], prices[name] = quote.prices[1], quote.prices[1] - quote.prices[0]
+        # Staying is a choice too, which no node will ask it to make as a move.
+        best = {node in route: Choice(None, 0.0, 0.0, {}, {})}
+        for move in self._alternatives(route, prices, (node,)):
+            through = bool(move.shared)
+            if through not in best or move.gain > best[through].gain:
+                value = self.value * (bool(self._path(move)) - bool(route))
+                changes = among(steps, move.payments)
+                best[through] = Choice(move.path, value, move.gain, changes, among(totals, changes))
+        return Choices(traffic, best[False], best.get(True)) if False in best else None
+
+    def _regroup(self, terms: Regroup) -> Consent[UserHoldings] | None:
+        route, payments = self.holdings.route, terms.payments
+        path = () if terms.path is None else self.private.paths[terms.path]
+        whole = set(route) ^ set(path) == payments.keys() >= terms.reroutes.keys()
+        # Booked as the nodes will book them, so that the accounts agree to the last digit.
+        paid = payments | {name: passed.payment for name, passed in terms.reroutes.items()}
+        repaid = {name: -math.fsum(passed.transfers.values()) for name, passed in terms.reroutes.items()}
+        if not whole or self.value * (bool(path) - bool(route)) < math.fsum(
+            [*paid.values(), *repaid.values()]
+        ):
+            return None
+        prices = {name: max(payment, 0.0) for name, payment in payments.items()}
+        return Consent(self._moved(path, prices, paid, repaid), terms.reroutes, tuple(payments))
 
     def _limit(self, node: str, amount: float) -> Moves[BillLimit | None]:
         """How much of an amount it would pay a node, so that all its bills stay within its value."""

@@ -1,13 +1,11 @@
 """A node: quotes marginal costs, bills its users, and under `myopic` chooses among offers and contracts."""
 
 import math
-from collections.abc import Container
 
-import msgspec
 from msgspec.structs import replace
 
 from ...economy.contracts.bills import cost_shares
-from ...economy.contracts.scenario import BILL, BILLING_DEPTH, NodePrivate, fits
+from ...economy.contracts.scenario import BILL, BILLING_DEPTH, JOINT_DEPTH, REVIEW, NodePrivate, fits
 from ...economy.contracts.selection import best_selection
 from ...economy.outcome import Standing
 from ...protocol.contracts import (
@@ -29,44 +27,9 @@ from ..negotiator import Consent, Moves, Negotiator, claim, propose
 from ..strategy import checked
 from .accounts import among, billed, booked
 from .billing import changed_bills
+from .group import best_group_move
+from .node_holdings import Contract, NodeHoldings
 from .strategy import ContractsNode
-
-
-class Contract(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    traffic: float
-    # Only a `myopic` contract has a price, and can be broken.
-    price: float | None = None
-
-
-class NodeHoldings(msgspec.Struct, frozen=True):
-    contracts: dict[str, Contract] = {}
-    offers: dict[str, Contract] = {}
-    # The traffic that really comes, by user: a `myopic` user may hold a contract on an unfinished path.
-    flowing: dict[str, float] = {}
-    # Payments from before it kept accounts, which no bill can replace.
-    received: float = 0.0
-    approximate: bool = False
-    # What each user has paid it, net; and those among them whose payments are a `myopic` user's.
-    accounts: dict[str, float] = {}
-    myopic: dict[str, None] = {}
-
-    def keeping(self, users: Container[str]) -> "NodeHoldings":
-        """Without the contracts, offers and traffic of any other user."""
-        return replace(
-            self,
-            contracts=among(self.contracts, users),
-            offers=among(self.offers, users),
-            flowing=among(self.flowing, users),
-        )
-
-    def lapsed_but_for(self, users: Container[str]) -> "NodeHoldings":
-        """Without their payments either."""
-        return replace(
-            self.keeping(users), accounts=among(self.accounts, users), myopic=among(self.myopic, users)
-        )
-
-    def users(self) -> set[str]:
-        return {*self.contracts, *self.offers, *self.flowing, *self.accounts, *self.myopic}
 
 
 class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
@@ -108,9 +71,27 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         return None
 
     def turn(self, turn: Turn) -> Moves[bool]:
-        if turn.stage != BILL:
+        if turn.stage not in (BILL, REVIEW):
             return (yield from self._choose())
-        return (turn.depth >= BILLING_DEPTH or turn.last) and (yield from self._bill())
+        if turn.depth >= BILLING_DEPTH or turn.last:
+            return (yield from self._bill())
+        leads = self.setting.standing and (turn.stage, turn.depth) == (REVIEW, JOINT_DEPTH)
+        return leads and (yield from self._regroup())
+
+    def _regroup(self) -> Moves[bool]:
+        own, private, load = self.holdings, self.private, self._load()
+        if private.cost.convex and private.capacity is None:
+            return False
+        carried = {user: contract.traffic for user, contract in own.contracts.items()}
+        users = self.neighbours("user")
+        move = yield from best_group_move(private, users, carried, lambda change: self._price(load, change))
+        if move is None:
+            return False
+        if (yield from claim([*move.choices, *move.totals])):
+            return True
+        terms = move.terms(self.name)
+        payments = {user: each.payments[self.name] for user, each in terms.items()}
+        return (yield from propose(own.carrying(move.carried, payments), terms))
 
     def _bill(self) -> Moves[bool]:
         own = self.holdings
@@ -236,19 +217,14 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         return price
 
     def _reroute(self, proposer: str, terms: Reroute) -> Consent[NodeHoldings] | None:
-        own = self.holdings
-        contracts, flowing, change = dict(own.contracts), dict(own.flowing), 0.0
+        own, change = self.holdings, 0.0
         for user, traffic in terms.traffic.items():
-            change += traffic - (contracts.pop(user).traffic if user in contracts else 0.0)
-            flowing.pop(user, None)
-            if traffic:
-                contracts[user], flowing[user] = Contract(traffic), traffic
+            change += traffic - (own.contracts[user].traffic if user in own.contracts else 0.0)
         price = self._price(self._load(), change)
         if price is None or terms.payment < price - 1e-9 * abs(price):
             return None
         passed_on = {proposer: -math.fsum(terms.transfers.values())}
-        accounts = booked(own.accounts, {proposer: terms.payment}, passed_on, terms.transfers)
-        after = replace(own, contracts=contracts, flowing=flowing, accounts=accounts)
+        after = own.carrying(terms.traffic, {proposer: terms.payment}, passed_on, terms.transfers)
         return Consent(after, needs=tuple({**terms.traffic, **terms.transfers}))
 
     def _revise(self, user: str, terms: Revise) -> Consent[NodeHoldings] | None:

@@ -13,7 +13,9 @@ PathCount = Annotated[int, Meta(ge=1, le=100)]
 Uncertainty = Literal["contracts", "traffic", "costs"]
 
 # The stages of a round.
-MOVE, CHOOSE, RELEASE, SETTLE, BILL = "move", "choose", "release", "settle", "bill"
+MOVE, CHOOSE, RELEASE, SETTLE = "move", "choose", "release", "settle"
+# The nodes' stage under final billing. In REVIEW, those of a standing market also look for group moves.
+BILL, REVIEW = "bill", "review"
 # The depths of `buyback` after that of single moves.
 JOINT_DEPTH, BILLING_DEPTH = 1, 2
 # Loads are sums of floats, so a capacity is met to this relative error.

@@ -129,6 +129,37 @@ class Withdraw(Body, frozen=True, tag="withdraw"):
     """Terms for a node in a standing market: our contract, my offer and our payments all lapse."""
 
 
+class ChoiceRequest(Body, frozen=True, tag="choice_request"):
+    """Node to user: what would you do with me and without me, if other nodes' loads changed like this?"""
+
+    changes: dict[Name, Finite] = {}
+
+
+class Choice(Body, frozen=True, tag="choice"):
+    # The number of one of the user's paths; None for no route.
+    path: int | None
+    # The change in its value; and that, less what it would add to the other nodes' prices.
+    value: Finite
+    gain: Finite
+    # By other node: the user's change in its load, and its price for that and the supposed change together.
+    changes: dict[Name, Finite]
+    totals: dict[Name, Finite]
+
+
+class Choices(Body, frozen=True, tag="choices"):
+    traffic: Annotated[float, Meta(gt=0, le=1e100)]
+    around: Choice
+    through: Choice | None = None
+
+
+class Regroup(Body, frozen=True, tag="regroup"):
+    """A node's terms for a user: take this path, for these payments, and pass on these terms."""
+
+    path: int | None
+    payments: dict[Name, Finite]
+    reroutes: dict[Name, Reroute]
+
+
 BODIES = (
     QuoteRequest,
     EstimateRequest,
@@ -147,4 +178,7 @@ BODIES = (
     RoomRequest,
     Room,
     Withdraw,
+    ChoiceRequest,
+    Choices,
+    Regroup,
 )

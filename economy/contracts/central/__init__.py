@@ -20,6 +20,7 @@ from ..scenario import (
     CHOOSE,
     MOVE,
     RELEASE,
+    REVIEW,
     SETTLE,
     Contracts,
     NodePrivate,
@@ -94,7 +95,8 @@ class ContractsEconomy(Economy[Contracts]):
         depths = 2 if self._has(scenario, "buyback") and scenario.rules.partners != 0 else 1
         billing = []
         if self._has(scenario, "buyback") and scenario.rules.billing == "final":
-            depths, billing = BILLING_DEPTH + 1, [Stage(name=BILL, role="node", chosen=False)]
+            name = BILL if scenario.rules.partners == 0 else REVIEW
+            depths, billing = BILLING_DEPTH + 1, [Stage(name=name, role="node", chosen=False)]
         if not self._has(scenario, "myopic"):
             return self.base_plan(
                 scenario,
