@@ -138,6 +138,7 @@ def test_one_good_changes_in_a_list_of_values(read):
         "period,party,wants,present|1,search,,no|2,search,5,yes|2,crawler,7,yes",
         "period,party,key,value|1,search,leave,|2,search,join,|2,search,wants,5|2,crawler,wants,7",
         "period,party,event,wants|1,search,leaves,|2,search,returns,5|2,crawler,joins,7",
+        "period,hour,party,join,leave,wants|1,8,search,no,yes,|2,9,search,yes,no,5|2,9,crawler,yes,,7",
         "period,search.wants,crawler.wants|1,left,|2,5,7",
     ],
 )
@@ -171,6 +172,7 @@ def test_parties_leave_come_back_with_their_figures_and_join(read, text):
         ("period,api.changes|1,[{", 'line 2, column "api.changes": .* is not JSON'),
         ("period;search.wants|1;1.200", "line 2, .*ambiguous.*`options.changes.decimal=,`"),
         ("period,search.wants|03/01/2024,1|01/02/2024,1|02/03/2024,1|02/02/2024,1", "the day or the month"),
+        ("name,piano,tent|Amara,1,2", "names no party of this market"),
         ("period,party|1,search", "found no changes"),
     ],
 )
@@ -225,6 +227,19 @@ def test_a_plug_in_is_replayed_and_names_stay_text(tmp_path):
     assert rows(tmp_path / "out/periods.csv")[1]["period"] == "'=1+1"
     assert "'@<b>" in [row["fan"] for row in rows(tmp_path / "out/allocations/epoch-1.csv")]
     assert "<script>" in [element.text for element in ElementTree.parse(tmp_path / "out/chart.svg").iter()]
+
+
+def test_a_period_that_breaks_a_limit_has_no_figures_and_is_the_last(tmp_path):
+    rule = "    def infeasible(self, scenario, ending):\n"
+    rule += '        return ["too dear"] * any(fan.value > 400 for fan in scenario.users)\n\n'
+    (tmp_path / "p.py").write_text(
+        RESALE.read_text().replace("    def generate(", rule + "    def generate(")
+    )
+    arguments = ["c.csv", "--plugin", "p.py", "--mechanism", "resale", "--simulate"]
+    done = replay(tmp_path, *arguments, changes="period,fan 1.value|1,300|2,500|3,5")
+    assert (done.returncode, "too dear" in done.stderr) == (1, True)
+    table = [(row["status"], row["welfare"]) for row in rows(tmp_path / "out/periods.csv")]
+    assert table[1:] == [("converged", "300.0"), ("failed", "")]
 
 
 def test_a_bad_last_row_stops_the_command_before_anything_is_written(tmp_path):

@@ -24,7 +24,7 @@ from ...catalogue.sources import EXAMPLES
 from ...storage.files import plain_data
 from ..figures import Edits, Figures
 from .keys import NO, YES, Keys
-from .layout import JOINS, LEAVES, PRESENCE, ROLE, Change, Layout
+from .layout import FLAGS, JOINS, LEAVES, PRESENCE, ROLE, Change, Layout
 from .periods import Period
 
 # What marks an option as one of this reader's, and not of the source's.
@@ -50,7 +50,8 @@ def read_changes(
         else:
             table = read_delimited(decode(raw, file, options))
         reader = _Reader(table, scenario)
-        options.check_all_taken()
+        for key in options.untaken():
+            raise InputError(f"this file has no option {quoted(OPTION + key)}", "`options`")
         return [reader.period(label, changes) for label, changes in reader.layout.periods().items()]
     except InputError as error:
         raise InputError(reworded(error.cause), reworded(error.place)) from None
@@ -135,6 +136,8 @@ class _Reader:
         for change in step.changes:
             if keyword(change.key.text) == ROLE and not self._is_figure(change.key):
                 role = self._role(name, change.value)
+            elif keyword(change.key.text) in FLAGS and folded(change.value.text) in NO:
+                continue
             elif (present := self._presence(change)) is None:
                 figures.append(change)
             elif step.present not in (None, present):

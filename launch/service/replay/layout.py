@@ -22,12 +22,16 @@ _HEADINGS = {
     "value": "value newvalue new amount to val",
 }
 _WHEN = ("date", "day", "week", "month", "quarter", "year", "hour", "minute", "time")
-_COUNTERS = {"", "id", "no", "nr", "row", "index", "unnamed0", "total", "sum"}
+# Columns that are no figures, even if they hold numbers.
+_COUNTERS = {"", "id", "no", "nr", "row", "index", "unnamed0", "total", "sum", *_HEADINGS["period"].split()}
+_ADVICE = "head its columns period, party, key and value; or period, and PARTY.KEY for each figure"
 _MISSING = {"na", "n/a", "#n/a", "nan"}
 # Keys that are no part of an entry.
 PRESENCE = {"present", "presence", "active", "online", "status", "event", "action"}
 JOINS = {"join", "joins", "joined", "arrive", "arrives", "return", "returns", "back", "add", "new"}
 LEAVES = {"leave", "leaves", "left", "gone", "absent", "away", "remove", "removed", "offline", "inactive"}
+# Columns that say yes in the period in which a party comes or goes.
+FLAGS = {"join", "joins", "joined", "leave", "leaves", "left"}
 ROLE = "role"
 
 
@@ -173,7 +177,7 @@ class Layout:
             ]
             rest = [at for at in rest if at not in self._across]
             if self._across:
-                table.remark(f"the columns from {self._heading(self._across[0])} on are read as periods.")
+                self._check_across(self._party)
         elif not self._when and rest and rest[0] < min(self._figures, default=table.width):
             self._when = [rest.pop(0)]
             table.remark(f"{self._heading(self._when[0])} is read as the period.")
@@ -182,11 +186,15 @@ class Layout:
             table.remark(f'there is no column "period", so {each}.')
         if not (self._figures or self._across or self._value is not None):
             self._leave_out(rest if self._party is not None else [])
-            raise table.error(
-                "found no changes in it; head its columns period, party, key and value, or period and "
-                f"such as {shown(f'{next(iter(self._names))}.{next(iter(self._keys)).names[-1]}')}"
-            )
+            raise table.error(f"found no changes in it; {_ADVICE}")
         self._leave_out(rest)
+
+    def _check_across(self, party: int) -> None:
+        """Any table of names and numbers has this form, so one of its names must be known."""
+        table = self._table
+        if self._parties.isdisjoint(map(folded, table.column(party))):
+            raise table.error(f"it has no column of periods, and names no party of this market; {_ADVICE}")
+        table.remark(f"the columns from {shown(table.headings[self._across[0]])} on are read as periods.")
 
     def _guess_party(self) -> None:
         for at in self._free:
@@ -237,7 +245,7 @@ class Layout:
         return next(fitting, None) or next((cut for cut in known if cut in dotted), None)
 
     def _is_key(self, heading: str) -> bool:
-        return keyword(heading) in {*PRESENCE, ROLE} or any(keys.has(heading) for keys in self._keys)
+        return keyword(heading) in {*PRESENCE, *FLAGS, ROLE} or any(keys.has(heading) for keys in self._keys)
 
     def _heading(self, at: int) -> str:
         return (
