@@ -1,5 +1,6 @@
 # `docker compose up` negotiates examples/western-europe.toml, with a container for each agent.
-# Watch it at http://127.0.0.1:8000/. For a new run: `docker compose down --volumes`.
+# Watch it at http://127.0.0.1:8000/. It then stays open, and its log says how
+# to change a figure. For a new market: `docker compose down --volumes`.
 # At the first start, `setup` puts each party's key and slice in that party's volume.
 # Written by `make docker-compose.yml`; for a scenario of your own, see `haggler compose`.
 x-part: &part
@@ -13,7 +14,12 @@ x-part: &part
   security_opt:
   - no-new-privileges:true
   mem_limit: ${HAGGLER_MEMORY:-2g}
-  restart: on-failure:20
+  restart: on-failure
+  logging:
+    driver: json-file
+    options:
+      max-size: 10m
+      max-file: '2'
   depends_on:
     setup:
       condition: service_completed_successfully
@@ -25,7 +31,7 @@ services:
     - broker-data:/data
   collector:
     <<: *part
-    command: collector /data/given/scenario.json --admit /data/given/admitted.pub --bind 0.0.0.0:7401 --out /data/run --key /data/given/collector.key --page page:8000
+    command: collector /data/given/scenario.json --admit /data/given/admitted.pub --bind 0.0.0.0:7401 --out /data/run --plan /data/given/plan.json --key /data/given/collector.key --page page:8000
     volumes:
     - collector-data:/data
     networks:
@@ -118,7 +124,7 @@ services:
         BASE: ${HAGGLER_BASE:-python:3.11-slim}
         VOLUMES: broker collector bank insurer airline studio port hospital university newspaper london amsterdam brussels paris frankfurt zurich
     network_mode: none
-    command: provision western-europe --pace 0.5 --out /parts
+    command: provision western-europe --pace 0.5 --standing --out /parts
     volumes:
     - broker-data:/parts/broker
     - collector-data:/parts/collector

@@ -147,7 +147,7 @@ class Collector:
             if final and self.cuts.jump(progress.stamp, progress.versions):
                 points.append(self._point(roster))
         epoch = self._new_epoch()
-        if epoch and roster and not points and self.in_force(self.cuts.stamp):
+        if epoch and roster and not points:
             points.append(self._point(roster))
         gone = tuple(self.cuts.gone) if self._standing else ()
         cut = Cut(self.cuts.stamp, points[-1].welfare if points else self.cut.welfare, final, gone)
@@ -163,9 +163,10 @@ class Collector:
 
     def _new_epoch(self) -> Epoch | None:
         progress = self.progress
-        if progress is None or progress.epoch is None or progress.state in ("gathering", "changing"):
+        if progress is None or progress.epoch is None or not self.in_force(self.cuts.stamp):
             return None
-        epoch = Epoch(progress.since, progress.epoch, progress.deals - progress.stamp.number + progress.since)
+        deals = progress.deals - progress.stamp.number + progress.since
+        epoch = Epoch(progress.since, progress.epoch, deals, tuple(self.cuts.gone))
         if epoch == self._epoch:
             return None
         self._epoch, self._new_epochs = epoch, self._new_epochs + 1

@@ -4,7 +4,8 @@ table      a row for
 facts      `roster` and `progress` (the broker's last reports) and `cut` (the last consistent state), as JSON
 snapshots  each state of each agent; `number` is its place in the run, and `body` the msgpack snapshot
 history    each consistent state, with its welfare
-epochs     in a standing market: each stamp number from which an epoch's limits held, and the deals by then
+epochs     in a standing market: each stamp number from which an epoch's limits held, the deals by then,
+           and who was away (JSON)
 """
 
 import errno
@@ -30,7 +31,7 @@ CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE snapshots (agent TEXT NOT NULL, number INTEGER NOT NULL, body BLOB NOT NULL);
 CREATE INDEX snapshots_by_number ON snapshots (number);
 CREATE TABLE history (number INTEGER PRIMARY KEY, round INTEGER, seconds REAL, welfare REAL);
-CREATE TABLE epochs (number INTEGER PRIMARY KEY, epoch INTEGER, deals INTEGER);
+CREATE TABLE epochs (number INTEGER PRIMARY KEY, epoch INTEGER, deals INTEGER, gone TEXT);
 PRAGMA user_version = {STORE_VERSION};
 COMMIT;
 """
@@ -64,6 +65,7 @@ class Epoch(msgspec.Struct, frozen=True):
     number: int
     epoch: int
     deals: int
+    gone: tuple[str, ...] = ()
 
 
 def standing_of(snapshot: Snapshot) -> Standing:
@@ -115,7 +117,8 @@ class Store:
                 "REPLACE INTO history VALUES (?, ?, ?, ?)", map(msgspec.structs.astuple, points)
             )
             if epoch is not None:
-                self._db.execute("REPLACE INTO epochs VALUES (?, ?, ?)", msgspec.structs.astuple(epoch))
+                row = (epoch.number, epoch.epoch, epoch.deals, msgspec.json.encode(epoch.gone).decode())
+                self._db.execute("REPLACE INTO epochs VALUES (?, ?, ?, ?)", row)
 
     def forget(self, names: Iterable[str]) -> None:
         with self._naming_the_disk(), self._db:
@@ -162,7 +165,8 @@ class Store:
     def epochs(self, after: int = -1) -> list[Epoch]:
         """Only a standing market's store is sure to have them."""
         query = "SELECT * FROM epochs WHERE number > ? ORDER BY number"
-        return [Epoch(*row) for row in self._db.execute(query, (after,))]
+        rows = self._db.execute(query, (after,))
+        return [Epoch(at, epoch, deals, tuple(msgspec.json.decode(gone))) for at, epoch, deals, gone in rows]
 
     @contextmanager
     def frozen(self) -> Iterator[None]:

@@ -12,10 +12,22 @@ import msgspec
 from ...economy.outcome import Reference
 from ...economy.slices import Layout
 from ..store import Store
-from .feed import Feed
+from .feed import Feed, Outlook
 
 # They share one scope, in this order.
-_SCRIPTS = ("text", "run", "geometry", "labels", "graph", "chart", "table", "panels", "main")
+_SCRIPTS = (
+    "text",
+    "run",
+    "geometry",
+    "labels",
+    "graph",
+    "chart",
+    "table",
+    "panels",
+    "access",
+    "editor",
+    "main",
+)
 
 
 class Recipe(msgspec.Struct, frozen=True):
@@ -49,10 +61,13 @@ def render(
     layout: Layout | None = None,
     result: Mapping[str, Any] | None = None,
     reference: Reference | None = None,
+    outlook: Outlook | None = None,
 ) -> str:
     """The report's HTML. A run without a `result` shows as interrupted, unless the store holds its end."""
     feed = Feed(layout)
     feed.reference = reference
+    if outlook is not None:
+        feed.look_out(outlook)
     if result is not None:
         feed.finish(result)
     while feed.read(store):

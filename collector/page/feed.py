@@ -17,17 +17,35 @@ from .replay import Frame, Replay
 MOST_REMARKS = 12
 LONGEST_REMARK = 400  # characters
 _NAMED_AWAITED = 5
+# A replay begins again once it has more names that the market has forgotten than this, and than members.
+MOST_FORGOTTEN = 100
+# The epochs whose capacities are kept until the store has their states.
+_EPOCHS_AHEAD = 8
+
+
+class Outlook(msgspec.Struct, frozen=True, kw_only=True):
+    """What the host of a standing market knows, and its store does not."""
+
+    # The last epoch accepted, and its map.
+    epoch: int
+    layout: Layout
+    # The epoch and stamp number from which the feed's reference holds.
+    solved: tuple[int, int] | None = None
+    # The agents sleep in a state that breaks a limit.
+    failed: bool = False
+    # The command that prints the admin's link.
+    link: str = ""
 
 
 class SceneAgent(msgspec.Struct, frozen=True, omit_defaults=True):
     name: str
     role: str
     strategy: str = ""
-    capacity: float | None = None
     restarts: int = 0
-    # The stamp number at which it went, and why.
-    gone_at: int | None = None
+    # Why it is away now.
     departure: str = ""
+    # It left a standing market so long ago that nothing of it is kept.
+    forgotten: bool = False
 
 
 class Scene(msgspec.Struct, frozen=True, kw_only=True):
@@ -53,6 +71,13 @@ class ResultSummary(msgspec.Struct, frozen=True, kw_only=True):
     strategies: list[dict[str, Any]]
 
 
+class MarketStatus(msgspec.Struct, frozen=True):
+    epoch: int
+    # The reference is that of the frames from this stamp number on.
+    since: int
+    link: str
+
+
 class PageStatus(msgspec.Struct, frozen=True, kw_only=True):
     state: str
     rounds: int
@@ -63,6 +88,7 @@ class PageStatus(msgspec.Struct, frozen=True, kw_only=True):
     awaited: tuple[int, list[str]]
     reference: Reference | None
     verdict: ResultSummary | None
+    market: MarketStatus | None
 
 
 class Update(msgspec.Struct, frozen=True, kw_only=True):
@@ -86,15 +112,26 @@ class Feed:
         self.reference: Reference | None = None
         self.verdict: ResultSummary | None = None
         self._layout = layout or Layout()
-        # Tells a page that outlives its server that the next one has other frames.
-        self._token = secrets.token_hex(4)
-        self._replay = Replay()
+        self._outlook: Outlook | None = None
+        self._capacities: dict[int | None, Mapping[str, float]] = {None: self._layout.capacities}
         self._progress = Progress(0, 0, "gathering", Stamp())
         self._cut = Cut()
         self._roster: Roster | None = None
-        self._scene: Scene | None = None
-        self._scenes = 0
+        self._scenes, self._scene_layout = 0, self._layout
         self._behind = False
+        self._begin()
+
+    def _begin(self) -> None:
+        # Tells a page that outlives a replay, or its server, that the next one has other frames.
+        self._token = secrets.token_hex(4)
+        self._replay = Replay(lambda epoch: self._capacities.get(epoch, {}))
+        self._scene: Scene | None = None
+        self._drawn: object = None
+
+    def look_out(self, outlook: Outlook) -> None:
+        self._outlook, self._layout = outlook, outlook.layout
+        known = self._capacities | {outlook.epoch: outlook.layout.capacities}
+        self._capacities = dict(list(known.items())[-_EPOCHS_AHEAD:])
 
     def finish(self, result: Mapping[str, Any]) -> None:
         """Take the content of result.json."""
@@ -118,8 +155,13 @@ class Feed:
                 return False
             fresh = self._roster is None or roster.edition != self._roster.edition
             if fresh:
+                forgotten = self._replay.indices.keys() - roster.members.keys()
+                if progress.epoch is not None and len(forgotten) > max(MOST_FORGOTTEN, len(roster.members)):
+                    self._begin()
                 self._replay.add_agents(sorted(roster.members, key=_in_counting_order))
-            self._behind = self._replay.read(store, [gone.stamp.number for gone in roster.departed.values()])
+            departures = {name: gone.stamp.number for name, gone in roster.departed.items()}
+            self._behind = self._replay.read(store, departures, progress.epoch is not None)
+        fresh = fresh or self._layout is not self._scene_layout
         if fresh or self._scene is None or len(self._scene.agents) < len(self._replay.indices):
             self._renew_scene(roster)
         return self._behind
@@ -135,18 +177,20 @@ class Feed:
             replay_id=our_replay,
             keep=keep,
             frames=replay.frames[keep:],
-            thinned=replay.thinnings > 0,
+            thinned=replay.thinned,
             behind=self._behind,
             status=self._status(),
         )
 
     def _renew_scene(self, roster: Roster) -> None:
-        indices, before = self._replay.indices, self._roster
-        if self._scene is not None and before is not None and before.members.keys() == roster.members.keys():
+        indices = self._replay.indices
+        ties = {name: (hello.role, hello.contacts, hello.open_to) for name, hello in roster.members.items()}
+        drawn = (ties, msgspec.structs.replace(self._layout, capacities={}))
+        if self._scene is not None and drawn == self._drawn:
             drawing = self._scene.drawing
         else:
             drawing = draw(indices, roster.members, self._layout)
-        self._roster = roster
+        self._roster, self._drawn, self._scene_layout = roster, drawn, self._layout
         self._scenes += 1
         self._scene = Scene(
             mechanism=roster.mechanism,
@@ -159,15 +203,15 @@ class Feed:
 
     def _scene_agent(self, name: str, roster: Roster) -> SceneAgent:
         hello, departure = roster.members.get(name), roster.departed.get(name)
+        standing = self._progress.epoch is not None
         if hello is None:
-            return SceneAgent(name, "user")
+            return SceneAgent(name, "user", forgotten=standing)
         return SceneAgent(
             name,
             hello.role,
             hello.strategy,
-            self._layout.capacities.get(name),
-            restarts=max(hello.life - 1, 0),
-            gone_at=departure.stamp.number if departure else None,
+            # In a standing market every stop, and every return, begins a life.
+            restarts=0 if standing else max(hello.life - 1, 0),
             departure=departure.reason[-LONGEST_REMARK:] if departure else "",
         )
 
@@ -179,6 +223,16 @@ class Feed:
             state = verdict.status
         elif state in ("converged", "limit") and not self._cut.final:
             state = "negotiating"
+        market, outlook = None, self._outlook
+        if progress.epoch is not None:
+            accepted, link = (outlook.epoch, outlook.link) if outlook else (0, "")
+            market = MarketStatus(max(progress.epoch, accepted), progress.since, link)
+            if state == "changing" or (market.epoch > progress.epoch and state != "gathering"):
+                state, reference = "negotiating", None
+            elif state == "converged":
+                state = "failed" if outlook and outlook.failed else "settled"
+            if outlook and outlook.solved != (market.epoch, market.since):
+                reference = None
         awaited = progress.silent if state == "gathering" else ()
         return PageStatus(
             state=state,
@@ -190,6 +244,7 @@ class Feed:
             # Its by-products may hold the parties' private data.
             reference=reference and Reference(reference.kind, reference.value),
             verdict=verdict,
+            market=market,
         )
 
 

@@ -1,14 +1,15 @@
 """A run's consistent states as frames for the page, thinned to a bounded size."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import groupby, islice
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from ...protocol.messages import Snapshot
-from ..store import Point, Store
+from ..store import Epoch, Point, Store
 
 MOST_FRAMES = 2000
 MOST_BYTES = 4_000_000  # of all frames as JSON, roughly
@@ -29,7 +30,7 @@ class AgentState(msgspec.Struct, frozen=True, array_like=True, gc=False):
     uses: list[int]
 
 
-class Frame(msgspec.Struct, frozen=True):
+class Frame(msgspec.Struct, frozen=True, omit_defaults=True):
     """A consistent state, as the changes since the frame before."""
 
     number: int
@@ -37,23 +38,41 @@ class Frame(msgspec.Struct, frozen=True):
     # The deals so far, and the welfare, at each state since the frame before; the last is this one.
     curve: list[tuple[int, float | None]]
     rows: list[AgentState]
+    # All who are away, and all the capacities that are known; None if they are as in the frame before.
+    gone: list[int] | None = None
+    capacities: dict[int, float] | None = None
+    # In a standing market: the epoch, and the stamp number since which figures and parties are the same.
+    epoch: int | None = None
+    since: int = 0
 
 
 class Replay:
-    def __init__(self) -> None:
+    """`capacities` gives those of an epoch, by name. A run that ends has the epoch None."""
+
+    def __init__(self, capacities: Callable[[int | None], Mapping[str, float]]) -> None:
         self.indices: dict[str, int] = {}
         self.frames: list[Frame] = []
         # How often frames were merged. In between they are only added to.
         self.thinnings = 0
+        self._thinned_until = -1
+        self._capacities_of = capacities
+        self._gone: list[int] = []
+        self._capacities: dict[int, float] = {}
+        self._epoch: Epoch | None = None
         self._bytes = 0
         self._opening = 0
         self._arrivals = 0
+
+    @property
+    def thinned(self) -> bool:
+        """Whether some states after the first have no frame of their own."""
+        return bool(self.frames) and self.frames[0].number < self._thinned_until
 
     def add_agents(self, names: Iterable[str]) -> None:
         for name in names:
             self.indices.setdefault(name, len(self.indices))
 
-    def read(self, store: Store, departures: Collection[int] = ()) -> bool:
+    def read(self, store: Store, departures: Mapping[str, int], standing: bool) -> bool:
         """Take in some of the new states, given the departures' stamp numbers. True if there may be more."""
         last = self.frames[-1].number if self.frames else -1
         points = store.history(after=last, most=MOST_FRAMES)
@@ -61,30 +80,59 @@ class Replay:
             return False
         snapshots = store.snapshots(after=last, until=points[-1].number)
         ahead, count = next(snapshots, None), 0
+        epochs = store.epochs(after=last)[::-1] if standing else []
         for point in points:
+            anew = point is points[0]
+            while epochs and epochs[-1].number <= point.number:
+                self._epoch, anew = epochs.pop(), True
             changes = {}
             while ahead is not None and ahead[1].stamp.number <= point.number:
                 changes[ahead[0]] = ahead[1]
                 self._arrivals += ahead[1].version == 1 and bool(self.frames)
                 ahead, count = next(snapshots, None), count + 1
-            self._add(point, changes, departures)
+            self._add(point, changes, departures, anew)
             if count >= SNAPSHOTS_A_READ:
                 return True
         return len(points) == MOST_FRAMES
 
-    def _add(self, point: Point, changes: dict[str, Snapshot], departures: Collection[int]) -> None:
+    def _add(
+        self, point: Point, changes: dict[str, Snapshot], departures: Mapping[str, int], anew: bool
+    ) -> None:
+        """Only a frame that begins `anew` can have other capacities than the one before."""
         self.add_agents(changes)
         if not self.frames:
             self._opening = point.number
-        # Every stamp is a deal, an arrival or a departure.
-        gone = sum(self._opening < number <= point.number for number in departures)
-        deals = point.number - self._opening - self._arrivals - gone
-        rows = [self._state(name, snapshot) for name, snapshot in changes.items()]
-        frame = Frame(point.number, point.round, [(deals, point.welfare)], rows)
+        away: Collection[str]
+        if (epoch := self._epoch) is not None:
+            away, deals = epoch.gone, epoch.deals + point.number - epoch.number
+        else:
+            # Every stamp is a deal, an arrival or a departure.
+            away = [name for name, number in departures.items() if number <= point.number]
+            went = sum(departures[name] > self._opening for name in away)
+            deals = point.number - self._opening - self._arrivals - went
+        gone, capacities = sorted(self.indices[n] for n in away if n in self.indices), self._capacities
+        if anew:
+            known = self._capacities_of(epoch.epoch if epoch else None)
+            capacities = {self.indices[name]: size for name, size in known.items() if name in self.indices}
+        frame = Frame(
+            point.number,
+            point.round,
+            [(deals, point.welfare)],
+            [self._state(name, snapshot) for name, snapshot in changes.items()],
+            gone=None if gone == self._gone else gone,
+            capacities=None
+            if capacities is self._capacities or capacities == self._capacities
+            else capacities,
+            epoch=epoch.epoch if epoch else None,
+            since=epoch.number if epoch else 0,
+        )
+        self._gone, self._capacities = gone, capacities
         self.frames.append(frame)
         self._bytes += _size(frame)
         if len(self.frames) > MOST_FRAMES or (self._bytes > MOST_BYTES and len(self.frames) > 4):
-            self._thin()
+            self.thinnings += 1
+            if not self._forget_epochs():
+                self._thin()
 
     def _state(self, name: str, snapshot: Snapshot) -> AgentState:
         return AgentState(
@@ -96,9 +144,30 @@ class Replay:
             [self.indices[other] for other in snapshot.uses[:MOST_USES] if other in self.indices],
         )
 
+    def _forget_epochs(self) -> bool:
+        """Fold the oldest frames into one, but none of the last epoch. True if that made room."""
+        frames, start = self.frames, 0
+
+        def fits() -> bool:
+            return len(frames) - start <= MOST_FRAMES // 2 and self._bytes <= MOST_BYTES // 2
+
+        while frames[start].since < frames[-1].since and not fits():
+            self._bytes -= _size(frames[start])
+            start += 1
+        first = replace(_merged(frames[: start + 1], 1), curve=frames[start].curve[-1:])
+        self._bytes += _size(first) - _size(frames[start])
+        self.frames = [first, *frames[start + 1 :]]
+        # The first frame has grown by what it took in, which is no reason to thin the others.
+        return (
+            len(self.frames) <= MOST_FRAMES // 2
+            and self._bytes - _size(first) * bool(start) <= MOST_BYTES // 2
+        )
+
     def _thin(self) -> None:
         """Merge frames into evenly spaced ones, until half of each budget is free."""
         first, *rest = self.frames
+        if not rest:
+            return
         span = rest[-1].number - first.number
         curve_stride = _stride(span, CURVE_POINTS)
         stride = _stride(span, MOST_FRAMES // 2)
@@ -109,8 +178,7 @@ class Replay:
             if self._bytes <= MOST_BYTES // 2 or len(rest) <= 2:
                 break
             stride *= 2
-        self.frames = [first, *rest]
-        self.thinnings += 1
+        self.frames, self._thinned_until = [first, *rest], rest[-1].number
 
 
 def _stride(span: int, pieces: int) -> int:
@@ -121,7 +189,13 @@ def _stride(span: int, pieces: int) -> int:
 def _merged(frames: list[Frame], curve_stride: int) -> Frame:
     rows = {row.agent: row for frame in frames for row in frame.rows}
     curve = {(point[0] - 1) // curve_stride: point for frame in frames for point in frame.curve}
-    return Frame(frames[-1].number, frames[-1].round, list(curve.values()), list(rows.values()))
+    return replace(
+        frames[-1],
+        curve=list(curve.values()),
+        rows=list(rows.values()),
+        gone=next((frame.gone for frame in frames[::-1] if frame.gone is not None), None),
+        capacities=next((frame.capacities for frame in frames[::-1] if frame.capacities is not None), None),
+    )
 
 
 def _size(frame: Frame) -> int:

@@ -30,6 +30,7 @@ class Page:
     """The store need not exist yet. `host` is the name that the server listens on.
 
     With a `guard`, which raises to refuse a request for the run's states, the page answers under any name.
+    `brief` is called before each read of the store, to tell the feed what the store cannot.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Page:
         host: str,
         layout: Layout | None,
         guard: Callable[[Request], None] | None = None,
+        brief: Callable[[Feed], None] = lambda feed: None,
     ) -> None:
         self.feed = Feed(layout)
         # Set once a browser has fetched the page, and once it has been told the result.
@@ -46,7 +48,7 @@ class Page:
         self.routes = APIRouter(include_in_schema=False)
         self.routes.add_api_route("/", self._page, methods=["GET", "HEAD"])
         self.routes.add_api_route("/update", self._update)
-        self._store_path, self._host, self._guard = store_path, host, guard
+        self._store_path, self._host, self._guard, self._brief = store_path, host, guard, brief
         self._store: Store | None = None
         self._html, policy = document()
         self._headers = {
@@ -107,6 +109,7 @@ class Page:
         return Response(msgspec.json.encode(update), media_type="application/json", headers=self._headers)
 
     def _read(self) -> None:
+        self._brief(self.feed)
         try:
             self._store = self._store or Store(self._store_path)
             self.feed.read(self._store)

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ...economy.errors import InputError
+from ..output.log import log
 from . import options as o
 
 
@@ -26,6 +28,13 @@ def collector(
         str | None,
         typer.Option(metavar="[HOST:]PORT", help="Serve the live page there, and keep it up after the end."),
     ] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The broker's plan.json. If it is a standing market's, be that market's host.",
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder.")] = o.RUNS / "collector",
     resume: o.Resume = False,
     as_json: o.Json = False,
@@ -34,12 +43,25 @@ def collector(
 
     It logs each deal, and shows the result.
     """
+    from ...economy.slices import Plan
     from ..catalogue.plugins import load
     from ..deploy import keys
     from ..deploy.collector import Collection, collector_job
+    from ..deploy.state import AFRESH
+    from ..storage.files import read_json
     from .showing import show
 
     job = collector_job(keys.read_secret(key, "collector"), keys.read_public(admit), bind)
     files = load(plugins)
-    collection = Collection(o.Problem(source, plugins=plugins).load() if source else None, files, out)
+    scenario = o.Problem(source, plugins=plugins).load() if source else None
+    planned = read_json(plan, Plan) if plan else None
+    if planned is not None and planned.epoch is not None:
+        from .hosting import host
+
+        if scenario is None:
+            raise InputError("the host of a standing market needs the whole scenario", "SOURCE")
+        raise typer.Exit(host(job, scenario, files, planned.pace, out, page, as_json))
+    if planned is not None:
+        log.info(f"this is a run that ends, and not a standing market, so no figure can change. {AFRESH}")
+    collection = Collection(scenario, files, out)
     raise typer.Exit(collection.run(job, page, resume, lambda result: show(result, as_json)))

@@ -18,6 +18,10 @@ def compose(
         bool,
         typer.Option(help="Under Compose, serve the live page on 127.0.0.1 and keep it up after the end."),
     ] = True,
+    standing: Annotated[
+        bool,
+        typer.Option("--standing", help="Stay open after the result, so that the admin can change figures."),
+    ] = False,
     place: Annotated[
         list[str] | None,
         typer.Option(
@@ -33,7 +37,7 @@ def compose(
     from ..deploy.compose import STACK_FILE, write_deployment
     from ..deploy.services import deployment_of
 
-    deployment = deployment_of(problem.load(), pace or 0.0, problem.plugins or ())
+    deployment = deployment_of(problem.load(), pace or 0.0, problem.plugins or (), standing=standing)
     hosts = {service.agent: service.name for service in deployment.services if service.agent}
     hosts |= {service.name: service.name for service in deployment.services}
     places = o.pairs(place, "--place")

@@ -11,7 +11,9 @@ from ...protocol.address import is_loopback
 from ..drivers.signals import INTERRUPTED, stop_on_signals
 from ..output.log import log
 from ..output.terminal import number
+from ..service.answers import MarketState
 from ..service.http.app import serve_api
+from ..service.http.page import link_command
 from ..service.service import Service
 from .showing import show
 
@@ -19,6 +21,7 @@ from .showing import show
 _LOG_SECONDS = 1.0
 # The first result waits so long for its reference.
 _REFERENCE_SECONDS = 60.0
+IN_CLEAR = "tokens cross the network in clear, unless a TLS proxy stands in front of the market"
 
 
 def stay_open(stack: ExitStack, service: Service, host: str, port: int | None, as_json: bool) -> int:
@@ -29,16 +32,16 @@ def stay_open(stack: ExitStack, service: Service, host: str, port: int | None, a
     figures = service.registry.figures
     opened = f"goes on at epoch {figures.epoch}" if figures.epoch else "is open"
     log.info(f"The {figures.scenario.mechanism} market {opened}, at {url}. Ctrl-C stops it.")
-    log.info(f"Its tokens are in {service.folder.access}. The page at {url}/ asks for the admin's.")
+    log.info(f"Its tokens are in {service.folder.access}. For the admin's page: {link_command(service)}")
     if not is_loopback(host) and host != "::1":
-        log.warning("tokens cross the network in clear, unless a TLS proxy stands in front of the market")
+        log.warning(IN_CLEAR)
     follow(service, as_json)
     log.info("The market has stopped. The same command goes on from here.")
     return INTERRUPTED if signals[:1] == [signal.SIGINT] else 0
 
 
-def follow(service: Service, as_json: bool) -> None:
-    """Returns when the market is stopped."""
+def follow(service: Service, as_json: bool, then: Callable[[MarketState], None] = lambda state: None) -> None:
+    """Returns when the market is stopped. `then` is called once the first result has been shown."""
     _wait(service, lambda: service.rested_at(0))
     first = service.last_rest
     if (shown := first.view) is not None:
@@ -46,7 +49,8 @@ def follow(service: Service, as_json: bool) -> None:
         follower = service.follower
         _wait(service, lambda: follower.of(shown) or follower.problem != shown.problem, _REFERENCE_SECONDS)
         if not service.stop.is_set():
-            show(service.state(first, awaited=True), as_json, "/api/market")
+            show(state := service.state(first, awaited=True), as_json, "/api/market")
+            then(state)
     view = shown
     silent: tuple[str, ...] = ()
     while not service.stop.is_set():

@@ -61,6 +61,8 @@ class Collection:
         folder, scenario = self._folder, self._scenario
         if not (folder.info.exists() and folder.open().apart):
             folder.create(RunInfo(mode="live", apart=True), durable=True)
+        if folder.open().standing:
+            raise InputError("this folder holds a standing market; give its `plan` too", str(folder.path))
         state = State.in_folder(folder.path / "collector", "scenario.json")
         with ExitStack() as stack:
             signals = stack.enter_context(stop_on_signals(self._stop))

@@ -13,7 +13,8 @@ import yaml
 
 from ...economy.errors import InputError
 from ...economy.scenario import Scenario
-from ..storage.files import write_file
+from ...economy.slices import Plan
+from ..storage.files import read_if_written, write_file
 from .addresses import PAGE_PORT, PAGE_URL_VARIABLE
 from .keys import Key, read_secret
 from .services import DATA, PAGE_HOST, SETUP, Deployment, Service, deployment_of
@@ -26,6 +27,7 @@ SHIPPED_EXAMPLE, SHIPPED_PACE = "western-europe", 0.5
 _SECRETS = "/run/secrets"
 # Where the set-up service sees the volumes, and where in each it leaves the files.
 _PARTS, _GIVEN = "/parts", "given"
+# In a run that ends. A standing market would use up any number in time.
 _RESTARTS = 20
 _PORT = f"${{HAGGLER_PORT:-{PAGE_PORT}}}"
 
@@ -68,14 +70,20 @@ def write_deployment(deployment: Deployment, out: Path, places: Mapping[str, str
     return buildable
 
 
-def provision(scenario: Scenario, pace: float, parts: Path) -> None:
+def provision(scenario: Scenario, pace: float, parts: Path, *, standing: bool = False) -> None:
     """Give each service its files, in its own volume under `parts`. Keys from an earlier start stay."""
+    plan = parts / "broker" / _GIVEN / "plan.json"
+    begun = any(parts.glob("*/state")) or (parts / "collector" / "run").exists()
+    if standing and begun and (earlier := read_if_written(plan, Plan)) and earlier.epoch is None:
+        # The volumes hold a run that ends. It goes on as that, with the files that it began with.
+        write_file(parts / "collector" / _GIVEN / plan.name, plan.read_bytes(), private=True, durable=True)
+        return
 
     def kept_key(service: str) -> Key | None:
         path = parts / service / _GIVEN / f"{service}.key"
         return read_secret(path) if path.exists() else None
 
-    deployment = deployment_of(scenario, pace, kept_key=kept_key)
+    deployment = deployment_of(scenario, pace, kept_key=kept_key, standing=standing)
     for service in deployment.services:
         folder = parts / service.name / _GIVEN
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -85,27 +93,28 @@ def provision(scenario: Scenario, pace: float, parts: Path) -> None:
 
 def shipped_file(scenario: Scenario) -> str:
     """The repository's docker-compose.yml, which holds no secret: a set-up service makes the keys."""
-    services = deployment_of(scenario, SHIPPED_PACE).services
-    names = [service.name for service in services]
-    document = _compose_document(services, f"{DATA}/{_GIVEN}", page=True)
+    deployment = deployment_of(scenario, SHIPPED_PACE, standing=True)
+    names = [service.name for service in deployment.services]
+    document = _compose_document(deployment, f"{DATA}/{_GIVEN}", page=True)
     document["x-part"]["depends_on"] = {SETUP: {"condition": "service_completed_successfully"}}
     document["services"][SETUP] = _confined() | {
         "build": _build(".", VOLUMES=" ".join(names)),
         "network_mode": "none",
-        "command": f"provision {SHIPPED_EXAMPLE} --pace {SHIPPED_PACE} --out {_PARTS}",
+        "command": f"provision {SHIPPED_EXAMPLE} --pace {SHIPPED_PACE} --standing --out {_PARTS}",
         "volumes": [f"{_volume(name)}:{_PARTS}/{name}" for name in names],
     }
     return _text(
         document,
         f"`docker compose up` negotiates examples/{SHIPPED_EXAMPLE}.toml, with a container for each agent.",
-        f"Watch it at http://127.0.0.1:{PAGE_PORT}/. For a new run: `docker compose down --volumes`.",
+        f"Watch it at http://127.0.0.1:{PAGE_PORT}/. It then stays open, and its log says how",
+        "to change a figure. For a new market: `docker compose down --volumes`.",
         f"At the first start, `{SETUP}` puts each party's key and slice in that party's volume.",
         "Written by `make docker-compose.yml`; for a scenario of your own, see `haggler compose`.",
     )
 
 
 def _compose_file(deployment: Deployment, checkout: Path | None, page: bool) -> str:
-    document = _with_secrets(_compose_document(deployment.services, _SECRETS, page=page), deployment)
+    document = _with_secrets(_compose_document(deployment, _SECRETS, page=page), deployment)
     if checkout is not None:
         document["services"]["broker"]["build"] = _build(_literal(str(checkout)))
     return _text(document, "Written by `haggler compose`. Start it with `docker compose up`.")
@@ -115,10 +124,10 @@ def _stack_file(deployment: Deployment, places: Mapping[str, str]) -> str:
     """A swarm publishes a port on every interface, so it gets no page."""
     document = _with_secrets({"version": "3.8", **_document(deployment.services, _SECRETS)}, deployment)
     document["networks"]["parties"]["driver"] = "overlay"
-    document["x-part"]["deploy"] = _deploy()
+    document["x-part"]["deploy"] = _deploy(deployment)
     for name, node in places.items():
         placement = {"constraints": [f"node.hostname == {_literal(node)}"]}
-        document["services"][name]["deploy"] = _deploy() | {"placement": placement}
+        document["services"][name]["deploy"] = _deploy(deployment) | {"placement": placement}
     return _text(
         document, f"Written by `haggler compose`. Start it with `docker stack deploy -c {STACK_FILE} NAME`."
     )
@@ -142,14 +151,19 @@ def _document(services: Sequence[Service], folder: str) -> Block:
     }
 
 
-def _compose_document(services: Sequence[Service], folder: str, *, page: bool) -> Block:
-    document = _document(services, folder)
+def _compose_document(deployment: Deployment, folder: str, *, page: bool) -> Block:
+    document = _document(deployment.services, folder)
     document["x-part"].update(
         pull_policy="never",
         security_opt=["no-new-privileges:true"],
         mem_limit=_MEMORY,
-        restart=f"on-failure:{_RESTARTS}",
+        restart="on-failure" if deployment.standing else f"on-failure:{_RESTARTS}",
     )
+    if deployment.standing:
+        document["x-part"]["logging"] = {
+            "driver": "json-file",
+            "options": {"max-size": "10m", "max-file": "2"},
+        }
     if page:
         # The page shows everyone's standing, so it listens on a network that no agent is on.
         document["networks"]["outside"] = {}
@@ -171,10 +185,11 @@ def _confined() -> Block:
     return {"image": "${HAGGLER_IMAGE:-haggler}", "read_only": True, "cap_drop": ["ALL"]}
 
 
-def _deploy() -> Block:
+def _deploy(deployment: Deployment) -> Block:
+    attempts = {} if deployment.standing else {"max_attempts": _RESTARTS}
     return {
         "endpoint_mode": "dnsrr",
-        "restart_policy": {"condition": "on-failure", "delay": "1s", "max_attempts": _RESTARTS},
+        "restart_policy": {"condition": "on-failure", "delay": "1s", **attempts},
         "resources": {"limits": {"memory": _MEMORY}},
     }
 

@@ -34,10 +34,14 @@ class DealLog(Wrapper):
 
     def _tell(self, roster: Roster, reached: int) -> None:
         welfare = {point.number: point.welfare for point in self._store.history(self._told)}
+        standing = (progress := self._store.progress()) is not None and progress.epoch is not None
+        openings = {epoch.number for epoch in self._store.epochs(self._told)} if standing else set()
         snapshots = self._store.snapshots(self._told, reached)
         for stamp_number, group in groupby(snapshots, key=lambda item: item[1].stamp.number):
             parties = dict(sorted(group, key=lambda item: item[0]))
-            if all(snapshot.version > 1 for snapshot in parties.values()):
+            # Between two epochs, a stamp with one party is a new slice or a return.
+            between = standing and (stamp_number in openings or stamp_number not in welfare)
+            if all(snapshot.version > 1 for snapshot in parties.values()) and len(parties) > between:
                 users = {
                     name for name in parties if name in roster.members and roster.members[name].role == "user"
                 }

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,10 +11,10 @@ from msgspec.structs import replace
 from ...economy.errors import InputError, quoted
 from ...economy.slices import Plan, Slice
 from ...protocol.address import is_loopback, split, why_unreachable
-from ...protocol.messages import BROKER, COLLECTOR
+from ...protocol.messages import BROKER, COLLECTOR, LEFT
 from ...protocol.validation import Admission
 from ..drivers.job import Job
-from ..drivers.serve import serve
+from ..drivers.serve import Served, serve
 from ..drivers.signals import FAILURE, STOP_SIGNALS, TERMINATED, exit_status, stop_on_signals
 from ..output.log import log
 from ..run.resume import register_of
@@ -23,6 +24,9 @@ from ..storage.lock import is_held
 from .addresses import BROKER_PORT, COLLECTOR_PORT, advertised_address, bind_address, server_address
 from .keys import Key, server_key
 from .state import State
+
+# Before an agent calls a standing market again. The pause doubles while the agent keeps being dropped.
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1.0, 60.0
 
 
 def agent_job(key: Key, broker_key: Key, broker: str | None, bind: str | None, advertise: str | None) -> Job:
@@ -97,9 +101,10 @@ def serve_by_hand(job: Job, given: Slice | Plan, state: State, resume: bool) -> 
     # A host that shuts down, or a swarm that moves a task, is not a party that leaves. A local run ends
     # with its host, so there every signal means to go.
     signal.signal(signal.SIGTERM, _pause)
+    standing = given.standing if isinstance(given, Slice) else given.epoch is not None
     with stop_on_signals(stop, [signal.SIGINT] if job.key else STOP_SIGNALS):
-        status, reason, joined = serve(job, stop)
-    if job.kind == "broker" or (joined and status != FAILURE):
+        status, reason, joined = (_keep_calling if standing and job.kind == "agent" else serve)(job, stop)
+    if not standing and (job.kind == "broker" or (joined and status != FAILURE)):
         state.end(reason)
     elif reason.startswith("refused") and not state.begun:
         state.forget()
@@ -108,6 +113,24 @@ def serve_by_hand(job: Job, given: Slice | Plan, state: State, resume: bool) -> 
         return FAILURE
     log.info(f"done: {reason}")
     return exit_status(reason) if job.kind == "broker" else 0
+
+
+def _keep_calling(job: Job, stop: threading.Event) -> Served:
+    """An agent that is out of a standing market starts again, since the broker may let it back in."""
+    pause = 0.0
+    while True:
+        began = time.monotonic()
+        served = serve(job, stop)
+        if stop.is_set() or served.reason.startswith("refused"):
+            return served
+        afresh = served.reason == LEFT or time.monotonic() - began > _LONGEST_PAUSE_SECONDS
+        pause = _FIRST_PAUSE_SECONDS if afresh or not pause else min(2 * pause, _LONGEST_PAUSE_SECONDS)
+        if served.reason == LEFT:
+            log.info("this party has left the market; its agent waits until the admin brings it back")
+        else:
+            log.warning(f"{served.reason}; calling again in {pause:g} s")
+        if stop.wait(pause):
+            return Served(0, "stopped")
 
 
 def _pause(number: int, frame: object) -> None:

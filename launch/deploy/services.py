@@ -12,6 +12,7 @@ from ...economy.errors import InputError
 from ...economy.scenario import Scenario
 from ..catalogue import mechanisms, plugins
 from ..catalogue.sources import to_plain
+from ..service.figures import Figures
 from ..storage.files import json_bytes
 from ..storage.folder import slug
 from .addresses import AGENT_PORT, BROKER_PORT, COLLECTOR_PORT
@@ -42,6 +43,7 @@ class Service:
 class Deployment:
     services: list[Service]
     files: dict[str, bytes]
+    standing: bool
 
 
 def host_names(names: Iterable[str]) -> dict[str, str]:
@@ -62,10 +64,16 @@ def deployment_of(
     pace: float,
     plugin_files: Sequence[Path] = (),
     kept_key: Callable[[str], Key | None] = lambda service: None,
+    *,
+    standing: bool = False,
 ) -> Deployment:
     """`kept_key` gives the key that a service already has; the others get new ones."""
-    economy = mechanisms.economy_of(scenario.mechanism)
-    slices = economy.slices(scenario)
+    if standing:
+        figures = Figures(0, scenario, (), pace)
+        plan, slices = figures.plan, list(figures.slices.values())
+    else:
+        economy = mechanisms.economy_of(scenario.mechanism)
+        plan, slices = economy.plan(scenario), economy.slices(scenario)
     hosts = host_names(slice.name for slice in slices)
     owners: dict[str, tuple[KeyRole, str]] = {"broker": ("broker", ""), "collector": ("collector", "")}
     owners |= {hosts[slice.name]: (slice.role, slice.name) for slice in slices}
@@ -78,7 +86,7 @@ def deployment_of(
                 f"a container gets only single files, but it imports the package {package}", str(path)
             )
         sources |= {file.name: file.read_bytes() for _, file in beside}
-    plan = replace(economy.plan(scenario), pace=pace, gathering_seconds=GATHERING_SECONDS)
+    plan = replace(plan, pace=pace, gathering_seconds=GATHERING_SECONDS)
     files = {
         "broker.pub": keys["broker"].line(),
         "admitted.pub": b"".join(key.line() for key in keys.values()),
@@ -96,14 +104,15 @@ def deployment_of(
         return Service(host, agent, command, list(dict.fromkeys([*named, *code])))
 
     state, admit = f"--state {DATA}/state", "--admit {}/admitted.pub"
+    out = f"--out {DATA}/run" + " --plan {}/plan.json" * standing
     services = [
         service("broker", None, f"broker {{}}/plan.json {admit} --bind 0.0.0.0:{BROKER_PORT} {state}", ()),
         service(
             "collector",
             None,
-            f"collector {{}}/scenario.json {admit} --bind 0.0.0.0:{COLLECTOR_PORT} --out {DATA}/run",
+            f"collector {{}}/scenario.json {admit} --bind 0.0.0.0:{COLLECTOR_PORT} {out}",
         ),
     ]
     agent = f"--broker-key {{}}/broker.pub --bind 0.0.0.0:{AGENT_PORT} {state}"
     services += [service(host, name, f"agent {{}}/{host}.slice.json {agent}") for name, host in hosts.items()]
-    return Deployment(services, files)
+    return Deployment(services, files, standing)

@@ -51,6 +51,8 @@ def serve(
             machine = watcher = stack.enter_context(closing(ConnectionLog(machine, transport, job.broker)))
         status, reason = drive(machine, transport, journal, stop)
     transport.close(_GOODBYE_SECONDS)
+    if journal is not None:
+        journal.close()
     return Served(status, reason, watcher is not None and watcher.joined)
 
 

@@ -14,16 +14,18 @@ import msgspec
 
 from ... import __version__
 from ...collector.page.document import Recipe, render
+from ...collector.page.feed import Outlook
 from ...collector.store import Store
 from ...economy.errors import InputError
 from ...economy.outcome import Reference
 from ...economy.records import convert
 from ...economy.scenario import Scenario
-from ...economy.slices import Plan
+from ...economy.slices import Layout, Plan
 from ...protocol.messages import Status
 from ..catalogue import mechanisms
 from ..output.export import check_place
-from ..storage.files import read_if_written, read_json, write_file
+from ..storage import journal
+from ..storage.files import json_bytes, read_if_written, read_json, write_file
 from ..storage.folder import RunFolder
 from .reference import ReferenceSolver
 
@@ -44,6 +46,15 @@ class _Result(msgspec.Struct, kw_only=True):
     gap: float | None
     deals: int
     details: _Details
+    epoch: int | None = None
+
+
+class _Figures(msgspec.Struct):
+    """What a report needs of a record of figures.journal. The records of tokens have no scenario."""
+
+    epoch: int = 0
+    scenario: dict[str, Any] | None = None
+    absent: tuple[str, ...] = ()
 
 
 def write_report(folder: RunFolder, output: Path) -> list[str]:
@@ -76,29 +87,33 @@ def _readable(store: Path) -> Iterator[Path]:
 
 
 def _render(folder: RunFolder, store: Store, remarks: list[str]) -> str:
-    scenario, result = _scenario(folder, remarks), _result(folder, store)
-    reference = None
+    stored = [record for record in journal.read(folder.figures, _Figures) if record.scenario]
+    figures = stored[-1] if stored else None
+    scenario, result = _scenario(folder, figures, remarks), _result(folder, store)
+    layout = mechanisms.economy_of(scenario.mechanism).layout(scenario) if scenario else Layout()
+    reference, outlook, progress = None, None, store.progress()
+    if figures is not None:
+        # The figures may be ahead of the agents, and then the feed shows no reference.
+        solved = (progress.epoch or 0, progress.since) if progress else None
+        outlook = Outlook(epoch=figures.epoch, layout=layout, solved=solved)
+        result = result if result and result.epoch == figures.epoch else None
     if result is None:
-        remarks.append("The run has no result yet; the report ends at its last consistent state.")
+        lack = "The market is open, or was killed" if figures else "The run has no result yet"
+        remarks.append(f"{lack}; the report ends at its last consistent state.")
         roster = store.roster()
         names = {party.name for _, _, party in scenario.parties()} if scenario else None
         if scenario and roster and not roster.departed and roster.members.keys() == names:
             solver = ReferenceSolver(inline=True)
             solver.start(scenario)
             reference = solver.result(threading.Event())
-    return render(
-        store,
-        _recipe(folder, store, scenario, result),
-        mechanisms.economy_of(scenario.mechanism).layout(scenario) if scenario else None,
-        msgspec.to_builtins(result),
-        reference,
-    )
+    recipe = _recipe(folder, store, scenario, result, figures)
+    return render(store, recipe, layout, msgspec.to_builtins(result), reference, outlook)
 
 
-def _scenario(folder: RunFolder, remarks: list[str]) -> Scenario | None:
+def _scenario(folder: RunFolder, figures: _Figures | None, remarks: list[str]) -> Scenario | None:
     if not folder.scenario.exists():
         return None
-    plain = read_json(folder.scenario, dict[str, Any])
+    plain = (figures and figures.scenario) or read_json(folder.scenario, dict[str, Any])
     if plain.get("mechanism") not in mechanisms.names():
         remarks.append("The run's mechanism is not built in; name its file with `plugins` to draw its map.")
         return None
@@ -115,7 +130,13 @@ def _result(folder: RunFolder, store: Store) -> _Result | None:
     return result if result and (progress is None or progress.deals == result.deals) else None
 
 
-def _recipe(folder: RunFolder, store: Store, scenario: Scenario | None, result: _Result | None) -> Recipe:
+def _recipe(
+    folder: RunFolder,
+    store: Store,
+    scenario: Scenario | None,
+    result: _Result | None,
+    figures: _Figures | None,
+) -> Recipe:
     kept = [folder.scenario, *([folder.result] if result else [])]
     files = {path.name: path.read_text(encoding="utf-8") for path in kept if path.exists()}
     if folder.scenario.name not in files:
@@ -128,6 +149,13 @@ def _recipe(folder: RunFolder, store: Store, scenario: Scenario | None, result: 
     if scenario is None or _has_plugins(scenario):
         command += " --plugin FILE"
         advice += " The run used a plug-in, which the report does not hold."
+    if figures is not None:
+        files[folder.scenario.name] = json_bytes(figures.scenario).decode()
+        advice += f" The scenario has the market's figures at epoch {figures.epoch}, which the command"
+        advice += " negotiates from the start, so its deals will differ."
+        if figures.absent:
+            advice += f" It still lists those who have left: {', '.join(figures.absent)}."
+        return Recipe(advice, command, files)
     plan = read_if_written(folder.plan, Plan)
     if plan is not None and plan.activation == "async":
         if not simulated:

@@ -149,7 +149,7 @@ def result_of(collector, folder):
     return json.loads((folder / "result.json").read_text())
 
 
-def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
+def test_compose_up_negotiates_the_shipped_example_and_stays_open(project, says, wait_until, tmp_path):
     expected = haggler.run("western-europe", simulate=True)
     compose = project("shipped", ROOT)
     agents = set(compose("config", "--services").split()) - {"setup", "broker", "collector"}
@@ -170,7 +170,7 @@ def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
     assert sh("docker", "exec", containers["bank"], "python3", "-c", call).stdout.strip() != "0"
     compose("up", "--detach", "broker")
     containers = compose.containers()
-    says(compose, "collector", "the page stays up")
+    says(compose, "collector", "Or with curl")
 
     log, result = log_of(containers["collector"]), result_of(containers["collector"], tmp_path)
     assert (result["status"], result["allocation"]) == ("converged", expected.allocation)
@@ -180,10 +180,18 @@ def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     assert b"<html" in direct.open(f"http://127.0.0.1:{compose.port}/", timeout=30).read()
 
-    others = [containers[name] for name in containers if name != "collector"]
-    assert set(sh("docker", "wait", *others, timeout=PATIENCE_SECONDS).stdout.split()) == {"0"}
+    # As the log says.
+    assert "\n  docker compose exec -T collector haggler link /data/run\n" in log
+    url, token = compose("exec", "-T", "collector", "haggler", "link", "/data/run").strip().split("/#")
+    assert url == f"http://127.0.0.1:{compose.port}"
+    assert json.load(direct.open(f"{url}/update", timeout=30))["status"]["state"] == "settled"
+    market = haggler.connect(url, token)
+    market.leave("bank")
+    assert "bank" not in market.state(after=1).allocation
+
     for name, container in containers.items():
         facts = inspect(container)
+        assert facts["State"]["Running"] == (name != "setup") and token not in log_of(container)
         assert facts["Config"]["User"] == "10001:10001" and facts["RestartCount"] == 0
         assert name == "setup" or [m["Name"] for m in facts["Mounts"]] == [f"{compose.name}_{name}-data"]
         published = [
@@ -194,8 +202,15 @@ def test_compose_up_negotiates_the_shipped_example(project, says, tmp_path):
     # The set-up service has run twice by now, and must not have replaced a key.
     sh("docker", "cp", f"{containers['bank']}:/data/given/bank.key", tmp_path)
     assert (tmp_path / "bank.key").read_text() == bank_key
-    compose("up", "--detach", "bank")
-    says(compose, "bank", "is over (converged)")
+
+    for name in ("collector", "broker", "bank"):
+        os.kill(inspect(containers[name])["State"]["Pid"], signal.SIGKILL)
+    wait_until(
+        lambda: log_of(containers["collector"]).count("Or with curl") == 2, PATIENCE_SECONDS, compose.logs
+    )
+    market.join("bank", {"source": "London", "target": "Frankfurt", "traffic": 6, "value": 700})
+    state = market.state(after=2)
+    assert state.epoch == 2 and state.allocation["bank"] and state.details["silent"] == []
 
 
 def test_a_run_converges_though_one_agent_is_killed_and_another_cut_off(project, says, start, tmp_path):

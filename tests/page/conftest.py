@@ -1,5 +1,6 @@
 """A hand-written run store, a page server and a real browser."""
 
+import re
 import shutil
 from contextlib import ExitStack, closing
 
@@ -174,4 +175,6 @@ def browser(chromium):
     page.errors()
     yield page
     page.open("about:blank")
-    assert [error for error in page.errors() if "net::ERR_" not in error] == []
+    # A refusal by the server is the page's to show.
+    expected = re.compile(r"net::ERR_|responded with a status of (401|403|404|422)")
+    assert [error for error in page.errors() if not expected.search(error)] == []

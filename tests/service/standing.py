@@ -18,7 +18,7 @@ class Standing:
     def __init__(self, source=None, **settings):
         self.figures = Figures(0, sources.load(source, **settings).scenario, (), 0.0)
         self.remarks, self.views, self.deals = [], [], 0
-        store = Store(None, writer=True)
+        self.store = store = Store(None, writer=True)
         self.simulator = SimulatedMarket(self.figures.plan, store, lambda: self.figures, self._published)
         self.simulator.settle(threading.Event())
 

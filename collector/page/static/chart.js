@@ -1,6 +1,13 @@
 // Plots the welfare against the deals made, beside the reference; or the gap, on a logarithmic scale.
+// The last few epochs of a standing market stand side by side, each as wide as the others.
 
-const WELFARE_KINDS = { sum: "Welfare", geometric: "Welfare (geometric mean)", minimum: "Welfare (of the worst off)" };
+const WELFARE_KINDS = {
+  sum: "Welfare",
+  geometric: "Welfare (geometric mean)",
+  minimum: "Welfare (of the worst off)",
+  satisfaction: "Satisfaction (1 if all wants are met)",
+};
+const MOST_EPOCHS = 6;
 const SMALLEST_GAP = 1e-9;
 
 // About `count` round values within a range.
@@ -33,33 +40,75 @@ class Chart {
     const height = (welfare) =>
       logarithmic && welfare !== null ? Math.log10(Math.max(Math.abs(run.gapOf(welfare)), SMALLEST_GAP)) : welfare;
     const curve = (frames) => frames.flatMap((frame) => frame.curve).map(([deals, welfare]) => [deals, height(welfare)]);
-    const past = curve(run.frames.slice(0, run.cursor + 1));
-    const whole = ahead ? curve(run.frames) : past;
+    const bands = this.#epochs(ahead, logarithmic ? 1 : MOST_EPOCHS).map((frames) => ({
+      epoch: frames[0].epoch,
+      past: curve(frames.filter(({ number }) => number <= run.frame.number)),
+      whole: curve(frames),
+    }));
     const target = logarithmic ? null : (run.reference?.value ?? null);
-    const values = [...whole.map(([, value]) => value), target].filter((value) => value !== null);
-    const { x, y, box } = this.#axes(values, Math.max(whole.at(-1)[0], 4), logarithmic);
-    if (target !== null) {
-      this.#add("line", { class: "reference", x1: box.left, x2: box.right, y1: y(target), y2: y(target) });
-    }
-    const path = (points) =>
-      points
-        .map(([deals, value], i) => {
-          if (value === null) return "";
-          return `${i && points[i - 1][1] !== null ? "L" : "M"}${x(deals).toFixed(1)} ${y(value).toFixed(1)}`;
-        })
-        .join("");
-    if (ahead) this.#add("path", { class: "ahead", d: path(whole) });
-    this.#add("path", { class: "welfare", d: path(past) });
+    const values = [...bands.flatMap(({ whole }) => whole.map(([, value]) => value)), target].filter((value) => value !== null);
+    const { y, box } = this.#axes(values, logarithmic);
+    const width = (box.right - box.left) / bands.length;
+    let end = null;
+    bands.forEach(({ epoch, past, whole }, i) => {
+      const [left, first] = [box.left + i * width, whole[0][0]];
+      const deals = whole.at(-1)[0] - first;
+      const marked = bands.length > 1 || epoch > 0;
+      const x = (value) => left + (width * (value - first)) / Math.max(deals, marked ? 1 : 4);
+      if (marked) this.#markEpoch(epoch, left, width, box);
+      else this.#markDeals(first, first + Math.max(deals, 4), x, box);
+      if (target !== null && i === bands.length - 1) {
+        this.#add("line", { class: "reference", x1: left, x2: box.right, y1: y(target), y2: y(target) });
+      }
+      // An epoch without a deal is a level line.
+      const drawn = (points) => (marked && !deals ? [...points, [first + 1, points[0][1]]] : points);
+      const path = (points) =>
+        drawn(points)
+          .map(([at, value], j, all) => {
+            if (value === null) return "";
+            return `${j && all[j - 1][1] !== null ? "L" : "M"}${x(at).toFixed(1)} ${y(value).toFixed(1)}`;
+          })
+          .join("");
+      if (end && end[1] !== null && past[0][1] !== null) {
+        this.#add("line", { class: "jump", x1: left, x2: left, y1: y(end[1]), y2: y(past[0][1]) });
+      }
+      if (ahead) this.#add("path", { class: "ahead", d: path(whole) });
+      this.#add("path", { class: "welfare", d: path(past) });
+      end = [x(drawn(past).at(-1)[0]), past.at(-1)[1]];
+    });
     if (target !== null) {
       const label = `${run.reference.kind} ${number(target, 6)}`;
       this.#add("text", { class: "reference end", x: box.right, y: y(target) - 8 }, label);
     }
-    const [deals, value] = past.at(-1);
-    if (value !== null) this.#add("circle", { class: "now", cx: x(deals), cy: y(value), r: 4.5 });
+    if (end[1] !== null) this.#add("circle", { class: "now", cx: end[0], cy: y(end[1]), r: 4.5 });
     else this.#add("text", { class: "middle", x: (box.left + box.right) / 2, y: box.bottom / 2 }, "The welfare is not finite here.");
   }
 
-  #axes(values, deals, logarithmic) {
+  // The frames of the epoch on show and of some before it. A run that ends is one epoch.
+  #epochs(ahead, most) {
+    const { frames, cursor, frame } = this.run;
+    const epochs = [];
+    for (const one of ahead ? frames.filter(({ since }) => since <= frame.since) : frames.slice(0, cursor + 1)) {
+      if (one.opens) epochs.push([]);
+      epochs.at(-1).push(one);
+    }
+    return epochs.slice(-most);
+  }
+
+  #markEpoch(epoch, left, width, box) {
+    const label = `epoch ${WHOLE.format(epoch)}`;
+    this.#add("line", { class: "epoch", x1: left, x2: left, y1: box.top - 8, y2: box.bottom + 6 });
+    this.#add("text", { class: "middle", x: left + width / 2, y: box.bottom + 18 }, label.length * 7 < width ? label : epoch);
+  }
+
+  #markDeals(first, last, x, box) {
+    for (const tick of ticks(first, last, 7, 1).filter((tick) => x(tick) < box.right - 50)) {
+      this.#add("text", { class: "middle", x: x(tick), y: box.bottom + 18 }, WHOLE.format(tick));
+    }
+    this.#add("text", { class: "end", x: box.right + 6, y: box.bottom + 18 }, "deals");
+  }
+
+  #axes(values, logarithmic) {
     let [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
     const flat = high - low <= 1e-5 * Math.abs(high);
     const margin = flat ? Math.abs(high) * 0.05 || 1 : (high - low) * 0.04;
@@ -69,17 +118,12 @@ class Chart {
     const { width, height } = this.#svg.getBoundingClientRect();
     const left = 12 + 7.2 * Math.max(2, ...labels.map((label) => label.length));
     const box = { left, right: width - 14, top: 18, bottom: height - 22 };
-    const x = (value) => box.left + ((box.right - box.left) * value) / deals;
     const y = (value) => box.bottom - ((box.bottom - box.top) * (value - low)) / (high - low);
     levels.forEach((level, i) => {
       this.#add("line", { class: "grid", x1: box.left, x2: box.right, y1: y(level), y2: y(level) });
       this.#add("text", { class: "end", x: box.left - 7, y: y(level) + 4 }, labels[i]);
     });
-    for (const tick of ticks(0, deals, 7, 1).filter((tick) => x(tick) < box.right - 50)) {
-      this.#add("text", { class: "middle", x: x(tick), y: height - 4 }, WHOLE.format(tick));
-    }
-    this.#add("text", { class: "end", x: box.right + 6, y: height - 4 }, "deals");
-    return { x, y, box };
+    return { y, box };
   }
 
   #add(tag, attributes, text = "") {

@@ -49,7 +49,7 @@ class Graph {
     Object.assign(this.#pen, { lineCap: "round", lineJoin: "round" }).scale(ratio, ratio);
     geometry.arrange(width, height);
     const deals = this.#flashes.map(({ rows, since }) => [rows, clamp((now - since) / FLASH_MS, 0, 1)]);
-    const latest = run.atLatest && run.over ? null : run.dealAt(run.cursor);
+    const latest = run.atLatest && (run.over || run.status.state === "settled") ? null : run.dealAt(run.cursor);
     if (latest) deals.push([latest, 0]);
     if (geometry.drawing.shape === "map") this.#drawRoads();
     else this.#drawTies();
@@ -66,7 +66,7 @@ class Graph {
   // What each kind of mark means in this run, as [class of swatch, words].
   legend() {
     const { shape, spans, ties, surveyed } = this.run.scene.drawing;
-    const tint = this.run.agents.some((actor) => actor.capacity) ? ", darker is fuller" : "";
+    const tint = Object.keys(this.run.frames.at(-1)?.capacities ?? {}).length ? ", darker is fuller" : "";
     const nodes = ["node", `node: area is load${tint}`];
     const users = ["user", "user: area is what it holds"];
     const idle = ["idle", "user with nothing"];
@@ -108,7 +108,7 @@ class Graph {
   }
 
   #fullness(agent) {
-    const [{ peaks }, { capacity }] = [this.geometry, this.run.agents[agent]];
+    const [{ peaks }, capacity] = [this.geometry, this.run.capacityOf(agent)];
     return part(this.run.states[agent]?.load, capacity ? capacity * peaks.fullness : peaks.node);
   }
 
@@ -218,14 +218,14 @@ class Graph {
       if (!this.run.isGone(agent)) continue;
       const [{ x, y }, arm] = [middleOf(mark), clamp((mark.radius ?? 0) * 0.7, 4, 10)];
       const cross = [-arm, arm].map((rise) => [{ x: x - arm, y: y - rise }, { x: x + arm, y: y + rise }]);
-      this.#stroke(cross, health === "left" ? INK.grey : INK.ill, 2);
+      this.#stroke(cross, health === "dropped" ? INK.ill : INK.grey, 2);
     }
   }
 
   #drawShares(hub, mark) {
     const [run, pen] = [this.run, this.#pen];
     const held = run.present().filter((state) => state.agent !== hub && state.load > 0);
-    const whole = Math.max(run.agents[hub].capacity ?? 0, held.reduce((sum, state) => sum + state.load, 0));
+    const whole = Math.max(run.capacityOf(hub) ?? 0, held.reduce((sum, state) => sum + state.load, 0));
     this.#disc(mark, mark.radius, "#e9edf2");
     let angle = -TURN / 4;
     held.forEach((state, index) => {

@@ -63,7 +63,8 @@ class Labels {
   #caption(agent) {
     const [state, actor] = [this.run.states[agent], this.run.agents[agent]];
     if (actor.role === "user") return inOrder(shortened(state.holding, 30));
-    return actor.capacity ? `${number(state.load)} of ${number(actor.capacity)}` : `load ${number(state.load)}`;
+    const capacity = this.run.capacityOf(state.agent);
+    return capacity ? `${number(state.load)} of ${number(capacity)}` : `load ${number(state.load)}`;
   }
 
   // Where a label may go, best first: below on a map, otherwise away from the middle.

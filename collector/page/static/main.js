@@ -15,6 +15,8 @@ class Page {
   mode = "following";
   selected = null;
   hovered = null;
+  // The server shows nothing without the admin's token.
+  locked = false;
   #speed = 0; // frames a second
   #due = 0;
   #stale = false;
@@ -24,27 +26,45 @@ class Page {
 
   constructor(live) {
     this.live = live;
+    if (live) {
+      const changed = (byUs) => {
+        if (byUs) this.mode = "following";
+        this.refresh();
+      };
+      this.access = new Access(changed);
+      this.editor = new Editor(this.run, this.access, (agent) => this.#select(agent), changed);
+    }
     this.#listenToReplay();
     this.#listenToPointer();
-    new ResizeObserver(() => this.refresh()).observe(byId("screen"));
+    const resizing = new ResizeObserver(() => this.refresh());
+    for (const id of ["screen", "progress"]) resizing.observe(byId(id));
   }
 
   absorb(update, jump) {
     const { run } = this;
     const known = JSON.stringify([run.sceneId, run.status]) === JSON.stringify([update.scene_id, update.status]);
     if (known && update.frames.length === 0) return;
+    // A new scene may number the agents differently.
+    const names = [this.selected, this.hovered].map((agent) => run.agents[agent]?.name);
     run.absorb(update);
+    [this.selected, this.hovered] = names.map((name) => run.indexOf(name));
     if (this.mode === "following") {
       run.seek(jump ? run.last : run.cursor);
       if (update.frames.length) this.#speed = Math.max(3, (run.last - run.cursor) / CATCH_UP_SECONDS);
     }
-    if (update.scene) drawLegend(this.graph.legend());
+    if (update.scene || update.frames.some((frame) => frame.capacities)) drawLegend(this.graph.legend());
     this.refresh();
   }
 
   refresh() {
     this.#stale = true;
     this.#request();
+  }
+
+  #select(agent) {
+    this.selected = agent;
+    this.editor?.pick(agent);
+    this.refresh();
   }
 
   #request() {
@@ -61,6 +81,8 @@ class Page {
     const focus = this.hovered ?? this.selected;
     this.graph.draw(now, focus, present);
     if (this.#stale && (!moving || now - this.#panelsAt >= PANEL_MS)) {
+      document.body.classList.toggle("locked", this.locked);
+      this.editor?.draw(this.locked);
       drawHeading(run, present);
       drawNews(run);
       drawCard(run, focus, present);
@@ -99,7 +121,7 @@ class Page {
     slider.disabled = byId("play").disabled = run.last < 1;
     byId("latest").disabled = this.mode === "following";
     byId("thinned").hidden = !run.thinned;
-    setText(byId("thinned"), `This run is long, so its replay is thinned to ${counted(run.frames.length, "state")}.`);
+    setText(byId("thinned"), `This ${run.market ? "market's history" : "run"} is long, so its replay is thinned to ${counted(run.frames.length, "state")}.`);
   }
 
   get #pausable() {
@@ -139,10 +161,7 @@ class Page {
       if (agent !== this.hovered) this.refresh();
       this.hovered = agent;
     };
-    const select = (agent) => {
-      this.selected = agent === this.selected ? null : agent;
-      this.refresh();
-    };
+    const select = (agent) => this.#select(agent === this.selected ? null : agent);
     const agentOfRow = (event) => Number(event.target.closest("tr").dataset.agent);
     canvas.addEventListener("pointerdown", () => (dragged = 0));
     canvas.addEventListener("pointermove", (event) => {
@@ -168,27 +187,28 @@ class Page {
   }
 }
 
-async function fetchUpdate(run) {
+async function fetchUpdate(page) {
+  const { run, access } = page;
   const query = new URLSearchParams({ scene: run.sceneId, replay: run.replayId, frames: run.frames.length });
-  try {
-    const response = await fetch(`update?${query}`, { signal: AbortSignal.timeout(POLL_MS.timeout) });
-    return response.ok ? await response.json() : null;
-  } catch {
-    return null;
-  }
+  const { status, body } = await access.ask(`update?${query}`);
+  const locked = [401, 403].includes(status);
+  if (locked !== page.locked) page.refresh();
+  page.locked = locked;
+  return status === 200 ? body : null;
 }
 
 async function follow(page) {
   // What happened while the page was away is not played out.
   let away = true;
   for (;;) {
-    const update = await fetchUpdate(page.run);
+    const update = page.locked && !page.access.token ? null : await fetchUpdate(page);
     if (update) page.absorb(update, away);
     away = !update || update.behind;
-    byId("connection").hidden = Boolean(update);
+    byId("connection").hidden = Boolean(update) || page.locked;
     setText(byId("connection"), page.run.over ? "the server has closed" : "connection lost; trying again");
     byId("connection").className = page.run.over ? "" : "failed";
-    const wait = update?.behind ? 0 : !update || page.run.status.verdict ? POLL_MS.quiet : POLL_MS.busy;
+    const quiet = update ? page.run.status.verdict : !page.locked;
+    const wait = update?.behind ? 0 : quiet ? POLL_MS.quiet : POLL_MS.busy;
     await new Promise((resolve) => setTimeout(resolve, wait));
   }
 }

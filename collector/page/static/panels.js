@@ -1,14 +1,16 @@
 // The parts of the page that are words: the heading, the latest deals, the result and an agent's card.
 
 const STATE_WORDS = { gathering: "starting", limit: "stopped at its limit" };
-const ENDING_WORDS = { converged: "Converged", limit: "Stopped at its limit", interrupted: "Interrupted", failed: "Failed" };
+const ENDING_WORDS = {
+  converged: "Converged", settled: "Settled", limit: "Stopped at its limit", interrupted: "Interrupted", failed: "Failed",
+};
 const TICKER_LINES = 5;
 const NAMED_PARTIES = 5;
 const SHOWN_SCENARIO = 200000; // characters
 
 function drawHeading(run, present) {
   const { scene, status, frame } = run;
-  const pending = run.over && !run.atLatest ? "negotiating" : status?.state;
+  const pending = (run.over || run.market) && run.frame && !run.atLatest ? "negotiating" : status?.state;
   const state = present ? (pending ?? "gathering") : "replay";
   setText(byId("state"), STATE_WORDS[state] ?? state);
   byId("state").className = state;
@@ -20,9 +22,10 @@ function drawHeading(run, present) {
   const title = scene ? `${visible(scene.mechanism)} with ${visible(scene.strategy)}` : "Haggler";
   setText(byId("title"), title);
   document.title = scene ? `${title} · Haggler` : title;
-  const users = run.agents.filter((actor) => actor.role === "user").length;
-  const nodes = run.agents.length - users;
-  const links = scene && Object.keys(scene.drawing.spans).length === nodes;
+  const counts = run.market && frame ? run.present().map(({ agent }) => run.agents[agent]) : run.agents;
+  const users = counts.filter((actor) => actor.role === "user").length;
+  const nodes = counts.length - users;
+  const links = scene && Object.keys(scene.drawing.spans).length >= nodes;
   const facts = scene && [
     counted(users, "user"),
     nodes && counted(nodes, links ? "link" : "node"),
@@ -31,6 +34,8 @@ function drawHeading(run, present) {
     counted(status.messages, "message"),
   ];
   setText(byId("subtitle"), (facts ?? []).filter(Boolean).join(" · "));
+  byId("epoch-figure").hidden = !run.market;
+  if (run.market) setText(byId("epoch"), WHOLE.format(run.atLatest ? run.market.epoch : frame.epoch));
   const verdict = run.atLatest ? status?.verdict : null;
   const welfare = verdict ? verdict.welfare : (frame?.welfare ?? null);
   setText(byId("welfare"), number(welfare, 6));
@@ -49,25 +54,37 @@ function tickerLine(run, index) {
   const parties = run.dealAt(index)?.toSorted((a, b) => isUser(b) - isUser(a));
   let words = [`${counted(frame.deals - before.deals, "deal")} among ${counted(frame.rows.length, "agent")}`];
   const users = parties?.filter(isUser).length;
-  if (users > NAMED_PARTIES && users === parties.length - 1) {
+  const went = [...frame.gone].filter((agent) => !before.gone.has(agent));
+  const each = (agents, verb) => agents.map((agent) => [named(run.agents[agent].name), ` ${verb(run.agents[agent])}`]);
+  const goings = each(went, ({ departure }) => (!departure ? "went away" : departure === "left" ? "left" : "was dropped"));
+  if (frame.opens) {
+    const known = (agent) => run.frames.slice(0, index).some(({ rows }) => rows.some((row) => row.agent === agent));
+    const joined = frame.rows.slice(0, NAMED_PARTIES).map((row) => row.agent).filter((agent) => !known(agent));
+    const back = frame.back.filter((agent) => !run.isGone(agent));
+    const events = [...goings, ...each(back, () => "is back"), ...each(joined, () => "joined")];
+    const quiet = frame.epoch === before.epoch ? "the agents go on" : "new figures";
+    words = events.length ? separated(events.slice(0, NAMED_PARTIES)).flat() : [quiet];
+    if (frame.deals > before.deals) words.push(`, and ${counted(frame.deals - before.deals, "deal")}`);
+  } else if (users > NAMED_PARTIES && users === parties.length - 1) {
     words = [...names(parties.slice(-1)), ` with ${counted(users, "user")}`];
   } else if (parties) {
     const more = parties.length - NAMED_PARTIES;
     words = [...names(parties.slice(0, 1)), parties.length > 1 ? " with " : "", ...names(parties.slice(1, NAMED_PARTIES))];
     if (more > 0) words.push(` and ${WHOLE.format(more)} more`);
   } else if (frame.number === before.number + 1) {
-    const gone = run.agents.find((actor) => actor.gone_at === frame.number);
-    words = gone ? [named(gone.name), gone.departure === "left" ? " left" : " was dropped"] : [...names(frame.rows), " joined"];
+    words = goings[0] ?? [...names(frame.rows), " joined"];
   }
   const change = frame.welfare === null || before.welfare === null ? null : frame.welfare - before.welfare;
   const gain = element("span", change <= -1e-12 ? "loss" : "gain", `${change >= 1e-12 ? "+" : ""}${number(change)}`);
   gain.title = "The change in welfare";
-  return element("li", "", element("span", "when", `round ${frame.round}`), element("span", "who", ...words), gain);
+  const when = frame.opens ? element("strong", "", `epoch ${frame.epoch}`) : element("span", "when", `round ${frame.round}`);
+  return element("li", "", when, element("span", "who", ...words), gain);
 }
 
 function resultLines(run) {
   const { state, rounds, deals, verdict } = run.status;
-  const lines = [element("p", "lead", `${ENDING_WORDS[state]} after ${counted(rounds, "round")} and ${counted(deals, "deal")}.`)];
+  const epoch = run.market ? ` at epoch ${WHOLE.format(run.market.epoch)},` : "";
+  const lines = [element("p", "lead", `${ENDING_WORDS[state]}${epoch} after ${counted(rounds, "round")} and ${counted(deals, "deal")}.`)];
   if (!verdict) return lines;
   const against = run.reference ? `${run.reference.kind} ${number(run.reference.value, 6)}` : "no reference";
   const gap = verdict.gap === null ? "" : `, gap ${percent(Math.abs(verdict.gap) < 1e-12 ? 0 : verdict.gap)}`;
@@ -100,13 +117,13 @@ function drawLegend(entries) {
 }
 
 function drawCard(run, agent, present) {
-  const [card, actor, state] = [byId("card"), run.agents[agent], run.states[agent]];
+  const [card, actor, state] = [byId("card"), run.agents[agent], run.agents[agent] && run.shownState(agent)];
   card.hidden = !actor;
   if (!actor) return;
   card.replaceChildren(
     element("strong", "", named(actor.name, 120)),
     element("p", "when", `${actor.role} · `, named(actor.strategy ?? ""), ` · ${run.health(agent, present)}`),
-    element("p", "", holdingOf(actor, state)),
+    element("p", "", holdingOf(run, agent)),
     element("p", "", `utility ${number(state?.utility, 6)}, paid ${number(state?.paid, 6)}`),
   );
 }

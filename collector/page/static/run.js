@@ -20,8 +20,8 @@ class Run {
     if (update.scene) this.scene = update.scene;
     else if (update.scene_id !== this.sceneId) this.scene = null;
     if (update.keep === 0) this.#latest = [];
-    const frames = update.frames.map((frame) => this.#unpack(frame));
-    this.frames = this.frames.slice(0, update.keep).concat(frames);
+    this.frames = this.frames.slice(0, update.keep);
+    for (const frame of update.frames) this.frames.push(this.#unpack(frame, this.frames.at(-1)));
     if (update.keep <= this.cursor) {
       this.cursor = -1;
       this.states = [];
@@ -33,13 +33,18 @@ class Run {
     this.thinned = update.thinned;
   }
 
-  #unpack(frame) {
+  #unpack(frame, before) {
     const rows = frame.rows.map(([agent, utility, paid, load, holding, uses]) => {
       this.#latest[agent] = { agent, utility, paid, load, holding, uses };
       return this.#latest[agent];
     });
     const [deals, welfare] = frame.curve.at(-1);
-    return { ...frame, rows, deals, welfare };
+    const gone = frame.gone ? new Set(frame.gone) : (before?.gone ?? new Set());
+    const { since = 0, capacities = before?.capacities ?? {} } = frame;
+    const opens = since !== before?.since;
+    // Those who came back as this epoch began.
+    const back = opens ? [...(before?.gone ?? [])].filter((agent) => !gone.has(agent)) : before.back;
+    return { ...frame, rows, deals, welfare, gone, capacities, since, opens, back };
   }
 
   seek(index) {
@@ -58,11 +63,12 @@ class Run {
     return this.states.filter((state) => !this.isGone(state.agent));
   }
 
-  // What counts as large. The last frame has a say, so that a replay shows loads growing.
+  // What counts as large. In a run that ends the last frame has a say, so that a replay shows loads growing.
   peaks() {
     const peaks = { user: 0, node: 0, utility: 0, fullness: 1 };
-    this.states.concat(this.#latest).forEach(({ agent, load, utility }) => {
-      const { role, capacity } = this.agents[agent];
+    this.states.concat(this.market ? [] : this.#latest).forEach(({ agent, load, utility }) => {
+      const [{ role }, capacity] = [this.agents[agent], this.capacityOf(agent)];
+      if (this.market && this.isGone(agent)) return;
       peaks[role] = Math.max(peaks[role], load);
       if (role === "user") peaks.utility = Math.max(peaks.utility, utility ?? 0);
       if (capacity) peaks.fullness = Math.max(peaks.fullness, load / capacity);
@@ -87,11 +93,32 @@ class Run {
   }
 
   get over() {
-    return ENDINGS.includes(this.status?.state);
+    const { state, verdict } = this.status ?? {};
+    return this.market ? Boolean(verdict) || state === "interrupted" : ENDINGS.includes(state);
   }
 
+  // Null in a run that ends.
+  get market() {
+    return this.status?.market ?? null;
+  }
+
+  // In a standing market it is that of the latest figures, and says nothing about earlier frames.
   get reference() {
-    return this.status?.reference ?? null;
+    return (this.frame?.since ?? 0) < (this.market?.since ?? 0) ? null : (this.status?.reference ?? null);
+  }
+
+  indexOf(name) {
+    const agent = this.agents.findIndex((actor) => actor.name === name);
+    return agent < 0 ? null : agent;
+  }
+
+  // What a party had agreed lapses when it leaves a standing market.
+  shownState(agent) {
+    return this.market && this.isGone(agent) ? undefined : this.states[agent];
+  }
+
+  capacityOf(agent) {
+    return this.frame?.capacities[agent];
   }
 
   gapOf(welfare) {
@@ -104,20 +131,22 @@ class Run {
   dealAt(index) {
     const frame = this.frames[index];
     const before = this.frames[index - 1];
-    const single = before && frame.number === before.number + 1 && frame.deals === before.deals + 1;
+    const single = before && !frame.opens && frame.number === before.number + 1 && frame.deals === before.deals + 1;
     return single ? frame.rows : null;
   }
 
   isGone(agent) {
-    return (this.agents[agent].gone_at ?? Infinity) <= (this.frame?.number ?? -1);
+    return Boolean(this.agents[agent].forgotten || this.frame?.gone.has(agent));
   }
 
   // Only the latest heartbeats are known, so silence and restarts belong to no earlier frame.
   health(agent, present) {
     const actor = this.agents[agent];
+    if (this.isGone(agent) && !actor.departure) return "away";
     if (this.isGone(agent)) return actor.departure === "left" ? "left" : "dropped";
     if (!this.states[agent]) return "not here yet";
     if (present && this.status.silent.includes(agent)) return "silent";
+    if (this.frame.back.includes(agent)) return "back";
     return present && actor.restarts ? "restarted" : "well";
   }
 }

@@ -3,14 +3,15 @@
 const MOST_LISTED = 2500;
 // Up to so many have room for more than a line each.
 const FEW_AGENTS = 20;
-const HEALTH_ORDER = ["silent", "dropped", "left", "restarted", "well", "not here yet"];
+const HEALTH_ORDER = ["silent", "dropped", "left", "away", "back", "restarted", "well", "not here yet"];
 const COLUMNS = ["name", "holds", "utility", "paid", "health"];
 const COUNTING = new Intl.Collator("en", { numeric: true });
 
-function holdingOf(actor, state) {
+function holdingOf(run, agent) {
+  const [actor, state, capacity] = [run.agents[agent], run.shownState(agent), run.capacityOf(agent)];
   if (!state) return "";
   if (actor.role === "user") return inOrder(visible(state.holding)) || "nothing";
-  return `load ${number(state.load)}${actor.capacity ? ` of ${number(actor.capacity)}` : ""}`;
+  return `load ${number(state.load)}${capacity ? ` of ${number(capacity)}` : ""}`;
 }
 
 class AgentTable {
@@ -40,7 +41,9 @@ class AgentTable {
     if (this.#scene !== run.scene) [this.#scene, this.#rows, this.#order] = [run.scene, [], null];
     byId("rows").classList.toggle("roomy", run.agents.length <= FEW_AGENTS);
     const wanted = byId("filter").value.trim().toLowerCase();
-    const all = run.agents.map((actor, agent) => ({ agent, actor, state: run.states[agent], health: run.health(agent, present) }));
+    const all = run.agents
+      .map((actor, agent) => ({ agent, actor, state: run.shownState(agent), health: run.health(agent, present) }))
+      .filter(({ actor }) => !actor.forgotten);
     const words = ({ actor, state, health }) => [actor.name, actor.role, actor.strategy, state?.holding, health].join("\n");
     const found = all.filter((entry) => !wanted || words(entry).toLowerCase().includes(wanted));
     const listed = found.sort((a, b) => this.#compare(a, b)).slice(0, MOST_LISTED);
@@ -61,7 +64,9 @@ class AgentTable {
     const role = b.actor.role.localeCompare(a.actor.role);
     const { column, sign } = this.#sorting;
     const crowded = this.run.scene.drawing.shape === "hub" && this.run.agents.length > FEW_AGENTS;
-    if (column === null) return health || role || (crowded ? (b.state?.load ?? 0) - (a.state?.load ?? 0) : 0);
+    // A standing market remembers many who have left.
+    const past = this.run.market ? (a.health === "left") - (b.health === "left") : 0;
+    if (column === null) return past || health || role || (crowded ? (b.state?.load ?? 0) - (a.state?.load ?? 0) : 0);
     if (column === "health") return sign * health;
     if (column === "name") return sign * COUNTING.compare(a.actor.name, b.actor.name);
     const key = column === "holds" ? "load" : column;
@@ -71,10 +76,11 @@ class AgentTable {
   #fill({ agent, actor, state, health }, selected) {
     const made = (this.#rows[agent] ??= { row: this.#newRow(agent, actor) });
     const { row } = made;
-    if (made.state !== state || made.health !== health) {
-      Object.assign(made, { state, health });
+    const capacity = this.run.capacityOf(agent);
+    if (made.state !== state || made.health !== health || made.capacity !== capacity) {
+      Object.assign(made, { state, health, capacity });
       const [, holds, utility, paid, healthCell] = row.cells;
-      holds.textContent = holds.title = holdingOf(actor, state);
+      holds.textContent = holds.title = holdingOf(this.run, agent);
       utility.textContent = brief(state?.utility);
       paid.textContent = brief(state?.paid);
       healthCell.textContent = health === "restarted" && actor.restarts > 1 ? `${actor.restarts} restarts` : health;

@@ -13,7 +13,6 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from .... import __version__
-from ....collector.page.server import Page
 from ....collector.page.webserver import WebServer, new_app
 from ....economy.errors import InputError, RunError
 from ....protocol.transport import raise_descriptor_limit
@@ -24,27 +23,36 @@ from ..leases import Leases
 from ..registry import MarketAccess
 from ..service import Service
 from .changing import changing_routes
-from .gate import Gate, answer, refusal, require_admin
+from .gate import Gate, answer, refusal
 from .leasing import lease_routes
 from .metrics import Metrics
 from .news import News
+from .page import link_command, market_page
 from .reading import reading_routes
 from .schema import ADMIN, REFUSALS, Health, Problem
 
 
 def serve_api(
-    stack: ExitStack, service: Service, host: str, port: int | None, *, open_page: bool = False
+    stack: ExitStack,
+    service: Service,
+    host: str,
+    port: int | None,
+    *,
+    open_page: bool = False,
+    published: str = "",
+    inside: str = "",
 ) -> str:
-    """Returns the address, which is then in access.json. With `open_page`, watching needs no token."""
+    """Returns the address, which is then in access.json. With `open_page`, watching needs no token.
+
+    In a container, others reach it at the address that is `published`, and commands begin with `inside`.
+    """
     raise_descriptor_limit()
     server = stack.enter_context(closing(_listen(service, host, port)))
     leases = Leases(service.folder.leases, time.monotonic())
-    figures = service.registry.figures
-    layout = figures.economy.layout(figures.scenario)
-    page = Page(service.folder.store, host, layout, None if open_page else require_admin)
+    page = market_page(service, host, open_page, inside + link_command(service))
     app = _app(service, News(service, server.loop), leases)
     app.include_router(page.routes)
-    service.registry.announce(server.url)
+    service.registry.announce(published or server.url)
     server.start(Gate(app, service.registry))
 
     @stack.callback
@@ -54,7 +62,7 @@ def serve_api(
         server.close()
         leases.close()
 
-    return server.url
+    return published or server.url
 
 
 def _listen(service: Service, host: str, port: int | None) -> WebServer:
