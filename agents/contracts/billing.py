@@ -1,12 +1,28 @@
-"""How a node arrives at its users' final bills."""
+"""Who takes part in final bills, and how a node arrives at them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from ...economy.contracts.bills import raised
-from ...protocol.contracts import BillLimit, BillRequest, Tariff
+from ...protocol.contracts import BillLimit, BillRequest, Quote, QuoteRequest, Tariff
 from ..negotiator import Moves, ask
 from .accounts import alike
+
+WHO_BILLS, I_BILL = QuoteRequest(()), Quote((), bills=True)
+
+
+class BillingPeers:
+    """Finds out who knows the billing messages. An older agent would never answer one."""
+
+    def __init__(self) -> None:
+        self._known: set[str] = set()
+
+    def among(self, names: Collection[str], peers: Collection[str]) -> Moves[list[str]]:
+        if unknown := [name for name in names if name not in self._known]:
+            answers = yield from ask(dict.fromkeys(unknown, WHO_BILLS), Quote)
+            self._known.update(name for name, answer in answers.items() if answer.bills)
+            self._known.intersection_update(peers)
+        return [name for name in names if name in self._known]
 
 
 def changed_bills(tariffs: Mapping[str, Tariff], accounts: Mapping[str, float]) -> Moves[dict[str, float]]:

@@ -33,6 +33,7 @@ from ...protocol.contracts import (
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
 from .accounts import among, billed, booked
+from .billing import I_BILL, WHO_BILLS, BillingPeers
 from .joint import JointMove, Prices, best_joint_move, changes_to_price
 from .user import TransitUser, UserHoldings
 
@@ -46,6 +47,10 @@ class BuybackUser(TransitUser):
         """Each node's price for taking the traffic on or off, until the broker says that it has changed."""
         return {}
 
+    @cached_property
+    def _billing(self) -> BillingPeers:
+        return BillingPeers()
+
     def turn(self, turn: Turn) -> Moves[bool]:
         if turn.stage != MOVE:
             return False
@@ -54,6 +59,9 @@ class BuybackUser(TransitUser):
             yield from self._refresh((yield from claim(self.candidates)))
             best = self._best_alone()
             return best is not None and (yield from self._take(best))
+        if turn.depth >= BILLING_DEPTH:
+            # Once now, rather than for each of the nodes that are about to ask at the same time.
+            yield from self._billing.among(self.holdings.route, self.peers)
         # Bills change no price, so they are no reason to search again.
         if turn.depth >= BILLING_DEPTH and self._known == self._rested_at:
             return False
@@ -100,6 +108,8 @@ class BuybackUser(TransitUser):
         return not (yield from self._take(Alternative(None, (), payments, 0.0)))
 
     def answer(self, asker: str, question: Body) -> Moves[Body | None]:
+        if question == WHO_BILLS:
+            return I_BILL
         if isinstance(question, BillRequest):
             return (yield from self._limit(asker, question.amount))
         if isinstance(question, ChoiceRequest) and self.setting.standing:
@@ -171,7 +181,8 @@ class BuybackUser(TransitUser):
         route = self.holdings.route
         if self.holdings.paid:
             return None
-        tariffs = yield from ask(dict.fromkeys(route if node in route else (), TariffRequest()), Tariff)
+        nodes = yield from self._billing.among(route if node in route else (), self.peers)
+        tariffs = yield from ask(dict.fromkeys(nodes, TariffRequest()), Tariff)
         own = self.holdings
         unbilled = math.fsum(price for name, price in own.prices.items() if name not in tariffs)
         most = min(limits(self.value - unbilled, tariffs).get(node, 0.0), amount)

@@ -1,6 +1,7 @@
 """A node: quotes marginal costs, bills its users, and under `myopic` chooses among offers and contracts."""
 
 import math
+from functools import cached_property
 
 from msgspec.structs import replace
 
@@ -26,7 +27,7 @@ from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, Negotiator, claim, propose
 from ..strategy import checked
 from .accounts import among, billed, booked
-from .billing import changed_bills
+from .billing import I_BILL, WHO_BILLS, BillingPeers, changed_bills
 from .group import best_group_move
 from .node_holdings import Contract, NodeHoldings
 from .strategy import ContractsNode
@@ -41,6 +42,10 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     # The holdings at which its last turn found nothing to change.
     _idle_at: NodeHoldings | None = None
 
+    @cached_property
+    def _billing(self) -> BillingPeers:
+        return BillingPeers()
+
     def standing(self) -> Standing:
         own = self.holdings
         load = math.fsum(own.flowing.values())
@@ -51,6 +56,8 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, QuoteRequest):
+            if question == WHO_BILLS:
+                return I_BILL
             load = self._load()
             return Quote(tuple([self._price(load, change) for change in question.changes]))
         if isinstance(question, EstimateRequest):
@@ -98,7 +105,11 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         if own.received:
             return False
         accounts = {u: paid for u, paid in own.accounts.items() if u in self.peers and u not in own.myopic}
-        bills = yield from changed_bills(among(self._tariffs(), self.peers), accounts)
+        tariffs = among(self._tariffs(), self.peers)
+        users = list({**accounts, **tariffs})
+        if (yield from self._billing.among(users, self.peers)) != users:
+            return False
+        bills = yield from changed_bills(tariffs, accounts)
         if not bills:
             return False
         if self.name not in (yield from claim(bills)):

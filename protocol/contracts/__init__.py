@@ -23,6 +23,8 @@ class Quote(Body, frozen=True, tag="quote"):
     """One price for each change: negative for a refund, None where the capacity forbids it."""
 
     prices: tuple[Finite | None, ...]
+    # In the answer of a node or a user to a request with no changes: it knows the messages of final bills.
+    bills: bool = False
 
 
 class Reroute(Body, frozen=True, tag="reroute"):

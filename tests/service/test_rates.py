@@ -1,3 +1,4 @@
+import statistics
 from random import Random
 
 import pytest
@@ -113,3 +114,15 @@ def test_each_random_change_ends_as_well_as_a_fresh_run(strategy, options, marke
             worst = max(worst, abs(result.welfare - fresh.welfare) / stakes)
     print(f"{strategy}, {options}: worst {worst:.2g}")
     assert worst < 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tolerance", [1e-7, 1e-3])
+def test_on_polska_one_users_change_takes_fewer_deals_than_a_fresh_run(tolerance):
+    market, shares = Standing("topohub:sndlib/polska", mechanism="rates", rules={"tolerance": tolerance}), []
+    change = RateChanges(market, Random(0))
+    for _ in range(11):
+        change.patch("utility")
+        shares.append(market.deals / change.fresh().deals)
+    print(f"polska, tolerance {tolerance:g}: median {statistics.median(shares):.3f}")
+    assert statistics.median(shares) < 1
