@@ -58,6 +58,12 @@ TEXTS: dict[str, Callable[[int], str]] = {
     "CSV, more columns": lambda rows: ",".join(f"g{n}" for n in range(rows)) + ("\n" + "1," * rows) * 3,
     "CSV, no header": lambda rows: ("1," * rows + "\n") * 3,
     "CSV, long form": lambda rows: "person,good,value\n" + each("p{0},a,{1}\np{0},b,1", rows),
+    "form, ranks": lambda rows: (
+        "Timestamp,Email,Name,Rank [a],Rank [b],Rank [c]\n"
+        + each("3/1/2026 9:14:02,p{0}@example.org,p{0},2,3,1", rows)
+    ),
+    "form, choices": lambda rows: "Name,1st choice,2nd choice\n" + each("p{0},Clay,Chess", rows),
+    "dicts": lambda rows: json.dumps({f"p{row}": {"a": row, "b": 1.5} for row in range(rows)}),
     "Spliddit": lambda rows: f"{rows} 3\n" + each("{0} {1} 5", rows) + "1 1 1",
     "PrefLib": lambda rows: "# NUMBER ALTERNATIVES: 4\n" + "1: 3,{1,4},2\n" * rows,
     "edge list": lambda rows: each("n{0} n{1} 10", rows),

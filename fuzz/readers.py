@@ -51,6 +51,13 @@ SEEDS = {
         "# c\n0 1 {'weight': 2}\n1 2 {}",
         "a,b\nb,c",
         "1 2 3\n2 3 4",
+        "Timestamp,Email,Name,Rank [a],Rank [b],Conflicts [a],Conflicts [b],Max\n"
+        "3/1/26 9:14,a@x,Al,1,2,,x,1\n3/2/26 9:14,a@x,al,2nd,1st,,,2\n,,Seats,2,1",
+        "Name,1st choice,2nd choice,Share,Conflicts\nAl,a,b,1/2,c\nBo,b,c,50%,",
+        "ID,Name,Which?\n1,Al,a;b;\n2,Bo,b",
+        ",Sat 7,,Sun 8\n,am,pm,am\nAl,OK,(OK),\nBo,no,coi,5 - yes\nCount,1,1,0",
+        "Date,Shift,Qty,Price,Al,Bo\n1 May,a,2,90,60,50\n1 May,b,1,5,40,50\nMax items,,,,1,2",
+        "paper,first,last,email,preference,conflict,seats\n1,A,L,a@x,-5X,,2\n1,B,O,b@x,,conflict,2",
         "Wishes, May\nname a\nAnn 1,5\nBob 2,-\nMean 1,8\n* note",
     ],
     "xlsx": [SHEET],
@@ -80,6 +87,8 @@ SEEDS = {
         '{"directed": 0, "graph": {"demands": {"1": {"2": 3}}}, '
         '"nodes": [{"id": 1, "pos": [1, 2]}, {"id": 2}], "edges": [{"source": 1, "target": 2}]}',
         "[[1, 2.5], [3, 4]]",
+        '{"valuations": {"a": {"x": 1}, "b": [2]}, "item_capacities": {"x": 2}, "agent_capacities": [1, 2], '
+        '"agent_conflicts": {"a": ["x"]}, "item_conflicts": {"x": ["0"]}}',
     ],
     "net": [NET],
     "trips": [TRIPS],
@@ -88,6 +97,7 @@ SEEDS = {
 # Pieces that the regular expressions look for, and that coverage alone would not lead to.
 WORDS = (
     "name person item value Total Average id email source target capacity traffic label Origin "
+    "rank choice 1st Capacity Min Max Share Count Year conflict yes no x Timestamp Description bid "
     "1,200 1.200 1e400 -0 nan € % # { } [ ] ( ) ; : ~ ``` sep= <!DOCTYPE &#0; &#xD800; \ufeff \u200b ² ٣ "
     '<c/> <row/> <f>A1</f> <c><v>7</v></c> <v/> "b" "e" "d" "XFD9" "hidden"'
 )
@@ -100,6 +110,10 @@ def check(found: object) -> None:
             assert names and all(names) and len(set(names)) == len(names)
         assert [len(row) for row in found.values] == [len(found.goods)] * len(found.people)
         assert all(0 <= value < math.inf for row in found.values for value in row)
+        by_person = (found.min_goods, found.max_goods, found.weights, found.conflicts)
+        assert set().union(*by_person) <= set(found.people)
+        assert set().union(found.copies, *found.conflicts.values(), *found.exclusive) <= set(found.goods)
+        assert all(count > 1 for count in found.copies.values())
     elif isinstance(found, Network):
         names = found.nodes + [each.name for each in (*found.edges, *found.demands)]
         assert all(names) and len(set(names)) == len(names) and found.edges and found.demands

@@ -111,6 +111,17 @@ AT = "5/2/2026 8:01:00"
         ("Week 1: first come /  / Name,desk,vase / Eva,5,1 / Finn,4,2", RATED),
         ("Name,Fri,Sat,Sun / Eva,Yes,Maybe,No / Finn,no,YES,if need be", POLLED),
         ("Rota,2026 / Name,Fri,Sat,Sun / Eva,✓,(✓), / Finn,,✓,(✓) / Total,1,1,0", POLLED),
+        ("Sat,Fri,Sun,Name / Maybe,Yes,No,Eva / No,No,No,Gus", "Eva: Sat=1 Fri=2 | Gus:"),
+        (
+            "Fri,Sat,Sun,Name / No,Yes,No,Eva / No,No,Yes,Gus / Yes,No,No,Hal",
+            "Eva: Sat=1 | Gus: Sun=1 | Hal: Fri=1",
+        ),
+        ("Eva,Finn,Item / 5,4,desk / 1,2,vase", RATED),
+        (
+            "reviewer,paper,bid / Eva,21.0,2 / Eva.,22,1 / Finn,22.0,2 / Total,65,5",
+            "Eva: 21=2 22=1 | Finn: 22=2",
+        ),
+        ("email,name,paper,bid / ,Eva,1,2 / e@x.org,Eva,2,1", "Eva: 1=2 2=1"),
         ("Name,Fri,Sat / Eva,x, / Finn,X,x", "Eva: Fri=1 | Finn: Fri=1 Sat=1"),
         ("Eva,yes,no,no / Finn,no,yes,no", "Eva: good 1=1 | Finn: good 2=1"),
         ("Name,Fri,Sat / Eva,TRUE,FALSE / Finn,TRUE,TRUE", "Eva: Fri=1 | Finn: Fri=1 Sat=1"),
@@ -209,6 +220,7 @@ def test_what_is_no_wish_is_left_out_and_named(desk, content, left_out):
     ("content", "limits"),
     [
         ("Name,desk,vase / Eva,5,1 / Finn,4,2 / Capacity,2,1", {"copies": {"desk": 2}, "leftovers": True}),
+        ("Name,desk,vase,Notes / Eva,5,1, / Finn,4,2, / Copies,2,1,ask Gus", {"copies": {"desk": 2}}),
         ("Name,desk,vase / Reviews needed,2,2 / Eva,5,1 / Finn,4,2", {"copies": {"desk": 2, "vase": 2}}),
         ("Item,Qty,Eva,Finn / desk,1,5,4 / vase,2,1,2 / rug,0,3,3", {"copies": {"vase": 2}}),
         ("Item,Qty,Eva,Finn / desk,1,5,4 / vase,4,1,2", {"copies": {"vase": 4}, "leftovers": True}),
@@ -289,6 +301,7 @@ def test_a_good_may_name_its_own_seats(desk):
         ("Absences /  / Name,Fri,Sat / Eva,1,0", "words", "1=conflict,0=1", "Eva: Sat=1 !Fri"),
         ("Name,a,b / Eva,5,-1 / Finn,4,2", "negative", "conflict", "Eva: a=5 !b | Finn: a=4 b=2"),
         ("Name,x1,x2,x3 / Eva,Clay,Chess,Drama / Finn,Chess,Drama,Clay", "table", "choices", RANKED),
+        ("email,name,paper,bid / e@x.org,Eva,1,2 / e@x.org,Evi,2,1", "people", "email", "e@x.org: 1=2 2=1"),
         ("Name,Choice 1,Choice 2 / Eva,2,1", "table", "choices", "Eva: 2=2 1=1"),
         ("11,7,3 / 11,8,1 / 12,7,2 / 12,9,3", "table", "long", "11: 7=3 8=1 | 12: 7=2 9=3"),
         ("Name,desk,vase / Eva,9,9 / Finn,4,2 / Eva,5,1", "repeats", "last", RATED),

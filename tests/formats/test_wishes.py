@@ -70,7 +70,7 @@ def test_a_clean_table_gives_no_remark_but_its_reading(desk):
         ("person,good,value\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6\nBob,lamp,0", None),
         ("Survey\nValue;ITEM;Name\n1200,5;piano;Ann\n7;lamp;Ann\n6;piano;Bob", "worth 0 (1 time"),
         ("person,good,value\nAnn,piano,1200.5\nann ,lamp,7\nBob,PIANO,6", '"ann" is taken as "Ann"'),
-        ("person,good,value\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6\nTotal,,1213.5", 'the row "Total"'),
+        ("person,good,value\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6\nTotal,,1213.5", "row 5 (a total)"),
         ("Ann,piano,1200.5\nAnn,lamp,7\nBob,piano,6", "person, good and value"),
         ("Ding;Person;Wert\npiano;Ann;1200,5\nlamp;Ann;7\npiano;Bob;6", "person, good and value"),
         ("name,item,EUR\nAnn,piano,1200.5\nAnn,lamp,7\nBob,piano,6", "options.table=wishes"),

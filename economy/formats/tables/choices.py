@@ -7,7 +7,7 @@ from typing import Literal
 
 from ..text.entries import listed, shown
 from ..text.limits import check_entries
-from ..text.names import Spellings, folded, phrase
+from ..text.names import Answered, folded, phrase
 from ..text.numbers import Numbers
 from . import headings, questions, words
 from .form import Form, Line
@@ -102,7 +102,7 @@ def list_columns(form: Form, lines: list[Line]) -> list[Line]:
 def answers_in(form: Form, rows: list[InputRow], lines: list[Line], style: Style) -> Answers:
     """Sets the reading's goods, and gives each person's rank or tick for each of them."""
     table, reading = form.table, form.reading
-    goods = Spellings(form.options)
+    goods = Answered(form.options)
     chosen: list[dict[int, int]] = []
     lone = style == "ranked" or len(lines) == 1
     for row in rows:

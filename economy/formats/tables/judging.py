@@ -41,6 +41,12 @@ class Judge:
     def is_kept(self, line: Line) -> bool:
         return bool(self._form.keep) and self._form.keep.has(*line.names)
 
+    def is_aside(self, line: Line) -> bool:
+        """Whether it plainly holds remarks or the like, so that a line across it may hold anything there."""
+        claim = claim_of(line.name, self._side)
+        named = claim is not None and claim.plain and claim.role in ("text", "detail", "conflicts")
+        return named and self._form.kind(line.cells) != "number"
+
     def by_name(self, lines: list[Line]) -> list[Line]:
         """The lines that are left once the options and the names have had their say."""
         return [line for line in lines if not self._form.is_skipped(line) and self._stays(line)]

@@ -99,7 +99,8 @@ def _text_test(table: InputTable) -> Callable[[InputRow], bool]:
 
     def is_text(row: InputRow) -> bool:
         answers = sum(kind_of(cell) in ANSWERS for cell in row.cells[1:])
-        return row.is_text and (not answers or is_corner(row.cells[0]) or not row.cells[0])
+        corner = not row.cells[0] or (is_corner(row.cells[0]) and kind_of(row.cells[0]) != "word")
+        return row.is_text and (not answers or corner)
 
     return is_text
 

@@ -6,7 +6,7 @@ from ...data import Valuations
 from ...errors import counted
 from ..text.entries import shown
 from ..text.limits import check_entries
-from ..text.names import Spellings, folded, keyword
+from ..text.names import Answered, Names, folded, keyword
 from . import headings, words
 from .form import Form, Line, name_in
 from .judging import LIMIT_OF
@@ -15,7 +15,7 @@ from .layout import ValueOptions
 from .margins import SAID
 from .meaning import Answers, interpret
 from .naming import address_column, person_columns
-from .respondents import key_column, told_apart
+from .respondents import key_column, key_in, told_apart
 from .table import InputRow, InputTable
 
 # HotCRP adds a letter for expertise to a preference, and takes one of -100 or less for a conflict.
@@ -31,10 +31,12 @@ def read_long(table: InputTable) -> Valuations:
     form = Form(table)
     reading = form.reading
     named, good, value = _columns(form)
-    table.skip_total((named[0], good))
+    last = table.rows[-1]
+    if table.rows[1:] and keyword(last.cells[named[0]] or last.cells[good]) in headings.TOTAL:
+        reading.leave_out("row", str(table.rows.pop().line), "a total")
     table.check_no_overflow()
     rows = [row for at, row in enumerate(table.rows) if not _is_skipped(form, at, named, good)]
-    goods = Spellings(table.options)
+    goods = Answered(table.options)
     keyed = key_column(form, named)
     people = _people(form, rows, named, None if keyed in (good, value) else keyed)
     pairs = [(person, goods.index(table.entry(row, good))) for person, row in zip(people, rows, strict=True)]
@@ -125,16 +127,27 @@ def _is_skipped(form: Form, at: int, named: list[int], good: int) -> bool:
 
 def _people(form: Form, rows: list[InputRow], named: list[int], keyed: int | None) -> list[int]:
     """Sets the reading's people, and gives each row's. Namesakes differ by their address or number."""
-    spellings = Spellings(form.options)
+    table, spellings = form.table, Answered(form.options)
+    keys = [folded(key_in(row, keyed)) for row in rows]
+    cells = (
+        table.entry(row, named[0]).reading(name_in(row, named) or key)
+        for row, key in zip(rows, keys, strict=True)
+    )
+    names = list(map(spellings.index, cells))
+    owners: dict[str, int] = {}
+    usual: dict[int, str] = {}
+    for row, name, key in zip(rows, names, keys, strict=True):
+        if key and owners.setdefault(key, name) != name:
+            raise table.entry(row, keyed or 0).error(
+                f"this belongs to {shown(spellings.names[owners[key]])} and to "
+                f"{shown(spellings.names[name])}; "
+                "say which column tells the people apart: `options.people=HEADING`"
+            )
+        usual[name] = usual.get(name) or key
     index: dict[tuple[int, str], int] = {}
-    keys: dict[int, str] = {}
-    found = []
-    for row in rows:
-        key = "" if keyed is None else folded(row.cells[keyed])
-        name = spellings.index(form.table.entry(row, named[0]).reading(name_in(row, named) or key))
-        keys[name] = key or keys.get(name, "")
-        found.append(index.setdefault((name, keys[name]), len(index)))
-    form.reading.people = told_apart([spellings.names[name] for name, _ in index], [key for _, key in index])
+    found = [index.setdefault((n, key or usual[n]), len(index)) for n, key in zip(names, keys, strict=True)]
+    people = told_apart([spellings.names[name] for name, _ in index], [key for _, key in index])
+    form.reading.people = list(map(Names().claim, people))
     return found
 
 

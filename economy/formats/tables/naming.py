@@ -88,6 +88,8 @@ def _good_columns(form: Form, columns: list[int]) -> list[int]:
             break
     # A good that is listed twice is a fault to be named, but a person's course may well recur.
     alone = not person_columns(form, columns) and not address_column(form, columns)
+    if alone and not named and columns and not _holds_names(form, columns[0]):
+        named = [at for at in columns[-1:] if keyword(table.headings[at]) in headings.GOOD]
     return named if named and alone and _holds_names(form, named[0]) else []
 
 

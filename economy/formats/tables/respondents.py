@@ -49,6 +49,12 @@ def key_column(form: Form, named: list[int]) -> int | None:
     return next(iter(address_column(form, others) + numbers), None)
 
 
+def key_in(row: InputRow, keyed: int | None) -> str:
+    """Nothing where the cell says "anonymous" or the like."""
+    cell = "" if keyed is None else row.cells[keyed]
+    return cell if words.kind_of(cell) in ("address", "number", "text") and re.search(r"[@1-9]", cell) else ""
+
+
 def told_apart(names: list[str], keys: list[str]) -> list[str]:
     uses = Counter(map(folded, names))
     both = zip(names, keys, strict=True)
@@ -68,17 +74,13 @@ def respondents(form: Form, rows: list[InputRow], named: list[int]) -> tuple[lis
     keyed = key_column(form, named)
     clock = next((at for at in range(table.width) if form.column_kind(at) == "date"), None)
 
-    def key(row: InputRow) -> str:
-        cell = "" if keyed is None else row.cells[keyed]
-        return cell if words.kind_of(cell) == "address" or any(map(str.isdigit, cell)) else ""
-
     answers: dict[object, list[InputRow]] = {}
     for row in rows:
-        who = folded(key(row) or name_in(row, named)) if rule or clock is not None else ""
+        who = folded(key_in(row, keyed) or name_in(row, named)) if rule or clock is not None else ""
         answers.setdefault(who or row.line, []).append(row)
     times = _times(rows, clock) if len(answers) < len(rows) else []
     standing = [_standing(form, each, named, times, rule == "first") for each in answers.values()]
-    keys = [key(row) for row in standing]
+    keys = [key_in(row, keyed) for row in standing]
     # With one key for both, two rows are one person twice, which `distinct` refuses.
     uses = Counter(keys)
     names = told_apart(

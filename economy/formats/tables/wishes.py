@@ -64,7 +64,8 @@ class _Wide:
 
     def read(self) -> Valuations:
         form, table, reading = self._form, self._table, self._reading
-        down = self._down.by_name([form.row(at, self._named, self._columns) for at in range(len(table.rows))])
+        plain = [at for at in self._columns if not self._across.is_aside(form.column(at))]
+        down = self._down.by_name([form.row(at, self._named, plain) for at in range(len(table.rows))])
         if not down:
             raise table.error("there is no row left in it")
         across = [form.column(at, self._rows(down)) for at in self._columns]

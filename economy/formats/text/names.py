@@ -39,24 +39,46 @@ def numbered(noun: str, count: int) -> list[str]:
 class Spellings:
     """Names that are typed again and again: the first spelling of each stands for the others."""
 
+    _ignored = "letter case"
+
     def __init__(self, options: Options) -> None:
         self.names: list[str] = []
         self._options = options
         self._index: dict[str, int] = {}
         self._remarked = False
 
+    def _tidy(self, name: str) -> str:
+        return tidy(name)
+
+    def _key(self, name: str) -> str:
+        return folded(name)
+
     def index(self, entry: Entry) -> int:
-        name = tidy(entry.text)
+        name = self._tidy(entry.text)
         if not name:
             raise entry.error("a name is missing here")
-        index = self._index.setdefault(folded(name), len(self.names))
+        index = self._index.setdefault(self._key(name), len(self.names))
         if index == len(self.names):
             self.names.append(name)
         elif name != self.names[index] and not self._remarked:
             self._remarked = True
             first = shown(self.names[index])
-            self._options.remark(f"{entry.place}: {entry.shown} is taken as {first}; letter case is ignored.")
+            self._options.remark(
+                f"{entry.place}: {entry.shown} is taken as {first}; {self._ignored} is ignored."
+            )
         return index
+
+
+class Answered(Spellings):
+    """Names in people's answers, where `Robots.` is `Robots`, and a data frame has made `11.0` of `11`."""
+
+    _ignored = "letter case or a full stop"
+
+    def _tidy(self, name: str) -> str:
+        return re.sub(r"^(\d+)\.0$", r"\1", tidy(name))
+
+    def _key(self, name: str) -> str:
+        return folded(name).removesuffix(".")
 
 
 class Names:
