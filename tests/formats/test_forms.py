@@ -395,3 +395,26 @@ def test_the_reading_comes_first_and_says_every_part(desk):
         'Left out: column "Age" (a fact about each person)',
     ]
     assert "skipped the title" in desk.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "given", "expected"),
+    [
+        (
+            "Name,1st choice,2nd choice / Eva,7,3",
+            {"table": "wishes", "numbers": "values"},
+            "Eva: 1st choice=7 2nd choice=3",
+        ),
+        ("Name,a / Eva,5 / Capacity,2", {"keep": "Capacity"}, "Eva: a=5 | Capacity: a=2"),
+        ("Description,a,b / Eva,5,1", {"people": "rows"}, "Eva: a=5 b=1"),
+        (
+            "Name,Rate [a],Rate [b],c / Eva,5,1,2",
+            {"short_names": False, "keep": "c"},
+            "Eva: Rate [a]=5 Rate [b]=1 c=2",
+        ),
+        (f"Timestamp,Name,a / {AT},Eva,5 / {AT},eva,1", {"repeats": "all"}, "Eva: a=5 | eva: a=1"),
+    ],
+)
+def test_an_option_brings_back_the_reading_of_the_last_release(desk, content, given, expected):
+    assert wishes(desk.read(table(content))) != expected
+    assert wishes(desk.read(table(content), **given)) == expected
