@@ -14,7 +14,8 @@ from haggler.economy.options import Options
 
 HEADINGS = (
     "Name|Name|Item|reviewer|paper|bid|rank|conflict|Email|Timestamp|ID|first|last|Date|a|b|c|a|b||Rank [a]|"
-    "Rank [b]|Conflicts [a]|Conflicts [b]|1st choice|2nd choice|1|2|Which?|Seats|Qty|Max|Share|Total|Year|Notes"
+    "Rank [b]|Conflicts [a]|Conflicts [b]|1st choice|2nd choice|1|2|Which?|Seats|Qty|Max|Share|Total|"
+    "Year|Notes"
 )
 CELLS = (
     "Eva|Finn|Gus|eva|Seats|Total|Max items|",

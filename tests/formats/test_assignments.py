@@ -86,6 +86,13 @@ def test_fairpyx_arguments_give_one_scenario_as_a_dict_a_file_or_an_instance(des
     assert load(desk.write("input", json.dumps(COURSES))).scenario == load(Instance()).scenario == scenario
 
 
+def test_an_instance_whose_items_have_weights_is_refused():
+    instance = Instance()
+    instance.item_weight = lambda item: 4
+    with pytest.raises(InputError, match="item_weights"):
+        load(instance)
+
+
 def test_dicts_may_hold_lists_and_count_from_zero():
     assert values_of({"Eva": [1, 2, 3], "Finn": np.array([3, 1, 2])})["Finn"] == {"0": 3, "1": 1, "2": 2}
     scenario = load(

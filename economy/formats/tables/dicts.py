@@ -39,6 +39,10 @@ def of_instance(instance: Any) -> dict[str, Any]:
     """The arguments that would make a fairpyx `Instance` again."""
     agents, items = list(instance.agents), list(instance.items)
     check_entries(len(agents) * len(items), "instance")
+    if hasattr(instance, "item_weight") and any(instance.item_weight(item) != 1 for item in items):
+        raise InputError(
+            "a person's load counts goods, so item_weights other than 1 cannot be kept to", "instance"
+        )
     return {
         "valuations": {a: {item: instance.agent_item_value(a, item) for item in items} for a in agents},
         "agent_capacities": {agent: instance.agent_capacity(agent) for agent in agents},

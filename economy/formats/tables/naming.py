@@ -67,7 +67,7 @@ def row_names(form: Form, columns: list[int], may_turn: bool = True) -> tuple[li
     turned = given.people == "columns" if given.people else bool(goods)
     if given.names is not None:
         return columns[:1] if given.names else [], turned
-    named = (goods if turned else people) or people or _by_content(form, columns)
+    named = (goods if turned else people) or people or goods or _by_content(form, columns)
     if may_turn and named and not given.people and not turned:
         turned = _turned_by_numbers(form, named, [at for at in columns if at not in named])
     return named, turned
