@@ -30,7 +30,7 @@ class Amendments:
             return True
         if self._waiting is None or turn.ticket >= self._waiting.ticket:
             self._waiting = turn
-            effects.sends.append((COLLECTOR, SliceRequest(turn.ticket)))
+            effects.sends.append((COLLECTOR, SliceRequest(turn.ticket, turn.epoch)))
         return False
 
     def take(self, amendment: Amendment) -> Turn | None:

@@ -97,7 +97,8 @@ class Activation(ABC):
         last = round_ >= plan.max_rounds
         # A run that ignores idle turns would never go deeper, so it starts at the last depth.
         depth = plan.depths - 1 if plan.endless else self._tally.depth
-        turn = Turn(ticket, stage, round_, edition, depth, last, chosen, changed, plan.pace > 0, spare)
+        paced, epoch = plan.pace > 0, plan.epoch or 0
+        turn = Turn(ticket, stage, round_, edition, depth, last, chosen, changed, paced, spare, epoch)
         self._turns.begin(agent, turn)
 
     def _note_if_idle(self, turn: OpenTurn, moved: bool) -> None:

@@ -159,9 +159,7 @@ class Broker:
             self.effects.sends.append((name, Finish("refused", refusal)))
         elif member is not None and hello.life <= member.hello.life:
             self.effects.sends.append((name, Alive()))
-        elif name not in self.register.departed and self.register.disagrees(
-            name, hello.version, hello.promised
-        ):
+        elif not self._returns(name) and self.register.disagrees(name, hello.version, hello.promised):
             self._drop(now, name, "its journal and the broker's disagree on the deals that it made")
         elif membership.restless(now, name):
             self._drop(now, name, "it kept starting again")
@@ -174,6 +172,10 @@ class Broker:
                 membership.inform(now, [name, *membership.graph.of(name)])
             if self._activation is not None:
                 self._activation.arrived(name)
+
+    def _returns(self, name: str) -> bool:
+        """Only to a standing market, which may also have forgotten an agent that has kept its journal."""
+        return self._plan.epoch is not None and not self.register.present(name)
 
     def _refusal(self, name: str, hello: Hello) -> str | None:
         member = self.register.members.get(name)

@@ -32,7 +32,7 @@ class Membership:
         self.heard_at: dict[str, float] = {}
         # Whose answers each agent says that it has long been waiting for.
         self.waiting_for: dict[str, tuple[str, ...]] = {}
-        self._plan = plan
+        self.plan = plan
         self._register = register
         self._collector = collector
         self._keys = keys
@@ -114,7 +114,7 @@ class Membership:
         names = [name for name, time in self.heard_at.items() if now - time > seconds]
         patience = seconds if self.heard_at else max(seconds, limits.BROKER_WAIT_SECONDS)
         if self._register.tally.opening is None:
-            patience = max(patience, self._plan.gathering_seconds)
+            patience = max(patience, self.plan.gathering_seconds)
         return names + (list(self.awaited) if now - self._last_arrival > patience else [])
 
     def tick(self, now: float) -> None:
@@ -130,7 +130,7 @@ class Membership:
             self.graph.add(name, self._register.members[name].hello, self._keys.get(name, ""))
 
     def _send_neighbours(self, name: str) -> None:
-        member, plan = self._register.members[name], self._plan
+        member, plan = self._register.members[name], self.plan
         neighbours = Neighbours(
             edition=self.editions[name],
             life=member.hello.life,

@@ -103,7 +103,7 @@ class Register:
             known = replace(member.hello, life=hello.life, address=hello.address, pid=hello.pid)
             self._record(replace(member, hello=known))
         else:
-            self._record(Member(name, hello, self._next_stamp(1)))
+            self._record(Member(name, hello, self._next_stamp(hello.version), hello.version))
 
     def describe(self, name: str, hello: Hello) -> bool:
         """Take what a new slice may have changed of a member. Returns whether anything has."""

@@ -1,7 +1,7 @@
 """The broker of a standing market, which sleeps where another would end, and takes in changes.
 
 phase        waits for                                       next
-changing     the turns of a transition                       negotiating
+changing     the turns of a transition                       negotiating; changing
 negotiating  no move left, or a limit                        resting; changing
 resting      a change, or an agent that goes or comes back   changing
 
@@ -61,8 +61,8 @@ class StandingBroker(Broker):
         # None stands for everyone: a broker that starts again does not know who had been stirred.
         self._stirred: set[str] | None = set() if self.register.tally.rested == "converged" else None
         self._limit_seconds = 0.0
-        # The calls that came before the change that lets their callers in.
-        self._early: dict[str, Hello] = {}
+        # The calls that came before the change that lets their callers in, and when.
+        self._early: dict[str, tuple[Hello, float]] = {}
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if sender == COLLECTOR and isinstance(message, Change):
@@ -109,7 +109,7 @@ class StandingBroker(Broker):
         else:
             self.effects.sends.append((name, Alive()))
             if len(self._early) < limits.CONNECTIONS:
-                self._early[name] = hello
+                self._early[name] = (hello, now)
 
     def _drop(self, now: float, name: str, reason: str) -> None:
         if name in self.register.departed:
@@ -131,7 +131,7 @@ class StandingBroker(Broker):
         if self.phase == "briefing" and not self._membership.uninformed:
             self._go_on(now)
         while True:
-            if self._next_change and self.phase in ("negotiating", "resting"):
+            if self._next_change and self.phase in ("changing", "negotiating", "resting"):
                 self._take(now, self._next_change)
             if self._activation is None:
                 return
@@ -150,18 +150,13 @@ class StandingBroker(Broker):
         if tally.rested:
             self._rest(now, tally.rested)
             return
-        self._stirred = None
-        transition = self._halt(now)
-        transition.mend(self._plan.roster)
+        transition = self._halt_everyone(now)
         if change and change.epoch != tally.epoch:
             self._begin_change(now, change, transition)
-        if tally.life > 1:
-            # One may have taken a slice without the broker hearing of its new contacts.
-            transition.amending = dict.fromkeys(self._plan.roster)
 
     def _take(self, now: float, change: Change) -> None:
         before, self._plan, self._next_change = self._plan, _plan_of(change), None
-        self._reports.plan = self._plan
+        self._reports.plan = self._membership.plan = self._plan
         known = {*self._plan.roster, *change.absent}
         forgotten = tuple(name for name in self.register.departed if name not in known)
         self.register.take(change, forgotten)
@@ -173,15 +168,25 @@ class StandingBroker(Broker):
             self._reports.roster_changed()
         if (before.stages, before.depths) != (self._plan.stages, self._plan.depths):
             self._stirred = None
-        self._begin_change(now, change, self._halt(now))
+        # The host has only the latest slices, so a transition that is under way could not be finished.
+        transition = self._halt_everyone(now) if self._transition else self._halt(now)
+        transition.redraw |= bool(forgotten)
+        self._begin_change(now, change, transition)
 
     def _begin_change(self, now: float, change: Change, transition: Transition) -> None:
-        transition.amending = dict.fromkeys(change.amended)
-        transition.redraw = bool(change.joining)
-        self._membership.expect(now, [name for name in change.joining if not self.register.present(name)])
+        transition.amending |= dict.fromkeys(change.amended)
+        transition.redraw |= bool(change.joining)
+        register = self.register
+        coming = [name for name in change.joining if not register.present(name)]
+        unmended = {
+            name for name, gone in register.departed.items() if gone.stamp.number > register.tally.since
+        }
+        transition.returning = [name for name in coming if name in unmended]
+        self._membership.expect(now, [name for name in coming if name not in unmended])
         early, self._early = self._early, {}
-        for name, hello in early.items():
-            if name in self._membership.awaited:
+        for name, (hello, time) in early.items():
+            # An older one may be from a process that has ended since.
+            if name in self._membership.awaited and now - time <= self._timing.retry:
                 self._from_departed(now, name, hello)
 
     def _halt(self, now: float) -> Transition:
@@ -192,6 +197,13 @@ class StandingBroker(Broker):
         transition.dismiss = lambda name: self._drop(self._turns.now, name, LEFT)
         self._activation = self._transition = transition
         self._reports.announce(now, "changing")
+        return transition
+
+    def _halt_everyone(self, now: float) -> Transition:
+        """Begin a transition that assumes nothing of the agents' slices, or of what they have mended."""
+        self._stirred, transition = None, self._halt(now)
+        transition.amending, transition.redraw = dict.fromkeys(self._plan.roster), True
+        transition.mend(self._plan.roster)
         return transition
 
     def _open(self, now: float, transition: Transition) -> None:

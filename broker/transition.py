@@ -4,6 +4,7 @@
 2. Each agent with a new slice, and each that has just come, takes its slice.
 3. Those who leave hand on what should stay, one at a time, and go.
 4. All whom this concerns mend, until none has anything left to give up.
+5. If some who are to join have only just gone, the others have now let go of them, and it all begins again.
 
 Every step can be repeated, so a broker that has crashed just begins again.
 """
@@ -27,6 +28,7 @@ class Transition(LockStep):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.amending: dict[str, None] = {}
+        self.returning: list[str] = []
         # Who neighbours whom may have changed.
         self.redraw = False
         # Those whose figures, holdings or neighbours have changed.
@@ -81,7 +83,10 @@ class Transition(LockStep):
         else:
             menders, self._menders = self._menders, {}
             if not self._give(MEND, [name for name in self._plan.roster if name in menders]):
-                return "converged"
+                if not self.returning:
+                    return "converged"
+                membership.expect(now, self.returning)
+                self.returning = []
         return "again"
 
     def _just_came(self, name: str) -> bool:

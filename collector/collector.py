@@ -49,9 +49,10 @@ class Collector:
         self._heard_at: float | None = None
         departed = self.roster.departed if self.roster else {}
         number = self.cut.stamp.number
-        gone = {name for name, departure in departed.items() if departure.stamp.number <= number}
+        # In a standing market, one may have come back since the roster.
+        gone = self.cut.gone if standing else [n for n, d in departed.items() if d.stamp.number <= number]
         state = store.state(number)
-        last = {name: state.pop(name, None) for name in (*gone, *set(self.cut.gone) - gone)}
+        last = {name: state.pop(name, None) for name in gone}
         self.cuts = Cuts(self.cut.stamp, state, last, standing)
         for name, snapshot in store.snapshots(after=number):
             self.cuts.add(name, snapshot)
@@ -60,7 +61,8 @@ class Collector:
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if isinstance(message, Snapshots) and "\0" not in sender:
-            self._unwritten += [(sender, s) for s in message.snapshots if self.cuts.add(sender, s)]
+            news = (s for s in message.snapshots if not self._of_the_forgotten(sender, s))
+            self._unwritten += [(sender, s) for s in news if self.cuts.add(sender, s)]
             self._unconfirmed[sender] = Stored(message.snapshots[-1].version)
             self._write_soon(now)
         elif isinstance(message, Tick):
@@ -93,6 +95,11 @@ class Collector:
             return False
         return stamp.number >= max(roster.opening, progress.since)
 
+    def _of_the_forgotten(self, name: str, snapshot: Snapshot) -> bool:
+        """A late one, which would be taken for the state of a newcomer of that name."""
+        past = self._standing and snapshot.stamp.number <= self.cuts.stamp.number
+        return past and name not in self.cuts.state and name not in self.cuts.gone
+
     def _from_broker(self, message: Message) -> None:
         if isinstance(message, Roster) and (self.roster is None or message.edition > self.roster.edition):
             self.roster = self._facts["roster"] = message
@@ -101,6 +108,7 @@ class Collector:
             if forgotten := self.cuts.gone.keys() - message.members.keys() - message.departed.keys():
                 self._store.forget(forgotten)
                 self.effects.directory.append(dict.fromkeys(forgotten, FORGOTTEN))
+                self._unwritten = [item for item in self._unwritten if item[0] not in forgotten]
                 for name in forgotten:
                     self.cuts.forget(name)
         elif isinstance(message, Progress) and (

@@ -200,6 +200,8 @@ class Turn(Message, frozen=True, tag="turn"):
     """Whether someone is watching the run at a slow pace."""
     spare: Serial = 0
     """The further rounds in which nobody else has a turn, so that the agent may play them without asking."""
+    epoch: Serial = 0
+    """In a standing market: the number of changes that it has taken in, or is taking in."""
 
 
 class Granted(Message, frozen=True, tag="granted"):
@@ -320,6 +322,7 @@ class Change(Message, frozen=True, tag="change"):
 
 class SliceRequest(Message, frozen=True, tag="slice_request"):
     ticket: Serial
+    epoch: Serial = 0
 
 
 class Amendment(Message, frozen=True, tag="amendment"):

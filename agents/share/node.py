@@ -88,8 +88,10 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
         return (yield from self._settle(round_, allotments)) and balanced
 
     def _survey(self, round_: int) -> Moves[None]:
-        self._met, users = self.peers, self.neighbours("user")
+        met, users = self.peers, self.neighbours("user")
         self._stays |= yield from ask({name: Enquiry() for name in users if name not in self._stays}, Stay)
+        # Only now, since a turn may be given up while it waits.
+        self._met = met
         stays = {name: self._stays.get(name, Stay()) for name in users}
         present = [n for n, stay in stays.items() if stay.arrives <= round_ < (stay.leaves or math.inf)]
         changes = [change.round for change in self.private.node.changes]

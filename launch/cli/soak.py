@@ -34,6 +34,10 @@ def soak(
             metavar="M", help="Only this one, not all in turn.", autocompletion=o.complete_mechanism
         ),
     ] = None,
+    standing: Annotated[
+        bool | None,
+        typer.Option(help="Only standing markets, whose figures change among the faults; or none of them."),
+    ] = None,
     plugin_files: o.Plugins = None,
     as_json: o.Json = False,
 ) -> None:
@@ -45,7 +49,7 @@ def soak(
     from ..output.progress import ProgressLine
     from ..soak.campaign import Campaign
 
-    campaign = Campaign(simulate, mechanism, plugins.load(plugin_files))
+    campaign = Campaign(simulate, mechanism, plugins.load(plugin_files), standing)
     if runs is None and minutes is None:
         runs = 200 if simulate else 5
     status = 0

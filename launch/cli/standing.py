@@ -66,6 +66,8 @@ def follow(service: Service, as_json: bool, then: Callable[[MarketState], None] 
                 f"no word from {', '.join(silent[:5])}" if silent else "every party's agent answers again"
             )
         service.stop.wait(_LOG_SECONDS)
+    if service.failure is not None:
+        raise service.failure
 
 
 def _wait(service: Service, ready: Callable[[], object], seconds: float = math.inf) -> None:

@@ -68,6 +68,7 @@ class ProcessTable:
         for name in [name for name in self._roles if name not in names and name not in self.up]:
             for table in (self._roles, self._processes, self._orders, self._crashes, self._started_at):
                 table.pop(name, None)
+            self.departed.pop(name, None)
             self._unrecorded = True
 
     def poll(self, seconds: float) -> None:

@@ -10,7 +10,9 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from ...economy.base import Economy
 from ...economy.errors import InputError, quoted, suggestion
+from ...economy.outcome import Ending
 from ...economy.records import convert
 from ...economy.scenario import Party, Role, Scenario, check_names
 from ...economy.slices import Slice
@@ -55,7 +57,9 @@ class Figures:
             raise UnknownParty(f"no party has this name{suggestion(name, self.parties)}", quoted(name))
         return self.parties[name]
 
-    def changed(self, edits: Edits, remark: Callable[[str], None]) -> "Figures":
+    def changed(
+        self, edits: Edits, remark: Callable[[str], None], kept_absent: int | None = None
+    ) -> "Figures":
         """Raises InputError, whose place begins with the party's name."""
         groups = {
             key: {party.name: party for party in getattr(self.scenario, key)}
@@ -74,7 +78,8 @@ class Figures:
             self.party(name)
         scenario = self._checked(self.scenario, groups, remark)
         absent = [name for name in self.absent if name not in edits.joining]
-        for name in absent[: max(len(absent) - KEPT_ABSENT, 0)]:
+        surplus = len(absent) - (KEPT_ABSENT if kept_absent is None else kept_absent)
+        for name in absent[: max(surplus, 0)]:
             # One that the others' entries still name has to stay.
             with suppress(InputError):
                 kept = {key: {p.name: p for p in getattr(scenario, key) if p.name != name} for key in groups}
@@ -87,6 +92,23 @@ class Figures:
             ):
                 raise InputError("an agent with this entry could not keep what it holds now", quoted(name))
         return after
+
+    def among(self, ending: Ending) -> Scenario | None:
+        """The scenario of those who are present in a state, if they make one."""
+        whole, economy = self.scenario, self.economy
+        if not ending.departed:
+            return whole
+        if not ending.users:
+            return None
+        if type(economy).regroup is not Economy.regroup:
+            regrouped: Scenario | None = economy.regroup(whole, ending, [])
+            return regrouped
+        keys = [key for key in ("users", "nodes", "links") if hasattr(whole, key)]
+        groups = {key: tuple(p for p in getattr(whole, key) if p.name not in ending.departed) for key in keys}
+        with suppress(InputError):
+            complete: Scenario = economy.complete(replace(whole, **groups))
+            return complete
+        return None
 
     def _group_for(self, name: str, role: Role, groups: Collection[str]) -> str:
         known = self.slices.get(name)

@@ -56,7 +56,7 @@ class Host(Wrapper):
         self._publication = Publication()
         # The figures that the agents have, or are being given. What they had before this life is unknown.
         self._figures = figures = latest()
-        self._change = _change(figures, figures.plan.roster, figures.plan.roster)
+        self._change = self._change_to(figures, figures.plan.roster, figures.plan.roster)
         self._retry = Retry(self.effects, timing.retry)
         self._retry.due = 0.0
         self._in_force_at = math.inf
@@ -65,7 +65,8 @@ class Host(Wrapper):
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if isinstance(message, SliceRequest):
-            if slice := self._figures.slices.get(sender):
+            # A broker at an earlier epoch is being sent the change, and will then give a new turn.
+            if message.epoch == self._figures.epoch and (slice := self._figures.slices.get(sender)):
                 self.effects.sends.append((sender, Amendment(message.ticket, msgspec.msgpack.encode(slice))))
             return self.effects
         self._collector.handle(now, sender, message)
@@ -109,13 +110,18 @@ class Host(Wrapper):
 
     def _hand_on(self, now: float) -> None:
         """Give the broker all the changes so far as one, when it has done with the last."""
-        progress, latest = self._collector.progress, self._latest()
+        roster, progress, latest = self._collector.roster, self._collector.progress, self._latest()
         if progress is None or progress.epoch is None:
             return
         if progress.epoch < self._figures.epoch:
             if self._retry.fires(now):
                 self.effects.sends.append((BROKER, self._change))
-        elif progress.state not in ("gathering", "changing"):
+        elif (
+            progress.state not in ("gathering", "changing") and roster and roster.edition >= progress.edition
+        ):
+            if self._keeper:
+                # Before the next change, which may bring a newcomer under a name that is now forgotten.
+                self._keeper.keep_only({*roster.members, *self._figures.slices})
             self._in_force_at = min(self._in_force_at, now)
             # Or a stream of changes would keep the agents from ever dealing.
             due = self._in_force_at + (0.0 if self._publication.rests_at is not None else self._timing.retry)
@@ -129,14 +135,15 @@ class Host(Wrapper):
         joining = tuple(name for name in new.parties if name not in old.parties)
         amended = tuple(name for name in new.parties if new.slices[name] != old.slices.get(name))
         if self._keeper and roster:
-            if old.slices.keys() != new.slices.keys():
-                self._keeper.parts.keep_only({*roster.members, *old.parties})
             self._keeper.hasten([*joining, *(name for name in amended if name in roster.departed)])
-        self._figures, self._change, self._in_force_at = new, _change(new, amended, joining), math.inf
+        self._figures, self._change, self._in_force_at = new, self._change_to(new, amended, joining), math.inf
         self.effects.sends.append((BROKER, self._change))
         self._retry.start(now)
         self._began_at, self._slept_at = now, math.inf
 
-
-def _change(figures: Figures, amended: tuple[str, ...], joining: tuple[str, ...]) -> Change:
-    return Change(figures.epoch, msgspec.msgpack.encode(figures.plan), amended, joining, figures.absent)
+    def _change_to(self, figures: Figures, amended: tuple[str, ...], joining: tuple[str, ...]) -> Change:
+        """The broker may forget nobody until the collector has seen it go."""
+        roster, cuts = self._collector.roster, self._collector.cuts
+        known = dict.fromkeys([*cuts.latest, *(roster.members if roster else ())])
+        absent = (*figures.absent, *(n for n in known if n not in figures.slices and n not in cuts.gone))
+        return Change(figures.epoch, msgspec.msgpack.encode(figures.plan), amended, joining, absent)

@@ -24,7 +24,8 @@ class Parts(Protocol):
     def start(self, name: str, slice: Slice | None) -> None:
         """From its journal; the slice is needed only if it has none."""
 
-    def kill(self, name: str) -> None: ...
+    def kill(self, name: str) -> None:
+        """The broker is started again; an agent stays down."""
 
     def keep_only(self, names: Collection[str]) -> None:
         """Delete the journals of all other agents."""
@@ -43,6 +44,7 @@ class Keeper:
         self._kill_at: dict[str, float] = {}
         # Each agent's last pause, and when that ended. One that is not listed starts at once.
         self._pauses: dict[str, tuple[float, float]] = {}
+        self._kept: set[str] = set()
         self._broker_heard: tuple[Progress | None, float] = (None, math.inf)
 
     def hasten(self, names: Iterable[str]) -> None:
@@ -50,6 +52,13 @@ class Keeper:
         for name in names:
             self._pauses.pop(name, None)
             self._start_at.pop(name, None)
+
+    def keep_only(self, names: set[str]) -> None:
+        """Delete what is left of all others, once they have ended."""
+        names = names.union(self.parts.running()) - {BROKER}
+        if names != self._kept:
+            self._kept = names
+            self.parts.keep_only(names)
 
     def tend(self, now: float, figures: Figures, roster: Roster | None, progress: Progress | None) -> None:
         self._effects.sends += [(BROKER, drop) for drop in self.parts.poll()]

@@ -56,12 +56,15 @@ class LiveParts:
         if slice is not None and not (folder.journal(name).exists() and folder.slice(name).exists()):
             write_json(folder.slice(name), slice, private=True, durable=slice.durable)
         if folder.slice(name).exists():
+            self._table.departed.pop(name, None)
             self._parts.start_agent(name, slice.role if slice else "user")
             self._table.poll(0)
             self._trim(name)
             self._trim(BROKER)
 
     def kill(self, name: str) -> None:
+        if name != BROKER:
+            self._table.departed[name] = 0.0
         self._table.kill(name)
         self._table.poll(0)
 

@@ -8,7 +8,7 @@ from contextlib import closing
 from ...collector.store import Store
 from ...economy.slices import Plan, Slice
 from ...protocol.machine import Machine, Tick
-from ...protocol.messages import COLLECTOR, Drop
+from ...protocol.messages import BROKER, COLLECTOR, Drop
 from ..drivers.simulator import Simulator
 from .figures import Figures
 from .host import Host, Publication
@@ -31,7 +31,9 @@ class SimulatedParts:
             simulator.start(name)
 
     def kill(self, name: str) -> None:
-        """A simulated part cannot hang."""
+        """A simulated broker cannot hang."""
+        if name != BROKER:
+            self._simulator.crash(name)
 
     def keep_only(self, names: Collection[str]) -> None:
         for name in self._simulator.slices.keys() - names:

@@ -1,15 +1,12 @@
 """A state of a standing market that may be shown: whole, and within the limits of its epoch."""
 
 import dataclasses
-from contextlib import suppress
 from functools import cached_property
 
 from msgspec.structs import replace
 
 from ...collector.collector import Collector
 from ...collector.store import standing_of
-from ...economy.base import Economy
-from ...economy.errors import InputError
 from ...economy.outcome import Ending, Reference, Standing
 from ...economy.scenario import Scenario
 from ...protocol.messages import LEFT
@@ -62,20 +59,7 @@ class View:
     @cached_property
     def scenario(self) -> Scenario | None:
         """Of those who are present; None if they make no problem, such as users without a node."""
-        whole, economy = self.figures.scenario, self.figures.economy
-        if not self.ending.departed:
-            return whole
-        if not self.ending.users:
-            return None
-        if type(economy).regroup is not Economy.regroup:
-            regrouped: Scenario | None = economy.regroup(whole, self.ending, [])
-            return regrouped
-        keys = [key for key in ("users", "nodes", "links") if hasattr(whole, key)]
-        groups = {key: tuple(p for p in getattr(whole, key) if p.name in self.present) for key in keys}
-        with suppress(InputError):
-            complete: Scenario = economy.complete(replace(whole, **groups))
-            return complete
-        return None
+        return self.figures.among(self.ending)
 
     def broken_limits(self) -> list[str]:
         return list(self.figures.economy.infeasible(self.scenario, self.ending)) if self.scenario else []

@@ -6,22 +6,30 @@ import shlex
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from random import Random
 from typing import Any
 
 from ...economy.errors import counted
 from ..catalogue import mechanisms, plugins
-from . import live, simulated
+from . import live, live_market, simulated
 from .leak_run import busiest, run_for_leaks
 from .trial import Report, Trial
 
 # After so many, more failures are likely to be the same one.
 MOST_FAILURES = 10
+_STANDING_SHARE = 0.4
 
 
 class Campaign:
     def __init__(
-        self, simulate: bool, mechanism: str | None = None, plugin_files: Sequence[str] = ()
+        self,
+        simulate: bool,
+        mechanism: str | None = None,
+        plugin_files: Sequence[str] = (),
+        standing: bool | None = None,
     ) -> None:
+        """Unless `standing` says which, the seed draws whether a trial is a standing market."""
+        self._standing = standing
         self.failures: list[Report] = []
         self.counts: Counter[str] = Counter()
         self.peaks: dict[str, float] = {}
@@ -42,7 +50,7 @@ class Campaign:
         reports = map(simulated.run_trial, trials) if self._simulate else self._live(trials, seed, minutes)
         for report in reports:
             self._by_mechanism[report.trial.mechanism] += 1
-            self.counts += report.counts
+            self.counts += report.counts + Counter({"standing markets": int(report.trial.standing)})
             self.peaks |= report.peaks
             if report.failure is not None:
                 self.failures.append(report)
@@ -50,7 +58,8 @@ class Campaign:
 
     def _trials(self, seed: int, runs: int | None, minutes: float | None) -> Iterator[Trial]:
         for number in itertools.islice(itertools.count(seed), runs):
-            yield Trial(self._among[number % len(self._among)], number)
+            standing = Random(number).random() < _STANDING_SHARE if self._standing is None else self._standing
+            yield Trial(self._among[number % len(self._among)], number, standing=standing)
             late = minutes is not None and time.monotonic() - self._started > 60 * minutes
             if late or len(self.failures) >= MOST_FAILURES:
                 return
@@ -62,7 +71,7 @@ class Campaign:
                 chosen = busiest(Trial(mechanism, seed, minutes) for mechanism in self._among)
                 long_run = runner.get_loop().create_task(run_for_leaks(*chosen, self._flags, over))
             for trial in trials:
-                yield runner.run(live.run_trial(trial, self._flags))
+                yield runner.run((live_market if trial.standing else live).run_trial(trial, self._flags))
             over.set()
             if long_run is not None:
                 yield runner.get_loop().run_until_complete(long_run)
@@ -70,7 +79,8 @@ class Campaign:
     def replay(self, trial: Trial) -> list[str]:
         command = ["haggler", "soak", *["--simulate"] * self._simulate, "--mechanism", trial.mechanism]
         length = ["--minutes", f"{trial.minutes:g}"] if trial.minutes else ["--runs", "1"]
-        return [*command, *length, "--seed", str(trial.seed), *self._flags]
+        kind = ["--standing" if trial.standing else "--no-standing"]
+        return [*command, *kind, *length, "--seed", str(trial.seed), *self._flags]
 
     def figures(self) -> dict[str, Any]:
         return {

@@ -80,6 +80,8 @@ class FaultyNetwork(Simulator):
         self.counts: Counter[str] = Counter()
         # The agent that may rightly be dropped, once the lasting fault has struck it.
         self.victim: str | None = None
+        # Those that have crashed, and will soon be started again.
+        self.restarting: set[str] = set()
         self._invariants = invariants
         self._faults = faults
         self._dice = dice
@@ -91,11 +93,8 @@ class FaultyNetwork(Simulator):
         # Each is those on one side, and when it heals.
         self._partitions: list[tuple[set[str], float]] = []
         self._codec = agent_codec(mechanisms.conduct_of(state.plan.mechanism).bodies)
-        self._readers = {BROKER: _reader(BrokerRecord)} | {
-            name: _reader(ledger_type(mechanisms.negotiator_for(slice)))
-            for name, slice in state.slices.items()
-        }
-        super().__init__(state.plan, state.slices.values(), store, timing=TIMING)
+        self._readers = {BROKER: _reader(BrokerRecord)}
+        super().__init__(state.plan, list(state.slices.values()), store, timing=TIMING)
 
     @property
     def faulty(self) -> bool:
@@ -107,6 +106,23 @@ class FaultyNetwork(Simulator):
         self._left, self._dead, self._withheld, self._partitions = 0, None, (), []
         self._events.clear()
         self.start_all()
+
+    def start(self, name: str, reopen: bool = False) -> None:
+        if name in self.slices:
+            self._readers[name] = _reader(ledger_type(mechanisms.honest_negotiator(self.slices[name])))
+        super().start(name, reopen)
+
+    def kill(self, name: str) -> None:
+        """It is started again a little later."""
+
+        def restart() -> None:
+            self.restarting.discard(name)
+            if name != self._dead:
+                self.start(name)
+
+        self.crash(name)
+        self.restarting.add(name)
+        self.at(self.now + self._dice.choice([0.001, 0.05, _OUTAGE_SECONDS]) * self._dice.random(), restart)
 
     def post(self, sender: str, recipient: str, message: Message) -> None:
         if isinstance(message, Vote):
@@ -139,9 +155,7 @@ class FaultyNetwork(Simulator):
             for recipient, message in effects.sends[:sent]:
                 self.post(name, recipient, message)
         self.counts["crashes"] += 1
-        self.crash(name)
-        down = self._dice.choice([0.001, 0.05, _OUTAGE_SECONDS]) * self._dice.random()
-        self.at(self.now + down, lambda: None if name == self._dead else self.start(name))
+        self.kill(name)
 
     def write(self, name: str, records: list[Any]) -> None:
         if not records:

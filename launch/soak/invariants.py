@@ -31,10 +31,10 @@ class Invariants:
             self._commit(record)
         elif isinstance(record, Departed):
             state.gone[record.name] = record.departure.reason
-            self._welfares[record.departure.stamp.number] = state.welfare()
+            self._reached(record.departure.stamp.number)
         elif isinstance(record, Member):
             # A restart writes the record again.
-            self._welfares.setdefault(record.joined.number, state.welfare())
+            self._reached(record.joined.number)
 
     def voted(self, name: str, vote: Vote) -> None:
         promise = self._ledgers[name].promise
@@ -68,9 +68,15 @@ class Invariants:
             self._last_deals[name] = deal.deal
             state.enter(name, ledger.settled(deal.stamp))
             self._standings[name, state.versions[name]] = state.standings[name]
-        self.deals += 1
-        self._welfares[deal.stamp.number] = state.welfare()
-        state.check_conserved()
+        self.deals += not deal.amends
+        self._reached(deal.stamp.number)
+        self._check_state()
+
+    def _reached(self, number: int) -> None:
+        self._welfares.setdefault(number, self.state.welfare())
+
+    def _check_state(self) -> None:
+        self.state.check_conserved()
 
     def _check_ledger(self, name: str, ledger: Ledger[Any]) -> None:
         if ledger.promise is not None and ledger.promise.deal == self._last_deals.get(name):

@@ -35,13 +35,15 @@ _TORN_BYTES, _DEEPLY_TORN_BYTES = 16, 600
 
 
 @contextmanager
-def watched(report: Report, state: TrueState, pace: float, flags: Sequence[str]) -> Iterator[LiveRun]:
+def watched(
+    report: Report, state: TrueState, pace: float, flags: Sequence[str], command: str = "run"
+) -> Iterator[LiveRun]:
     """A run that has just been started. What goes wrong goes in the report, and the folder is then kept."""
     scratch = Path(tempfile.mkdtemp(prefix="haggler-soak-"))
     run = LiveRun(scratch)
     try:
         write_scenario(scratch / "scenario.json", state.scenario)
-        run.start("run", scratch / "scenario.json", "--out", run.folder.path, "--pace", pace, *flags)
+        run.start(command, scratch / "scenario.json", "--out", run.folder.path, "--pace", pace, *flags)
         yield run
     except Exception as error:
         cause = str(error) if isinstance(error, Violation) else traceback.format_exc()
@@ -84,7 +86,8 @@ async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
                 report.counts["stops for good"] += send(parts[name], signal.SIGSTOP)
                 victim = name
             elif fault != "freeze":
-                await _kill_launcher(run, everything=fault == "everything")
+                run.kill(everything=fault == "everything")
+                await run.ended()
                 report.counts[f"resumes after killing {fault}"] += 1
                 if fault == "everything":
                     await resume_torn(run, dice, flags, report, spared=victim)
@@ -98,14 +101,6 @@ async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
         report.counts["deals"] += check_folder(run.folder, state, "converged", victim)
         report.counts["dropped"] += len(state.gone)
     return report
-
-
-async def _kill_launcher(run: LiveRun, everything: bool) -> None:
-    run.family()
-    if everything:
-        run.kill_all()
-    send(run.launcher, signal.SIGKILL)
-    await run.ended()
 
 
 async def _resume(run: LiveRun, flags: Sequence[str]) -> None:

@@ -34,10 +34,14 @@ async def until(condition: Callable[[], T | None], what: str, seconds: float = P
 
 
 def alive(process: psutil.Process) -> bool:
+    return _status(process) not in (None, psutil.STATUS_ZOMBIE)
+
+
+def _status(process: psutil.Process) -> str | None:
     try:
-        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+        return str(process.status()) if process.is_running() else None
     except psutil.NoSuchProcess:
-        return False
+        return None
 
 
 def send(process: psutil.Process, number: int) -> bool:
@@ -60,6 +64,7 @@ class LiveRun:
 
     def start(self, *arguments: object) -> None:
         """Start `haggler` with these arguments."""
+        self.arguments = arguments
         command = [sys.executable, "-P", "-m", "haggler.launch.cli", *map(str, arguments)]
         with self.output.open("wb") as output, self.errors.open("wb") as errors:
             self._child = subprocess.Popen(
@@ -87,6 +92,15 @@ class LiveRun:
         listed = read_json(path, Processes).processes if path.exists() else []
         return {p.name: ours[p.pid] for p in listed if p.state == "running" and p.pid in ours}
 
+    def fork_server(self) -> psutil.Process | None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return next((p for p in self.launcher.children() if "fork_server" in " ".join(p.cmdline())), None)
+        return None
+
+    def stopped(self) -> list[psutil.Process]:
+        self.family()
+        return [process for process in self._seen if _status(process) == psutil.STATUS_STOPPED]
+
     def progress(self) -> Progress | None:
         # The store may not be there yet.
         with (
@@ -113,6 +127,13 @@ class LiveRun:
         await until(lambda: self.status is not None, "the launcher to end", seconds)
         await until(lambda: not any(map(alive, self._seen)), "the run's processes to end", 10)
         return self.status or 0
+
+    def kill(self, everything: bool) -> None:
+        """The launcher at least."""
+        self.family()
+        if everything:
+            self.kill_all()
+        send(self.launcher, signal.SIGKILL)
 
     def kill_all(self) -> None:
         if self._child is not None:

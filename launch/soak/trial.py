@@ -11,6 +11,7 @@ from ...economy.scenario import Activation, Scenario
 from ..catalogue import mechanisms
 
 SILENCE_SECONDS = 12.0
+ACTIVATIONS: tuple[Activation, ...] = ("async", "uniform", "round-robin")
 
 
 class Violation(Exception):
@@ -19,12 +20,14 @@ class Violation(Exception):
 
 @dataclass(frozen=True)
 class Trial:
-    """One run of a soak. The mechanism and the seed decide everything about it."""
+    """One run of a soak. The mechanism, the seed and `standing` decide everything about it."""
 
     mechanism: str
     seed: int
     # The length of the soak, if this is the run that lasts all through it.
     minutes: float = 0.0
+    # It is a standing market, whose figures change among the faults.
+    standing: bool = False
 
     def random(self, purpose: str) -> Random:
         return Random(f"{self.mechanism} {self.seed} {purpose}")

@@ -1,16 +1,20 @@
 """The true state of a run, kept from the agents' ledgers, and what must hold of it."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import msgspec
 
 from ...agents.deal import Ledger
+from ...agents.negotiator import Negotiator
 from ...collector.cuts import welfare
 from ...collector.store import Store, standing_of
 from ...economy.outcome import Ending, Standing
 from ...economy.scenario import Scenario
+from ...economy.slices import Slice
 from ..catalogue import mechanisms
+from ..service.figures import Figures
 from .trial import Violation
 
 
@@ -21,42 +25,62 @@ class TrueState:
         self.scenario = scenario
         self.economy = mechanisms.economy_of(scenario.mechanism)
         self.plan = self.economy.plan(scenario)
-        self.slices = {slice.name: slice for slice in self.economy.slices(scenario)}
-        self._readers = {name: mechanisms.negotiator_for(slice) for name, slice in self.slices.items()}
-        self.holdings = {name: reader.holdings for name, reader in self._readers.items()}
-        self.standings = {name: reader.standing() for name, reader in self._readers.items()}
-        self.versions = dict.fromkeys(self.slices, 1)
+        self.slices: dict[str, Slice] = {}
+        self._readers: dict[str, Negotiator[Any, Any, Any]] = {}
+        self.holdings: dict[str, Any] = {}
+        self.standings: dict[str, Standing] = {}
+        self.versions: dict[str, int] = {}
         self.gone: dict[str, str] = {}
+        for slice in self.economy.slices(scenario):
+            self.seat(slice)
+
+    def seat(self, slice: Slice) -> None:
+        """An agent begins, with its endowment."""
+        self.slices[slice.name] = slice
+        self._readers[slice.name] = reader = mechanisms.negotiator_for(slice)
+        self.enter(slice.name, Ledger(reader.holdings))
 
     def enter(self, name: str, ledger: Ledger[Any]) -> None:
+        if ledger.slice and ledger.slice != msgspec.msgpack.encode(self.slices[name]):
+            self.slices[name] = msgspec.msgpack.decode(ledger.slice, type=Slice)
+            self._readers[name] = mechanisms.negotiator_for(self.slices[name])
         reader = self._readers[name]
         reader.holdings = self.holdings[name] = ledger.holdings
         self.standings[name], self.versions[name] = reader.standing(), ledger.version
 
+    def present(self) -> dict[str, Standing]:
+        return {name: standing for name, standing in self.standings.items() if name not in self.gone}
+
     def welfare(self) -> float | None:
-        present = [standing for name, standing in self.standings.items() if name not in self.gone]
-        return welfare(self.plan.welfare, present)
+        return welfare(self.plan.welfare, self.present().values())
+
+    def ending(self) -> Ending:
+        present, slices = self.present(), self.slices
+        return Ending(
+            status="converged",
+            welfare=self.welfare(),
+            reference=None,
+            users={name: standing for name, standing in present.items() if slices[name].role == "user"},
+            nodes={name: standing for name, standing in present.items() if slices[name].role == "node"},
+            departed={
+                party.name: self.standings.get(party.name, Standing())
+                for _, _, party in self.scenario.parties()
+                if party.name not in present
+            },
+        )
+
+    def regrouped(self, ending: Ending) -> Scenario | None:
+        """The scenario of those who are present, if they make one."""
+        return self.economy.regroup(self.scenario, ending, []) if ending.departed else self.scenario
 
     def check_conserved(self) -> None:
-        payments = [standing.paid for standing in self.standings.values()]
-        if abs(math.fsum(payments)) > 1e-9 * (1 + sum(map(abs, payments))):
-            raise Violation(f"money was made or lost: the payments add up to {math.fsum(payments):g}")
+        check_payments([standing.paid for standing in self.standings.values()])
         for wrong in self.economy.audit(self.scenario, self.standings, not self.gone):
             raise Violation(f"the allocation is not valid: {wrong}")
 
     def check_no_move_left(self) -> None:
-        by_role: dict[str, dict[str, Standing]] = {"user": {}, "node": {}, "gone": {}}
-        for name, standing in self.standings.items():
-            by_role["gone" if name in self.gone else self.slices[name].role][name] = standing
-        ending = Ending(
-            status="converged",
-            welfare=self.welfare(),
-            reference=None,
-            users=by_role["user"],
-            nodes=by_role["node"],
-            departed=by_role["gone"],
-        )
-        scenario = self.economy.regroup(self.scenario, ending, []) if self.gone else self.scenario
+        ending = self.ending()
+        scenario = self.regrouped(ending)
         for move in self.economy.moves_left(scenario, ending) if scenario is not None else ():
             raise Violation(f"the run ended as converged, but {move}")
 
@@ -70,6 +94,46 @@ class TrueState:
                 raise Violation(f"the store has {stored.get(name)} for {name}, not {self.standings[name]}")
         if not near(cut.welfare, self.welfare()):
             raise Violation(f"the store's final welfare is {cut.welfare}, not {self.welfare()}")
+
+
+class TrueMarket(TrueState):
+    """That of a standing market. An agent is `gone` until it is admitted, and its money goes with it."""
+
+    def __init__(self, figures: Figures) -> None:
+        super().__init__(figures.scenario)
+        self.adopt(figures)
+        for slice in figures.slices.values():
+            self.seat(slice)
+
+    def adopt(self, figures: Figures) -> None:
+        """These are in force from now on."""
+        self.figures, self.scenario, self.plan = figures, figures.scenario, figures.plan
+
+    def seat(self, slice: Slice) -> None:
+        super().seat(slice)
+        self.gone[slice.name] = "it has yet to come"
+
+    def regrouped(self, ending: Ending) -> Scenario | None:
+        return self.figures.among(ending)
+
+    def check_conserved(self) -> None:
+        figures, present, ending = self.figures, self.present(), self.ending()
+        for name in present:
+            if name not in figures.parties or not alike(self.slices[name], figures.slices[name]):
+                raise Violation(f"epoch {figures.epoch} is in force, but {name} has the figures of another")
+        check_payments([standing.paid for standing in present.values()])
+        if (scenario := self.regrouped(ending)) is not None:
+            wrongs = [
+                *self.economy.infeasible(scenario, ending),
+                *self.economy.audit(scenario, present, True),
+            ]
+            for wrong in wrongs:
+                raise Violation(f"the allocation is not valid at epoch {figures.epoch}: {wrong}")
+
+
+def check_payments(payments: Collection[float]) -> None:
+    if abs(math.fsum(payments)) > 1e-9 * (1 + sum(map(abs, payments))):
+        raise Violation(f"money was made or lost: the payments add up to {math.fsum(payments):g}")
 
 
 def alike(one: object, other: object) -> bool:

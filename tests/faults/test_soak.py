@@ -25,13 +25,13 @@ def failures(campaign):
 
 
 def first_failure(mechanism="contracts"):
-    reports = Campaign(True, mechanism).run(0, 200)
+    reports = Campaign(True, mechanism, standing=False).run(0, 200)
     return next((report for report in reports if report.failure), None)
 
 
 @pytest.mark.parametrize("mechanism", mechanisms.BUILT_IN)
 def test_every_run_converges_after_its_faults_with_nothing_lost_or_doubled(mechanism):
-    campaign = Campaign(True, mechanism)
+    campaign = Campaign(True, mechanism, standing=False)
     list(campaign.run(0, 60))
     assert failures(campaign) == []
     for fault in ("lost", "duplicated", "delayed", "partitions", "crashes", "deaths", "deals"):
@@ -104,7 +104,7 @@ def test_the_soak_finds_half_a_deal_in_the_history(monkeypatch):
 
 def test_a_failure_prints_the_command_that_replays_it(monkeypatch):
     plant_a_commit_applied_twice(monkeypatch)
-    found = CliRunner().invoke(app, ["soak", "--simulate", "--runs", "8", "--json"])
+    found = CliRunner().invoke(app, ["soak", "--simulate", "--runs", "8", "--no-standing", "--json"])
     failure = json.loads(found.stdout)["failures"][0]
     assert found.exit_code == 1
     assert f"Replay it: {failure['replay']}" in found.stderr

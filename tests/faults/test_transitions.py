@@ -182,6 +182,6 @@ def test_honest_parts_send_nothing_unexpected_or_unknown_whatever_the_network_do
         counters.append(agent.effects.rejected)
 
     monkeypatch.setattr(Agent, "__init__", create_and_note)
-    list(Campaign(True, mechanism).run(0, 20))
+    list(Campaign(True, mechanism, standing=False).run(0, 20))
     assert counters
     assert sum(counters, Counter()).keys() <= {"repeated", "not a neighbour"}

@@ -1,0 +1,177 @@
+"""One live trial of `haggler serve`: changes over HTTP, among kills, stops and new starts of the command."""
+
+import asyncio
+import signal
+from collections import Counter
+from collections.abc import Awaitable, Sequence
+from contextlib import closing, suppress
+from random import Random
+
+from ...collector.store import Store
+from ...economy.errors import InputError
+from ..drivers.signals import FAILURE
+from ..service.answers import MarketState
+from ..service.client import AsyncClient
+from ..service.figures import Edits, Figures
+from ..service.registry import MarketAccess
+from ..storage.files import plain_data, read_json
+from .changes import Changes
+from .folder_checks import check_market_folder, check_states_read
+from .live import expect_exit, watched
+from .processes import PATIENCE_SECONDS, LiveRun, send, until
+from .trial import ACTIVATIONS, Report, Trial, Violation
+from .true_state import TrueState
+
+_STEPS = 24
+_FAULTS = {
+    None: 8,
+    "kill": 12,
+    "pause": 3,
+    "pause everything": 0.5,
+    "freeze": 0.3,
+    "the fork server": 0.5,
+    "the launcher": 0.5,
+    "everything": 1,
+}
+
+
+async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
+    report, dice = Report(trial), trial.random("signals")
+    state = TrueState(trial.scenario(dice.choice(ACTIVATIONS)))
+    with watched(report, state, dice.choice([0.0, 0.002]), flags, "serve") as run:
+        user = _User(run, Figures(0, state.scenario, (), 0.0), dice, report.counts)
+        await until(lambda: run.folder.access.exists() or run.status is not None, "the market to open")
+        if run.status is not None:
+            await expect_exit(run, 0)
+        async with AsyncClient(user.access.url, user.access.admin, PATIENCE_SECONDS) as client:
+            reader = asyncio.create_task(user.keep_reading(client))
+            try:
+                await user.play(client)
+                last = await client.state()
+            finally:
+                reader.cancel()
+                with suppress(asyncio.CancelledError):
+                    await reader
+        send(run.launcher, signal.SIGTERM)
+        await expect_exit(run, 0)
+        report.counts["deals"] += check_market_folder(run.folder, user.figures, last)
+        with closing(Store(run.folder.store)) as store:
+            check_states_read(store, user.epochs, user.states)
+        report.counts["states read"] += len(user.states)
+    return report
+
+
+class _User:
+    """It works out each epoch's figures for itself, from the changes that were acknowledged."""
+
+    def __init__(self, run: LiveRun, opening: Figures, dice: Random, counts: Counter[str]) -> None:
+        self.figures, self.epochs = opening, {0: opening}
+        self.states: list[MarketState] = []
+        self._run, self._dice, self._counts = run, dice, counts
+        self._changes = Changes(opening, dice)
+
+    @property
+    def access(self) -> MarketAccess:
+        return read_json(self._run.folder.access, MarketAccess)
+
+    async def keep_reading(self, client: AsyncClient) -> None:
+        while True:
+            await self._read(client)
+            await asyncio.sleep(0.03)
+
+    async def play(self, client: AsyncClient) -> None:
+        dice = self._dice
+        for fault in dice.choices(list(_FAULTS), list(_FAULTS.values()), k=_STEPS):
+            await self._change(client, self._changes.draw(self.figures))
+            await asyncio.sleep(dice.choice([0, 0.01, 0.5]) * dice.random())
+            if fault is not None:
+                await self._strike(client, fault)
+            if dice.random() < 0.2:
+                await self._settle(client)
+        await self._settle(client)
+        # The broker may have yet to notice one that was stopped for good.
+        await until(lambda: not self._run.stopped(), "the market to end a process that is stopped")
+        await self._settle(client)
+        for name, party in self.figures.parties.items():
+            async with AsyncClient(client.url, self.access.parties[name]) as own:
+                if (entry := (await own.party(name)).entry) != plain_data(party):
+                    raise Violation(f"the market has {entry} for {name}, but acknowledged {party}")
+
+    async def _read(self, client: AsyncClient, after: int | None = None) -> MarketState:
+        state = await client.state(after, timeout=PATIENCE_SECONDS)
+        if not self.states or _essence(state) != _essence(self.states[-1]):
+            self.states.append(state)
+        return state
+
+    async def _settle(self, client: AsyncClient) -> None:
+        for _ in range(int(PATIENCE_SECONDS * 10)):
+            state = await self._read(client, self.figures.epoch)
+            if state.status != "converged":
+                raise Violation(f"at epoch {state.epoch} it is {state.status}: {state.details['remarks']}")
+            if state.agents.keys() == self.figures.parties.keys():
+                return
+            await asyncio.sleep(0.1)
+        raise Violation(f"not everyone came back at epoch {self.figures.epoch}")
+
+    async def _change(self, client: AsyncClient, edits: Edits) -> None:
+        """The API has a request for each kind of edit."""
+
+        async def join(name: str) -> int:
+            role, entry = edits.joining[name]
+            return (await client.join(name, entry, role)).epoch
+
+        if edits.patches:
+            await self._expect(Edits(edits.patches), client.patch_many(edits.patches))
+        for name, joiner in edits.joining.items():
+            await self._expect(Edits(joining={name: joiner}), join(name))
+        for name in edits.leaving:
+            await self._expect(Edits(leaving=[name]), client.leave(name))
+
+    async def _expect(self, edits: Edits, request: Awaitable[int]) -> None:
+        before, epoch = self.figures, self.figures.epoch
+        with suppress(InputError):
+            self.figures = self.epochs[epoch + 1] = before.changed(edits, lambda remark: None)
+        with suppress(InputError):
+            epoch = await request
+        if epoch != self.figures.epoch:
+            raise Violation(f"{edits} led to epoch {epoch}, not {self.figures.epoch}")
+        self._counts["changes refused" if self.figures is before else "changes"] += 1
+
+    async def _strike(self, client: AsyncClient, fault: str) -> None:
+        run, dice, counts = self._run, self._dice, self._counts
+        parts = run.parts()
+        chosen = [parts[dice.choice(sorted(parts))]] if parts else []
+        if fault == "kill":
+            counts["kills"] += sum(send(part, signal.SIGKILL) for part in chosen)
+        elif fault == "freeze":
+            counts["stops for good"] += sum(send(part, signal.SIGSTOP) for part in chosen)
+        elif fault.startswith("pause"):
+            chosen = chosen if fault == "pause" else run.family()
+            counts["stops and continues"] += sum(send(part, signal.SIGSTOP) for part in chosen)
+            await asyncio.sleep(dice.uniform(0, 1.5))
+            for part in chosen:
+                send(part, signal.SIGCONT)
+        else:
+            await self._start_again(client, fault)
+
+    async def _start_again(self, client: AsyncClient, killed: str) -> None:
+        run, access = self._run, self.access
+        if killed == "the fork server":
+            send(await until(run.fork_server, "the fork server"), signal.SIGKILL)
+        else:
+            run.kill(everything=killed == "everything")
+        # One that is stopped cannot notice that it is alone.
+        for process in run.stopped():
+            send(process, signal.SIGCONT)
+        await expect_exit(run, FAILURE if killed == "the fork server" else -signal.SIGKILL)
+        self._counts[f"new starts after killing {killed}"] += 1
+        run.start(*run.arguments)
+        # The next change may come before the agents are back. Its epoch shows whether any was lost.
+        with suppress(InputError):
+            await client.scenario()
+        if self.access != access:
+            raise Violation("the market's address or tokens changed when it was started again")
+
+
+def _essence(state: MarketState) -> object:
+    return state.epoch, state.status, state.allocation, {n: a["paid"] for n, a in state.agents.items()}
