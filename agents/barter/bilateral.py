@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...economy.barter.arrays import Floats, Indices
-from ...protocol.barter import Exchange, Showing
+from ...economy.barter.limits import Limits
+from ...protocol.barter import Exchange, LimitedShowing, Showing
 from ...protocol.messages import Turn
 from ..negotiator import Moves, claim
-from .trader import Trader
+from .leader import Leader
 
 # The kinds of deal that each strategy tries, in order.
 KINDS = {"gift": ["gift"], "swap": ["swap"], "cluster-swap": ["cluster"], "swap-gift": ["swap", "gift"]}
@@ -32,7 +33,7 @@ class Meeting(NamedTuple):
     deal: FirstDeal | None
 
 
-class BilateralTrader(Trader):
+class BilateralTrader(Leader):
     """Offers its least valued good to each contact, then the next, and makes the first acceptable deal."""
 
     _shown: tuple[str, ...] | None = None
@@ -42,9 +43,15 @@ class BilateralTrader(Trader):
         """Those that still hold, since neither side has changed."""
         return {}
 
+    def forget(self) -> None:
+        self._meetings.clear()
+
     def turn(self, turn: Turn) -> Moves[bool]:
         self.count(turns=1)
-        goods, meetings = self.holdings.goods, self._meetings
+        if (yield from self.repair()):
+            self.forget()
+            return True
+        goods, meetings = self.goods, self._meetings
         if turn.changed is None or goods != self._shown:
             meetings.clear()
         self._shown = goods
@@ -70,7 +77,7 @@ class BilateralTrader(Trader):
         partner = contacts[best[2]]
         deal = meetings[partner].deal
         if (yield from claim([partner])):
-            goods = self.holdings.goods
+            goods = self.goods
             showings = yield from self.meet([partner], goods)
             again = self._weigh(goods, showings[partner]) if goods and showings else Meeting([], None)
             deal = again.deal
@@ -86,7 +93,11 @@ class BilateralTrader(Trader):
         mine = np.array([self.value(goods), showing.appraisal])
         theirs = np.array([self.value(showing.goods), showing.values])
         before = np.array([mine[0].sum(), theirs[1].sum()])[:, None, None]
-        sizes = []
+        sizes, limits, weight = [], None, 1.0
+        if isinstance(showing, LimitedShowing):
+            limits = Limits.of(showing.min_goods, showing.max_goods, showing.conflicts, showing.exclusive)
+            weight = showing.weight
+        weights = np.array([self.private.weight, weight])[:, None, None] / max(self.private.weight, weight)
         for rank, kind in enumerate(KINDS[self.setting.follows]):
             clustered = self.private.cluster_goods if kind == "cluster" else 0
             offers = _GoodSets(mine, 0, singles=True, clustered=clustered, empty=False)
@@ -95,14 +106,17 @@ class BilateralTrader(Trader):
                 [offers.kept[:, None] + requests.fetches, offers.fetches[:, None] + requests.kept]
             )
             sizes.append((len(offers.kept), len(requests.kept)))
-            acceptable = self.criterion.gains(before, after) > self.criterion.tolerance
-            if acceptable.any():
-                offer, request = divmod(int(acceptable.argmax()), len(requests.kept))
+            acceptable = self.criterion.gains(before, after, exponents=weights) > self.criterion.tolerance
+            for place in np.flatnonzero(acceptable):
+                offer, request = divmod(int(place), len(requests.kept))
                 terms = Exchange(
                     tuple(showing.goods[index] for index in requests.goods(request)),
                     tuple(goods[index] for index in offers.goods(offer)),
                 )
-                return Meeting(sizes, FirstDeal(rank, offer, request, terms))
+                own = (*(good for good in goods if good not in terms.takes), *terms.gives)
+                other = (*(good for good in showing.goods if good not in terms.gives), *terms.takes)
+                if self.allows(own) and (limits is None or limits.allows(showing.goods, other)):
+                    return Meeting(sizes, FirstDeal(rank, offer, request, terms))
         return Meeting(sizes, None)
 
 

@@ -21,14 +21,20 @@ class Criterion:
     objective: Objective
     tolerance: float
 
-    def gains(self, before: Floats, after: Floats, parties: Mask | bool = True) -> Floats:
-        """The gains of many deals. Users run along the first axis; `parties` says who takes part."""
+    def gains(
+        self, before: Floats, after: Floats, parties: Mask | bool = True, exponents: Floats | None = None
+    ) -> Floats:
+        """The gains of many deals. Users run along the first axis; `parties` says who takes part.
+
+        `exponents` are their weights in the Nash product.
+        """
         if self.acceptance == "rational":
             rise = (after - before) / (np.maximum(after, before) + 1e-300)
             least = np.where(parties, rise, np.inf).min(axis=0)
             gains = np.where(least > self.tolerance, rise.sum(axis=0), np.minimum(least, 0.0))
         elif self.objective == "nash":
-            gains = (_logs(after) - _logs(before)).sum(axis=0)
+            rise = logs(after) - logs(before)
+            gains = (rise if exponents is None else rise * exponents).sum(axis=0)
         elif self.objective == "utilitarian":
             gains = (after - before).sum(axis=0) / (before.sum(axis=0) + 1e-100)
         else:
@@ -75,6 +81,6 @@ def _poorest_first(utilities: Floats) -> Floats:
     return np.sort(utilities, axis=0)
 
 
-def _logs(utilities: Floats) -> Floats:
-    logs: Floats = np.log(utilities, out=np.full(utilities.shape, UNSERVED), where=utilities > 0)
-    return logs
+def logs(utilities: Floats) -> Floats:
+    found: Floats = np.log(utilities, out=np.full(utilities.shape, UNSERVED), where=utilities > 0)
+    return found

@@ -1,6 +1,6 @@
 """`rotation`: a user hosts its most promising contacts, and they pass goods in pairs, rings and chains."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import chain
 
@@ -9,26 +9,28 @@ import numpy as np
 from ...protocol.barter import Exchange, Showing
 from ...protocol.messages import Turn
 from ..negotiator import Moves, claim
+from .leader import RING_GOODS, Leader
 from .pair_gains import PairGain, pair_gains
 from .pool import Pool
-from .trader import Trader
 
 # Contacts asked at once, and the most that a user meets in a turn merely to choose among them.
 BATCH = 16
 SURVEY = 64
 # It stops looking once a gift or a swap would gain with so many.
 ENOUGH = 12
-# Larger bundles are nearly divisible, so gifts and swaps leave next to nothing for rings.
-RING_GOODS = 16
 RING_GUESTS = 9
 # About the most goods in one pool; fewer under the criteria that rule out few swaps unseen.
 POOL_GOODS = 2000
 
 
-class RotationTrader(Trader):
+class RotationTrader(Leader):
     """Remembers with whom it found no gift or swap, and goes back only when one of the two has changed."""
 
     _shown: tuple[str, ...] = ()
+    # Whether it has looked for rings since it or a contact changed.
+    _rings_tried = False
+    # Whether this turn has made its one claim.
+    _claimed = False
 
     @cached_property
     def _settled(self) -> set[str]:
@@ -40,9 +42,28 @@ class RotationTrader(Trader):
 
     def turn(self, turn: Turn) -> Moves[bool]:
         self.count(turns=1)
-        goods, settled = self.holdings.goods, self._settled
+        self._claimed = False
+        if (yield from self.repair()):
+            return True
+        if self.private.limited:
+            return (yield from self.improve())
+        moved = yield from self._pool(turn)
+        return moved if self._claimed or turn.depth < 2 else (yield from self.improve())
+
+    def forget(self) -> None:
+        self._settled.clear()
+        self._rings_tried = False
+
+    def meet(self, contacts: Iterable[str], goods: tuple[str, ...]) -> Moves[dict[str, Showing]]:
+        """Pools are for users without limits. The others trade in chains."""
+        showings = yield from super().meet(contacts, goods)
+        return {name: showing for name, showing in showings.items() if type(showing) is Showing}
+
+    def _pool(self, turn: Turn) -> Moves[bool]:
+        goods, settled = self.goods, self._settled
         if turn.changed is None or goods != self._shown:
-            settled.clear()
+            self.forget()
+        self._rings_tried &= not turn.changed
         settled.difference_update(turn.changed or ())
         self._shown = goods
         if not goods and self.private.visitors is None:
@@ -62,8 +83,9 @@ class RotationTrader(Trader):
             # At most half of its contacts, so that others can host meanwhile.
             seats = max(min(self.private.guests, len(contacts) // 2, pool_goods // (len(goods) + 1)), 1)
             return (yield from self._host(guests[:seats], {}, rings=False))
-        if not turn.depth or not 0 < len(goods) <= RING_GOODS:
+        if not turn.depth or not 0 < len(goods) <= RING_GOODS or (turn.depth > 1 and self._rings_tried):
             return False
+        self._rings_tried = True
         met |= yield from self._look([name for name in contacts[:SURVEY] if name not in met], goods)
         guests = self._ring_guests(met)
         terms = yield from self._regroup(goods, {name: met[name].showing for name in guests}, rings=True)
@@ -101,9 +123,10 @@ class RotationTrader(Trader):
 
     def _host(self, guests: list[str], terms: dict[str, Exchange], *, rings: bool) -> Moves[bool]:
         """Claim the guests and propose the terms, or work out new ones if those no longer hold."""
+        self._claimed, self._rings_tried = True, False
         changed = yield from claim(guests)
         if changed or not terms:
-            goods = self.holdings.goods
+            goods = self.goods
             # The most promising come first. If an earlier host took their gain, the rest are spared.
             showings = yield from self.meet(guests[:ENOUGH], goods)
             if not showings or not (rings or self._gain_left(goods, showings)):

@@ -1,21 +1,42 @@
 """What the users of every strategy hold, show, and agree to."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import repeat
 
 import msgspec
+from msgspec.structs import replace
 
+from ...economy.barter.limits import Limits
 from ...economy.barter.scenario import UserPrivate
 from ...economy.outcome import Standing
 from ...economy.records import LARGEST
-from ...protocol.barter import Exchange, Meet, Showing
+from ...protocol.barter import (
+    Allot,
+    Exchange,
+    LimitedShowing,
+    Lot,
+    Meet,
+    Offers,
+    Position,
+    Quote,
+    Relay,
+    Showing,
+    Suppose,
+    Worth,
+)
 from ...protocol.messages import Body
 from ..negotiator import Consent, Moves, Negotiator, ask, propose
 from ..strategy import checked
+from .circle import Question, digest, onward
 from .criterion import Criterion
+from .offers import Offerer
 from .strategy import BarterUser
+
+# The catalogues of so many searches are kept.
+CATALOGUES = 32
 
 
 class TraderHoldings(msgspec.Struct, frozen=True, array_like=True):
@@ -27,6 +48,11 @@ class TraderHoldings(msgspec.Struct, frozen=True, array_like=True):
     received: int = 0
     turns: int = 0
     attempts: int = 0
+    # Unplaced copies that it looks after.
+    spare: dict[str, int] = {}
+    # As in `Position`.
+    baton: int = 0
+    calm: int = 0
 
 
 class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
@@ -39,52 +65,101 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
     # The holdings that the running counts below add to.
     _counted: TraderHoldings | None = None
     _turns = _attempts = 0
+    # The holdings last looked at, parted into the goods that count and the spare copies.
+    _parted: tuple[TraderHoldings | None, tuple[str, ...], dict[str, int]] = None, (), {}
 
     def endowment(self) -> TraderHoldings:
-        return TraderHoldings(self.private.holds)
+        return TraderHoldings(self.private.holds, spare=self.private.spare)
+
+    @property
+    def goods(self) -> tuple[str, ...]:
+        """What it holds within its limits. Whatever was dealt to it beyond them is spare."""
+        return self._part()[0]
+
+    @property
+    def spare(self) -> dict[str, int]:
+        return self._part()[1]
 
     def standing(self) -> Standing:
-        bundle = self.holdings
-        utility = math.fsum(map(self.private.values.get, bundle.goods, repeat(0.0)))
+        bundle, goods = self.holdings, self.goods
+        utility = math.fsum(map(self.private.values.get, goods, repeat(0.0)))
         return Standing(
             utility=utility,
             worth=utility,
-            allocation=list(bundle.goods),
-            load=len(bundle.goods),
+            allocation=list(goods),
+            load=len(goods),
+            weight=self.private.weight,
             uses=bundle.partners,
             extra={
-                "criterion": self._rules,
+                "criterion": self.rules,
                 "deals": bundle.deals,
                 "goods_exchanged": bundle.received,
                 "turns": bundle.turns,
                 "attempts": bundle.attempts,
-            },
+            }
+            | ({"spare": self.spare} if self.spare else {}),
         )
 
-    def answer(self, asker: str, question: Body) -> Showing | None:
-        if not isinstance(question, Meet) or question.criterion != self._rules:
-            return None
-        goods = self.holdings.goods
-        if goods is not self._valued[0]:
-            self._valued = goods, self.value(goods)
-        return Showing(*self._valued, self.value(question.goods))
+    def answer(self, asker: str, question: Body) -> Body | Moves[Body | None] | None:
+        if isinstance(question, Meet):
+            return self._show(question) if question.criterion == self.rules else None
+        if isinstance(question, Relay):
+            return self._relay(question)
+        return self.reply(question) if isinstance(question, Question) else None
+
+    def reply(self, question: Question) -> Position | Offers | Worth | None:
+        """Its part in a search, whether it leads that or another does."""
+        if isinstance(question, Quote):
+            return self._quote(question)
+        if isinstance(question, Suppose):
+            goods = question.goods
+            agreed = self._agrees(goods, repair=True)
+            return Worth(self._utility(goods), self.limits.lacks(goods)) if agreed else None
+        return self.position(far=question.far) if question.criterion == self.rules else None
+
+    def position(self, *, far: bool = False) -> Position:
+        goods, leads = self.goods, self.knows_all and self.setting.follows == "rotation"
+        return Position(
+            goods,
+            self._utility(goods),
+            *self._figures,
+            spare=self.spare,
+            lacks=self.limits.lacks(goods),
+            weight=self.private.weight,
+            limited=self.private.limited,
+            baton=self.holdings.baton if leads else None,
+            calm=self.holdings.calm,
+            contacts=tuple(self.neighbours("user")) if far else (),
+        )
 
     def consider(self, proposer: str, terms: Body) -> Consent[TraderHoldings] | None:
         """A social user takes the proposer's word that the deal raises the welfare."""
+        if isinstance(terms, Allot):
+            own, passed = [lot for lot in terms.lots if not lot.route], onward(terms)
+            if len(own) != 1 or not self._agrees(own[0].goods, repair=terms.repair):
+                return None
+            return Consent(self.allotted(own[0], (proposer,), terms.calm, led=False), passed)
         if not isinstance(terms, Exchange):
             return None
         rational = self.private.acceptance == "rational"
-        if rational and math.fsum(self.value(terms.takes)) <= math.fsum(self.value(terms.gives)):
+        if rational and self._utility(terms.takes) <= self._utility(terms.gives):
             return None
         bundle = self._after(terms, (proposer,), led=False)
-        return None if bundle is None else Consent(bundle)
+        return Consent(bundle) if bundle is not None and self.allows(bundle.goods) else None
+
+    def allows(self, goods: tuple[str, ...]) -> bool:
+        return not self.private.limited or self.limits.allows(self.goods, goods)
+
+    def allotted(self, lot: Lot, partners: Sequence[str], calm: int, *, led: bool) -> TraderHoldings:
+        received = len(set(lot.goods).difference(self.goods))
+        return replace(self._dealt(lot.goods, received, partners, led), spare=lot.spare, calm=calm)
 
     def value(self, goods: Iterable[str]) -> tuple[float, ...]:
         """The declared values. A good that the user never heard of is worth nothing."""
         return tuple(map(self._declared.get, goods, repeat(0.0)))
 
     def meet(self, contacts: Iterable[str], goods: tuple[str, ...]) -> Moves[dict[str, Showing]]:
-        showings = yield from ask(dict.fromkeys(contacts, Meet(self._rules, goods)), Showing)
+        showings = yield from ask(dict.fromkeys(contacts, Meet(self.rules, goods)), Showing)
         return {
             name: showing
             for name, showing in showings.items()
@@ -107,8 +182,27 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
         return Criterion(self.private.acceptance, self.private.objective, self.private.tolerance)
 
     @cached_property
-    def _rules(self) -> str:
-        return f"{self.private.acceptance} {self.private.objective}"
+    def limits(self) -> Limits:
+        private = self.private
+        return Limits.of(private.min_goods, private.max_goods, private.conflicts, private.exclusive)
+
+    @cached_property
+    def knows_all(self) -> bool:
+        return "user" in self.setting.open_to
+
+    @cached_property
+    def rules(self) -> str:
+        return f"{self.private.acceptance} {self.private.objective}{' leftovers' * self.private.leftovers}"
+
+    @cached_property
+    def _figures(self) -> tuple[float, int]:
+        """Its largest value, and the edition of its figures."""
+        own = replace(self.private, holds=(), spare={}, visitors=None)
+        return max(self._declared.values(), default=0.0), digest(own)
+
+    @cached_property
+    def _offerers(self) -> dict[int, Offerer]:
+        return {}
 
     @cached_property
     def _declared(self) -> Mapping[str, float]:
@@ -119,20 +213,79 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
             for good, value in self.private.values.items()
         }
 
+    def _utility(self, goods: Iterable[str]) -> float:
+        return math.fsum(self.value(goods))
+
+    def _agrees(self, goods: tuple[str, ...], *, repair: bool) -> bool:
+        """A rational user gives way only so that limits are met, and only if it has limits itself."""
+        strict = self.private.acceptance == "rational" and not (repair and self.private.limited)
+        return self.allows(goods) and not (strict and self._utility(goods) < self._utility(self.goods))
+
+    def _part(self) -> tuple[tuple[str, ...], dict[str, int]]:
+        holdings = self.holdings
+        if self._parted[0] is not holdings:
+            goods, spare = holdings.goods, holdings.spare
+            if self.private.limited and any(self.limits.breaches(goods)):
+                goods = self.limits.fitting(sorted(goods, key=lambda good: -self._declared.get(good, 0.0)))
+                spare = dict(Counter(spare) + Counter(holdings.goods) - Counter(goods))
+            self._parted = holdings, goods, spare
+        return self._parted[1:]
+
+    def _show(self, meet: Meet) -> Showing:
+        goods, private = self.goods, self.private
+        if goods is not self._valued[0]:
+            self._valued = goods, self.value(goods)
+        if not private.limited:
+            return Showing(*self._valued, self.value(meet.goods))
+        named = {*goods, *meet.goods}
+        exclusive = (tuple(good for good in rivals if good in named) for rivals in private.exclusive)
+        return LimitedShowing(
+            *self._valued,
+            self.value(meet.goods),
+            private.min_goods,
+            private.max_goods,
+            tuple(good for good in meet.goods if good in self.limits.conflicts),
+            tuple(rivals for rivals in exclusive if len(rivals) > 1),
+            private.weight,
+        )
+
+    def _quote(self, quote: Quote) -> Offers | None:
+        offerers = self._offerers
+        if quote.goods and quote.catalogue not in offerers and quote.catalogue == digest(quote.goods):
+            if len(offerers) >= CATALOGUES:
+                del offerers[next(iter(offerers))]
+            offerers[quote.catalogue] = Offerer(
+                quote.goods, self.value(quote.goods), self.limits, self.private.weight, self.random("ties")
+            )
+        return offerers[quote.catalogue].offers(quote, self.goods) if quote.catalogue in offerers else None
+
+    def _relay(self, relay: Relay) -> Moves[Body | None]:
+        first, rest = relay.route[0], relay.route[1:]
+        answers = yield from ask({first: Relay(rest, relay.question) if rest else relay.question}, Body)
+        return answers.get(first)
+
     def _after(self, exchange: Exchange, partners: Sequence[str], *, led: bool) -> TraderHoldings | None:
         """None if the user does not hold what it is to give."""
-        bundle, goods = self.holdings, list(self.holdings.goods)
+        goods = list(self.goods)
         try:
             for good in exchange.gives:
                 goods.remove(good)
         except ValueError:
             return None
+        return self._dealt((*goods, *exchange.takes), len(exchange.takes), partners, led)
+
+    def _dealt(
+        self, goods: tuple[str, ...], received: int, partners: Sequence[str], led: bool
+    ) -> TraderHoldings:
         self.count()
+        bundle = self.holdings
         return TraderHoldings(
-            (*goods, *exchange.takes),
+            goods,
             tuple(partners),
             bundle.deals + led,
-            bundle.received + len(exchange.takes),
+            bundle.received + received,
             bundle.turns + self._turns,
             bundle.attempts + self._attempts,
+            self.spare,
+            bundle.baton,
         )

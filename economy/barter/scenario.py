@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from ..records import Count, NonNegative, Record
 from ..scenario import Party, Rules, Scenario
+from .limits import Limits
 
 Acceptance = Literal["social", "rational"]
 Objective = Literal["nash", "utilitarian", "egalitarian"]
@@ -28,13 +29,19 @@ class BarterRules(Rules, frozen=True, kw_only=True):
     # cluster-swap: clusters are drawn from so many of each side's least valued goods.
     cluster_goods: ClusterGoods = 6
     leftovers: bool = False
-    """Whether copies that nobody can take may stay unplaced."""
+    """Whether copies may stay unplaced."""
+    long_chains: bool = True
+    """`rotation`: whether users without limits end with a search for chains of any length."""
+    reshuffle: bool = False
+    """In a standing market with limits: whether goods move for a gain alone after a user has left."""
 
 
 class User(Party, frozen=True, kw_only=True):
     # In the order of the scenario's goods; or by name, where a good left out is worth nothing.
     values: tuple[NonNegative, ...] | dict[str, NonNegative]
     holds: tuple[str, ...] | None = None
+    spare: dict[str, Count] = {}
+    """Unplaced copies that it looks after at the start, by good. They are not its own."""
     min_goods: Load = 0
     """The fewest goods that it may hold."""
     max_goods: Load | None = None
@@ -45,6 +52,12 @@ class User(Party, frozen=True, kw_only=True):
     """Lists of goods of which it may hold only one, besides the scenario's."""
     weight: Weight = 1.0
     """Its exponent in the Nash product."""
+
+    @property
+    def limited(self) -> bool:
+        """A weight counts as a limit here, since pools know of neither."""
+        bounded = self.min_goods > 0 or self.max_goods is not None
+        return bounded or bool(self.conflicts or self.exclusive) or self.weight != 1
 
     def values_by_name(self, goods: tuple[str, ...]) -> dict[str, float]:
         return self.values if isinstance(self.values, dict) else dict(zip(goods, self.values, strict=True))
@@ -62,6 +75,27 @@ class Barter(Scenario, frozen=True, kw_only=True):
     contacts: Shape | tuple[tuple[str, str], ...] = "complete"
     users: tuple[User, ...]
 
+    def copies_of(self, good: str) -> int:
+        return self.copies.get(good, 1) if isinstance(self.copies, dict) else self.copies
+
+    def stock(self) -> dict[str, int]:
+        """The copies of each good that is not absent."""
+        absent = set(self.absent)
+        return {good: self.copies_of(good) for good in self.goods if good not in absent}
+
+    def limits_of(self, user: User) -> Limits:
+        return Limits.of(user.min_goods, user.max_goods, user.conflicts, (*self.exclusive, *user.exclusive))
+
+    @property
+    def limits_everyone(self) -> bool:
+        """Whether the public figures alone make it an assignment."""
+        copies = self.copies.values() if isinstance(self.copies, dict) else [self.copies]
+        return bool(self.exclusive) or self.rules.leftovers or any(count > 1 for count in copies)
+
+    @property
+    def limited(self) -> bool:
+        return self.limits_everyone or any(user.limited for user in self.users)
+
 
 class UserPrivate(Record, frozen=True, kw_only=True):
     values: dict[str, NonNegative]
@@ -74,3 +108,14 @@ class UserPrivate(Record, frozen=True, kw_only=True):
     tolerance: NonNegative = TOLERANCE
     guests: Guests = 32
     cluster_goods: ClusterGoods = 6
+    long_chains: bool = True
+    leftovers: bool = False
+    reshuffle: bool = False
+    spare: dict[str, Count] = {}
+    # Whether the keys below apply, and with them the rule that it holds no good twice.
+    limited: bool = False
+    min_goods: Load = 0
+    max_goods: Load | None = None
+    conflicts: tuple[str, ...] = ()
+    exclusive: Exclusive = ()
+    weight: Weight = 1.0

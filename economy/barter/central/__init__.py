@@ -47,13 +47,17 @@ class BarterEconomy(Economy[Barter]):
         contacts = named_contacts(scenario)
         open_to = ["user" if isinstance(scenario.contacts, str) else NEWCOMER]
         visitors = self._visitors(scenario, contacts)
-        slices = []
+        slices, limits_everyone = [], scenario.limits_everyone
         for user in deal_out(scenario).users:
             private = copied(
                 UserPrivate,
                 scenario.rules,
+                user,
                 values=user.values_by_name(scenario.goods),
                 holds=user.holds,
+                exclusive=(*scenario.exclusive, *user.exclusive),
+                limited=limits_everyone or user.limited,
+                long_chains=scenario.rules.long_chains and scenario.rules.guests > 1,
                 visitors=visitors.get(user.name),
                 tolerance=max(scenario.rules.tolerance or 0.0, TOLERANCE),
             )
@@ -64,8 +68,10 @@ class BarterEconomy(Economy[Barter]):
         plan = self.base_plan(
             scenario,
             track_changes=True,
-            depths=2 if any(self.follows(scenario, user) == "rotation" for user in scenario.users) else 1,
+            depths=3 if any(self.follows(scenario, user) == "rotation" for user in scenario.users) else 1,
             welfare=WELFARE[scenario.rules.objective],
+            # Only a search that meets limits goes beyond a user's contacts.
+            reach=None if scenario.limited else 1,
         )
         longer = 1 + len(scenario.goods) // (USUAL_BUNDLE * len(scenario.users))
         return replace(plan, max_rounds=scenario.rules.max_rounds or min(plan.max_rounds * longer, 2**31))

@@ -1,5 +1,7 @@
 """Makes problems, at random or from people's valuations, and completes those that users wrote."""
 
+from collections import Counter
+from collections.abc import Iterable
 from random import Random
 from typing import Annotated
 
@@ -15,6 +17,7 @@ from ..scenario import Barter, Shape, User
 from . import contacts
 
 USUAL_USERS = 10
+_ABSENT = "listed as absent"
 
 
 class GeneratorOptions(Record, frozen=True, kw_only=True):
@@ -73,36 +76,69 @@ def complete(scenario: Barter) -> Barter:
 
 
 def deal_out(scenario: Barter) -> Barter:
-    """Give each good that nobody holds to a user drawn from the seed."""
+    """Give each good that nobody has to a user drawn from the seed, whatever that user's limits.
+
+    Where it has several copies, the user only looks after them.
+    """
     bundles = [list(user.holds or ()) for user in scenario.users]
-    placed = {*scenario.absent, *(good for bundle in bundles for good in bundle)}
+    spares = [Counter(user.spare) for user in scenario.users]
+    placed = Counter(good for bundle in bundles for good in bundle)
+    for spare in spares:
+        placed.update(spare)
     random = Random(f"barter endowment {scenario.seed}")
-    for good in scenario.goods:
-        if good not in placed:
-            random.choice(bundles).append(good)
-    users = (replace(user, holds=tuple(bundle)) for user, bundle in zip(scenario.users, bundles, strict=True))
+    for good, copies in scenario.stock().items():
+        if placed[good] < copies:
+            drawn = random.randrange(len(bundles))
+            if copies == 1:
+                bundles[drawn].append(good)
+            else:
+                spares[drawn][good] += copies - placed[good]
+    users = (
+        replace(user, holds=tuple(bundle), spare=dict(spare))
+        for user, bundle, spare in zip(scenario.users, bundles, spares, strict=True)
+    )
     return replace(scenario, users=tuple(users))
 
 
 def _check_goods(scenario: Barter) -> None:
     check_names((f"goods[{index}]", good) for index, good in enumerate(scenario.goods))
     goods = dict.fromkeys(scenario.goods)
-    placed: dict[str, str] = {}
+    whereabouts: dict[str, str] = {}
+    placed: Counter[str] = Counter()
 
-    def put(good: str, whereabouts: str, place: str) -> None:
+    def put(good: str, count: int, where: str, place: str) -> None:
         check_known(good, goods, "good", place)
-        if good in placed:
-            raise InputError(f"{quoted(good)} is already {placed[good]}", place)
-        placed[good] = whereabouts
+        placed[good] += count
+        copies, last = scenario.copies_of(good), whereabouts.get(good)
+        if last and (copies == 1 or last in (where, _ABSENT)):
+            raise InputError(f"{quoted(good)} is already {last}", place)
+        if placed[good] > copies:
+            raise InputError(f"this makes {placed[good]} copies of {quoted(good)}, which has {copies}", place)
+        whereabouts[good] = where
 
+    def check_all(names: Iterable[str], place: str) -> None:
+        for good in names:
+            check_known(good, goods, "good", place)
+
+    check_all(scenario.copies if isinstance(scenario.copies, dict) else (), "copies")
+    for index, rivals in enumerate(scenario.exclusive):
+        check_all(rivals, f"exclusive[{index}]")
     for index, good in enumerate(scenario.absent):
-        put(good, "listed as absent", f"absent[{index}]")
+        put(good, 1, _ABSENT, f"absent[{index}]")
     for number, user in enumerate(scenario.users):
+        place = f"users[{number}]"
         if isinstance(user.values, dict):
-            for good in user.values:
-                check_known(good, goods, "good", f"users[{number}].values")
+            check_all(user.values, f"{place}.values")
         elif len(user.values) != len(goods):
             cause = f"expected one value for each good, {len(goods)} in all, found {len(user.values)}"
-            raise InputError(cause, f"users[{number}].values")
+            raise InputError(cause, f"{place}.values")
         for index, good in enumerate(user.holds or ()):
-            put(good, f"held by {quoted(user.name)}", f"users[{number}].holds[{index}]")
+            put(good, 1, f"held by {quoted(user.name)}", f"{place}.holds[{index}]")
+        for good, count in user.spare.items():
+            put(good, count, f"looked after by {quoted(user.name)}", f"{place}.spare")
+        check_all(user.conflicts, f"{place}.conflicts")
+        for index, rivals in enumerate(user.exclusive):
+            check_all(rivals, f"{place}.exclusive[{index}]")
+        if user.max_goods is not None and user.min_goods > user.max_goods:
+            cause = f"{quoted(user.name)} cannot hold at least {user.min_goods} and at most {user.max_goods}"
+            raise InputError(cause, f"{place}.min_goods")
