@@ -43,7 +43,7 @@ class Circle:
     def call(
         self, roll: Roll, contacts: Iterable[str], yields_to: Callable[[str, Position], bool] | None = None
     ) -> Moves[bool]:
-        """Ask the contacts how they stand, and theirs if the roll is `far`. False if one is to lead instead."""
+        """Ask the contacts how they stand, and theirs if the roll is `far`. False if another is to lead."""
         self.routes |= {name: (name,) for name in contacts}
         due, size = list(self.routes), 2 if yields_to else BATCH
         while due:

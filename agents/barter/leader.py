@@ -181,7 +181,7 @@ class Leader(Trader):
             ):
                 parties[name] = None
         lots = []
-        for name in dict.fromkeys(stop for name in parties for stop in (*circle.routes[name], name)):
+        for name in dict.fromkeys(stop for last in parties for stop in circle.routes[last] or [last]):
             if name in draft.bundles:
                 goods, spare = search.named(draft.bundles[name]), dict(spares[name])
             else:

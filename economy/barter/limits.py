@@ -8,7 +8,7 @@ from ..errors import quoted
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """Only `least` can be unmet in a run: what would break another limit is set aside, and counts for none."""
+    """Only `least` can be unmet in a run: what would break another limit is set aside as spare."""
 
     least: int = 0
     most: int | None = None

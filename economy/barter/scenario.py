@@ -74,14 +74,19 @@ class Barter(Scenario, frozen=True, kw_only=True):
     absent: tuple[str, ...] = ()
     contacts: Shape | tuple[tuple[str, str], ...] = "complete"
     users: tuple[User, ...]
+    standing: bool = False
+    """Set by a standing market at its first change: no good is dealt out any more, and users may be away."""
 
     def copies_of(self, good: str) -> int:
         return self.copies.get(good, 1) if isinstance(self.copies, dict) else self.copies
 
     def stock(self) -> dict[str, int]:
         """The copies of each good that is not absent."""
-        absent = set(self.absent)
-        return {good: self.copies_of(good) for good in self.goods if good not in absent}
+        absent, stock = set(self.absent), dict[str, int]()
+        for good in self.goods:
+            if good not in absent:
+                stock[good] = stock.get(good, 0) + self.copies_of(good)
+        return stock
 
     def limits_of(self, user: User) -> Limits:
         return Limits.of(user.min_goods, user.max_goods, user.conflicts, (*self.exclusive, *user.exclusive))

@@ -16,8 +16,9 @@ from ...slices import NEWCOMER, Layout, Plan, Slice, private_of
 from ...solver import improvable
 from ..scenario import TOLERANCE, Barter, User, UserPrivate
 from .adoption import adopt
+from .amendments import amended
 from .contacts import named_contacts
-from .generator import complete, deal_out, generate
+from .generator import complete, deal_out, generate, with_limits
 
 # The usual limit on turns is enough for bundles of this size, at one good a deal.
 USUAL_BUNDLE = 25
@@ -35,6 +36,7 @@ class BarterEconomy(Economy[Barter]):
     complete = staticmethod(complete)
     generate = staticmethod(generate)
     adopt = staticmethod(adopt)
+    amended = staticmethod(amended)
 
     def as_newcomer(self, scenario: Barter) -> Barter:
         """A lone user who says what it holds only has values for the other goods."""
@@ -88,8 +90,12 @@ class BarterEconomy(Economy[Barter]):
         return references(scenario, seconds)
 
     def tighten(self, scenario: Barter, ending: Ending) -> Reference | None:
+        from .checks import shortfalls
         from .division import Division
 
+        if scenario.limited and any(shortfalls(scenario, ending.users)):
+            # It is no allocation of the problem that the reference solves.
+            return None
         if not improvable(scenario, ending) or any(self.infeasible(scenario, ending)):
             return ending.reference
         # Without a budget this is the first bound alone.
@@ -99,8 +105,9 @@ class BarterEconomy(Economy[Barter]):
         return Division(scenario, ending.users).tighten(reference, scenario.rules.objective)
 
     def problem(self, scenario: Barter) -> object:
-        values = [user.values for user in scenario.users]
-        return scenario.goods, scenario.absent, values, scenario.rules.objective
+        users = [replace(user, name="", strategy=None, holds=None, spare={}) for user in scenario.users]
+        public = scenario.goods, scenario.absent, scenario.copies, scenario.exclusive
+        return public, users, scenario.rules.objective, scenario.rules.leftovers
 
     def summarise(self, scenario: Barter | None, ending: Ending) -> Summary:
         from .summary import summarise
@@ -111,53 +118,65 @@ class BarterEconomy(Economy[Barter]):
         """Those who are there at the end, with the goods that they hold then."""
         known = {u.name: replace(u, values=u.values_by_name(scenario.goods)) for u in scenario.users}
         for slice in joined:
-            values = private_of(slice, UserPrivate).values
-            known[slice.name] = User(name=slice.name, strategy=slice.follows, values=values)
+            own = private_of(slice, UserPrivate)
+            known[slice.name] = copied(User, own, name=slice.name, strategy=slice.follows)
         if not ending.users or ending.users.keys() - known.keys():
             return None
         users = tuple(
-            replace(known[n], holds=tuple(user.allocation or ())) for n, user in ending.users.items()
+            replace(known[name], holds=tuple(user.allocation or ()), spare=user.extra.get("spare", {}))
+            for name, user in ending.users.items()
         )
-        goods = tuple(good for user in users for good in user.holds or ())
-        return _with_newcomers(replace(scenario, goods=goods, absent=(), users=users), joined)
+        stock = Counter(dict.fromkeys(scenario.goods, 0))
+        for user in users:
+            stock.update(Counter(user.holds) + Counter(user.spare))
+        absent = tuple(good for good, count in stock.items() if not count)
+        scenario = replace(scenario, absent=absent, users=users, standing=False)
+        if scenario.limited:
+            scenario = replace(scenario, goods=tuple(stock), copies=dict(+stock))
+        else:
+            scenario = replace(
+                scenario, goods=tuple(g for g, count in stock.items() for _ in range(count or 1))
+            )
+        if not isinstance(scenario.contacts, str):
+            there = ending.users.keys()
+            scenario = replace(
+                scenario, contacts=tuple(pair for pair in scenario.contacts if there >= set(pair))
+            )
+        return _with_newcomers(scenario, joined)
 
     def layout(self, scenario: Barter) -> Layout:
         return Layout(edges=[] if isinstance(scenario.contacts, str) else list(scenario.contacts))
 
     def audit(self, scenario: Barter, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
-        """Goods are conserved even when users go, since they take theirs along."""
-        held = Counter(good for standing in standings.values() for good in standing.allocation or ())
-        goods = Counter(scenario.goods) - Counter(scenario.absent)
-        yield from (f"nobody holds {good}" for good in goods - held)
-        if standings.keys() <= {user.name for user in scenario.users}:
-            yield from (f"there is one {good} too many" for good in held - goods)
+        from .checks import audit
+
+        return audit(scenario, standings)
 
     def infeasible(self, scenario: Barter, ending: Ending) -> Iterable[str]:
+        """What is short counts only if it need not be: those who left may have been needed."""
+        from .checks import audit, shortfalls
+
         # The goods of a user who never reported are not lost.
-        reported = all(user.allocation is not None for user in ending.users.values())
-        return self.audit(scenario, ending.users, True) if reported else ()
+        if any(user.allocation is None for user in ending.users.values()):
+            return
+        yield from audit(scenario, ending.users)
+        if scenario.limited and (short := list(shortfalls(scenario, ending.users))):
+            from .feasibility import feasible
+
+            yield from short if feasible(scenario) else ()
 
     def moves_left(self, scenario: Barter, ending: Ending) -> Iterator[str]:
-        """The gifts and swaps left to users whose strategies try both."""
-        from .division import Division
-        from .moves import best_move
+        """The limits left unmet, and the gifts and swaps left to users whose strategies try both."""
+        from .checks import moves_left
+        from .contacts import pieces
 
         present = self.regroup(scenario, ending, [])
         if present is None:
             return
-        division, rules = Division(present, ending.users), scenario.rules
-        margin = 10 * max(rules.tolerance or 0.0, TOLERANCE)
-        for row, user in enumerate(present.users):
-            if self.follows(present, user) in ("gift", "swap"):
-                continue
-            known = division.known_to(row)
-            move = best_move(
-                division.values, division.owners, row, known, rules.objective, rules.acceptance, margin
-            )
-            if move is not None:
-                partner, gives = division.users[move.partner], division.goods[move.gives]
-                takes = "nothing" if move.takes is None else division.goods[move.takes]
-                yield f"{user.name} could give {partner} {gives} for {takes}"
+        if present.limited and pieces(present) == 1:
+            yield from self.infeasible(present, ending)
+        hosts = [self.follows(present, user) not in ("gift", "swap") for user in present.users]
+        yield from moves_left(present, ending.users, hosts)
 
     def soak_scenario(self, random: Random) -> Barter:
         options = {
@@ -165,7 +184,8 @@ class BarterEconomy(Economy[Barter]):
             "zeros": random.choice([0.0, 0.3]),
             "contacts": random.choice(["complete", "complete", "ring", "tree"]),
         }
-        return self.generate(random.randint(2, 5), Options(options, random.getrandbits(31)))
+        scenario = self.generate(random.randint(2, 5), Options(options, random.getrandbits(31)))
+        return with_limits(scenario, random) if random.random() < 0.5 else scenario
 
     def _visitors(
         self, scenario: Barter, contacts: Mapping[str, Mapping[str, None]]

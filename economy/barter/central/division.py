@@ -11,6 +11,9 @@ from ..arrays import Floats, Mask, utilities_of
 from ..scenario import Barter, Objective
 from .contacts import named_contacts
 
+# With limits, a welfare within this share of its bound is the optimum.
+PROOF = 1e-7
+
 
 def value_matrix(scenario: Barter, goods: list[str] | None = None) -> Floats:
     """Everyone's values for these goods; by default, for all that are not absent."""
@@ -21,13 +24,16 @@ def value_matrix(scenario: Barter, goods: list[str] | None = None) -> Floats:
     return np.array([[row.get(good, 0.0) for good in goods] for row in rows], dtype=float)
 
 
-def welfare_of(objective: Objective, utilities: Floats) -> float:
+def welfare_of(objective: Objective, utilities: Floats, weights: Floats | None = None) -> float:
     if objective == "utilitarian":
         return math.fsum(utilities)
     if objective == "egalitarian":
         return float(utilities.min())
-    positive = utilities[utilities > 0]
-    return math.exp(np.log(positive).mean()) if len(positive) else 0.0
+    if not (served := utilities > 0).any():
+        return 0.0
+    return math.exp(
+        np.average(np.log(utilities[served]), weights=None if weights is None else weights[served])
+    )
 
 
 def nash_bound(values: Floats, utilities: Floats) -> tuple[float, Floats]:
@@ -45,7 +51,8 @@ class Division:
     def __init__(self, scenario: Barter, standings: Mapping[str, Standing]) -> None:
         self._rows = {user.name: row for row, user in enumerate(scenario.users)}
         self._contacts = None if isinstance(scenario.contacts, str) else named_contacts(scenario)
-        self.users = list(self._rows)
+        self.users, self._limited = list(self._rows), scenario.limited
+        self.weights = np.array([user.weight for user in scenario.users])
         held = [(good, row) for name, row in self._rows.items() for good in standings[name].allocation or ()]
         self.goods = [good for good, _ in held]
         self.values = value_matrix(scenario, self.goods)
@@ -54,12 +61,18 @@ class Division:
 
     def tighten(self, reference: Reference, objective: Objective) -> Reference | None:
         utilities, bound = utilities_of(self.values, self.owners), math.inf
-        if np.count_nonzero(utilities) < reference.extra.get("positive", 0):
+        if not self.serves_all_it_could(reference):
             return reference
-        if objective == "nash" and utilities.all():
+        if objective == "nash" and utilities.all() and not self._limited:
             with np.errstate(all="ignore"):
                 bound = float(np.exp(nash_bound(self.values, utilities)[0] / len(utilities)))
-        return tightened(reference, bound, welfare_of(objective, utilities))
+        reached = welfare_of(objective, utilities, self.weights)
+        return tightened(reference, bound, reached, PROOF if self._limited else 1e-12)
+
+    def serves_all_it_could(self, reference: Reference) -> bool:
+        """Whether those with a positive utility weigh as much as in the reference."""
+        served = self.weights[utilities_of(self.values, self.owners) > 0].sum()
+        return bool(served >= reference.extra.get("weight", reference.extra.get("positive", 0)) * (1 - 1e-9))
 
     def known_to(self, user: int) -> Mask:
         """Which users are this one's contacts."""

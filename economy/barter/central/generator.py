@@ -13,7 +13,7 @@ from ...errors import InputError, quoted
 from ...options import Options
 from ...records import Count, Fraction, Positive, Record, Seed
 from ...scenario import check_known, check_names
-from ..scenario import Barter, Shape, User
+from ..scenario import Barter, Load, Shape, User
 from . import contacts
 
 USUAL_USERS = 10
@@ -29,6 +29,11 @@ class GeneratorOptions(Record, frozen=True, kw_only=True):
     zeros: Fraction = 0.0
     # Draws the values from this seed, so that runs with different seeds start one problem differently.
     values_seed: Seed | None = None
+    copies: Count = 1
+    min_goods: Load = 0
+    max_goods: Load | None = None
+    # The chance that a user has a conflict with a good.
+    conflicts: Fraction = 0.0
 
 
 class ContactOptions(Record, frozen=True, kw_only=True):
@@ -46,7 +51,42 @@ def generate(users: int | None, options: Options) -> Barter:
         for _ in range(count)
     ]
     people, goods = [f"a{index + 1}" for index in range(count)], [f"r{index + 1}" for index in range(size)]
-    return scenario_of(Valuations(people=people, goods=goods, values=values), options)
+    scenario = scenario_of(Valuations(people=people, goods=goods, values=values), options)
+    limited = (
+        replace(
+            user,
+            min_goods=chosen.min_goods,
+            max_goods=chosen.max_goods,
+            conflicts=tuple(
+                good for good in goods if chosen.conflicts and random.random() < chosen.conflicts
+            ),
+        )
+        for user in scenario.users
+    )
+    return replace(scenario, copies=chosen.copies, users=tuple(limited))
+
+
+def with_limits(scenario: Barter, random: Random) -> Barter:
+    """Narrow limits of every kind, drawn around a random allocation so that they can be kept."""
+    copies = {good: random.randint(1, min(3, len(scenario.users))) for good in scenario.goods}
+    holders = {good: random.sample(range(len(scenario.users)), count) for good, count in copies.items()}
+    users = []
+    for row, user in enumerate(scenario.users):
+        held = [good for good in scenario.goods if row in holders[good]]
+        others = [good for good in scenario.goods if row not in holders[good]]
+        rivals = (*random.sample(held, min(len(held), 1)), *random.sample(others, min(len(others), 2)))
+        users.append(
+            replace(
+                user,
+                min_goods=max(len(held) - random.randint(0, 1), 0),
+                max_goods=len(held) + random.randint(0, 1),
+                conflicts=tuple(good for good in others if random.random() < 0.25),
+                exclusive=(rivals,) if random.random() < 0.4 else (),
+                weight=random.choice([1.0, 1.0, 2.0]),
+            )
+        )
+    rules = replace(scenario.rules, leftovers=random.random() < 0.25)
+    return replace(scenario, copies=copies, users=tuple(users), rules=rules)
 
 
 def scenario_of(data: Valuations, options: Options) -> Barter:
@@ -65,12 +105,16 @@ def scenario_of(data: Valuations, options: Options) -> Barter:
 
 
 def complete(scenario: Barter) -> Barter:
-    _check_goods(scenario)
+    check_goods(scenario)
     names = [user.name for user in scenario.users]
     if not isinstance(scenario.contacts, str):
         contacts.check(scenario.contacts, names)
     elif scenario.contacts != "complete":
         scenario = replace(scenario, contacts=contacts.draw(scenario.contacts, names, scenario.seed))
+    if scenario.limited and not scenario.standing and (len(names) > 1 or scenario.users[0].holds is None):
+        from .feasibility import check
+
+        check(scenario)
     # A lone user's file may be a newcomer's, which brings only what it says that it holds.
     return scenario if len(names) == 1 else deal_out(scenario)
 
@@ -80,6 +124,8 @@ def deal_out(scenario: Barter) -> Barter:
 
     Where it has several copies, the user only looks after them.
     """
+    if scenario.standing:
+        return scenario
     bundles = [list(user.holds or ()) for user in scenario.users]
     spares = [Counter(user.spare) for user in scenario.users]
     placed = Counter(good for bundle in bundles for good in bundle)
@@ -100,7 +146,7 @@ def deal_out(scenario: Barter) -> Barter:
     return replace(scenario, users=tuple(users))
 
 
-def _check_goods(scenario: Barter) -> None:
+def check_goods(scenario: Barter) -> None:
     check_names((f"goods[{index}]", good) for index, good in enumerate(scenario.goods))
     goods = dict.fromkeys(scenario.goods)
     whereabouts: dict[str, str] = {}

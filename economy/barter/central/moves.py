@@ -1,6 +1,6 @@
 """The gifts and swaps that an allocation leaves open, found centrally and without the agents' code."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,13 @@ def best_move(
     objective: Objective = "nash",
     acceptance: Acceptance = "social",
     margin: float = 1e-9,
+    weights: Floats | None = None,
+    allows: Callable[[int, int | None, int | None], bool] | None = None,
 ) -> Move | None:
-    """The user's best gift or swap with someone `known`, if its relative gain is above the margin."""
+    """The user's best gift or swap with someone `known`, if its relative gain is above the margin.
+
+    `allows` says whether a user may give one good and take another.
+    """
     utilities = utilities_of(values, owners)
     mine, theirs = np.flatnonzero(owners == user), np.flatnonzero(known[owners])
     takers = np.flatnonzero(known)
@@ -47,14 +52,24 @@ def best_move(
         elif objective == "egalitarian":
             gains = np.minimum(own_after, other_after) / np.minimum(own, other) - 1
         else:
-            served = (own_after > 0).astype(int) + (other_after > 0) - int(own > 0) - (other > 0)
-            ratio = _or_one(own_after) / (own or 1.0) * (_or_one(other_after) / _or_one(other))
+            mine_counts, theirs_count = (1.0, 1.0) if weights is None else (weights[user], weights[partners])
+            served = mine_counts * ((own_after > 0) - float(own > 0))
+            served = served + theirs_count * ((other_after > 0) - (other > 0).astype(float))
+            ratio = (_or_one(own_after) / (own or 1.0)) ** mine_counts
+            ratio = ratio * (_or_one(other_after) / _or_one(other)) ** theirs_count
             gains = np.where(served == 0, ratio - 1, served * np.inf)
-    row, column = np.unravel_index(np.nan_to_num(gains).argmax(), gains.shape)
-    if not gains[row, column] > margin:
-        return None
-    takes = int(theirs[column]) if column < len(theirs) else None
-    return Move(int(partners[column]), int(mine[row]), takes)
+    gains = np.nan_to_num(gains)
+    while gains.max() > margin:
+        row, column = np.unravel_index(gains.argmax(), gains.shape)
+        move = Move(
+            int(partners[column]), int(mine[row]), int(theirs[column]) if column < len(theirs) else None
+        )
+        if not allows or (
+            allows(user, move.gives, move.takes) and allows(move.partner, move.takes, move.gives)
+        ):
+            return move
+        gains[row, column] = 0.0
+    return None
 
 
 def _or_one(utilities: Floats) -> Floats:

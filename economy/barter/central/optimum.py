@@ -13,7 +13,8 @@ from ...outcome import Reference
 from ...solver import SMALL_BUDGET, Budget
 from ..arrays import Floats, Mask, utilities_of
 from ..scenario import Barter
-from . import nash
+from . import limited, nash
+from .assignment import Assignment
 from .division import value_matrix
 from .programs import SCALE, Assignments, every_outcome, worth_trying
 
@@ -26,11 +27,16 @@ _BLUR = 1e-6
 def references(scenario: Barter, seconds: float) -> Iterator[Reference]:
     values = value_matrix(scenario)
     values = values[:, values.any(axis=0)]
-    if scenario.rules.objective == "utilitarian" or not values.size:
+    objective = scenario.rules.objective
+    if not values.size or (objective == "utilitarian" and not scenario.limited):
         yield Reference("optimum", math.fsum(values.max(axis=0)))
         return
     budget = Budget(seconds, SMALL_BUDGET * bool(np.count_nonzero(values) <= SMALL_PAIRS))
-    for reference in (_egalitarian if scenario.rules.objective == "egalitarian" else _nash)(values, budget):
+    if scenario.limited:
+        found = limited.references(Assignment.of(scenario), objective, budget)
+    else:
+        found = (_egalitarian if objective == "egalitarian" else _nash)(values, budget)
+    for reference in found:
         yield reference
     if reference.unfinished and not budget.ran_out:
         yield replace(reference, unfinished=False)

@@ -10,7 +10,8 @@ import numpy as np
 from ...outcome import Cell, Ending, Summary, Table
 from ..arrays import utilities_of
 from ..scenario import Barter
-from . import heuristics
+from . import choices, heuristics
+from .checks import shortfalls, spares
 from .contacts import pieces
 from .division import Division, value_matrix, welfare_of
 from .moves import deviations
@@ -50,34 +51,42 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
         return Summary(table=table, details=details, remarks=remarks)
 
     rules, division = scenario.rules, Division(scenario, users)
-    envies = list(_envies(division))
+    envies = list(_envies(scenario, division))
     envied: dict[str, list[str]] = {name: [] for name in users}
     for envy in envies:
         envied[envy.user].append(envy.envied)
-    totals = dict(zip(division.users, division.values.sum(axis=1).tolist(), strict=True))
+    totals = dict(zip(division.users, _totals(scenario, division), strict=True))
     table.columns.extend(["percent of own total", "envies"])
     for row, (name, user) in zip(table.rows, users.items(), strict=True):
         row += [round(100 * (user.utility or 0) / totals[name], 1) if totals[name] else None]
         row += [_listed(envied[name])]
-    gains = list(deviations(division, rules.objective, rules.acceptance))
-    gain = max(gains)
-    deviator = division.users[gains.index(gain)] if gain else None
+    counted, told, listings = choices.account(scenario, users)
     details |= {
         "objective": rules.objective,
         "acceptance": rules.acceptance,
         "envy": envied,
         "envy_free": not envies,
         "envy_free_up_to_one": all(envy.ends_without_one_good for envy in envies),
-        "deviation": {"agent": deviator, "gain": gain},
-        "heuristics": _heuristics(scenario),
+        **counted,
     }
-    possible = ending.reference.extra.get("positive", 0) if ending.reference else 0
-    remarks += [_verdict(envies), *_oddities(scenario, division, len(positive), possible)]
-    remarks.append(
-        f"{deviator} could gain {gain:g} in one more deal by misstating its values; nobody could gain more."
-        if deviator
-        else "Nobody could gain in one more deal by misstating its values."
-    )
+    reference, unplaced = ending.reference, spares(users)
+    comparable = reference is None or division.serves_all_it_could(reference)
+    possible = 0 if reference is None or comparable else reference.extra["positive"]
+    remarks += [
+        *told,
+        _verdict(envies),
+        *_oddities(scenario, division, len(positive), possible, bool(unplaced)),
+    ]
+    if short := list(shortfalls(scenario, users)):
+        remarks.append(f"Not every limit is met: {_listed(short)}.")
+    if rules.leftovers and unplaced:
+        remarks.append(
+            f"Left over: {_listed([f'{good} ({count})' for good, count in unplaced.most_common()])}."
+        )
+    if not scenario.limited:
+        more, remark = _without_limits(scenario, division)
+        details |= more
+        remarks.append(remark)
     goods: list[list[Cell]] = [
         [good, division.users[owner], float(division.values[owner, column])]
         for column, (good, owner) in enumerate(zip(division.goods, division.owners, strict=True))
@@ -87,11 +96,31 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
         table=table,
         details=details,
         remarks=remarks,
-        comparable=len(positive) >= possible,
+        comparable=comparable,
         files={
             "goods": Table(["good", "holder", "value"], goods),
             "envy": Table(columns, [list(envy) for envy in envies]),
+            **listings,
         },
+    )
+
+
+def _totals(scenario: Barter, division: Division) -> list[float]:
+    """What all goods together are worth to each user; with limits, one copy of each."""
+    values = value_matrix(scenario, list(scenario.stock())) if scenario.limited else division.values
+    totals: list[float] = values.sum(axis=1).tolist()
+    return totals
+
+
+def _without_limits(scenario: Barter, division: Division) -> tuple[dict[str, Any], str]:
+    """The details and the remark that would be wrong under limits."""
+    gains = list(deviations(division, scenario.rules.objective, scenario.rules.acceptance))
+    gain = max(gains)
+    deviator = division.users[gains.index(gain)] if gain else None
+    return {"deviation": {"agent": deviator, "gain": gain}, "heuristics": _heuristics(scenario)}, (
+        f"{deviator} could gain {gain:g} in one more deal by misstating its values; nobody could gain more."
+        if deviator
+        else "Nobody could gain in one more deal by misstating its values."
     )
 
 
@@ -106,7 +135,7 @@ def _heuristics(scenario: Barter) -> dict[str, dict[str, float]]:
     return found
 
 
-def _envies(division: Division) -> Iterator[Envy]:
+def _envies(scenario: Barter, division: Division) -> Iterator[Envy]:
     values, names = division.values, division.users
     if not division.goods:
         return
@@ -116,7 +145,11 @@ def _envies(division: Division) -> Iterator[Envy]:
     own = utilities_of(values, division.owners)
     enough = own[:, None] + 1e-12 * bundles
     mild = bundles - bests <= enough
+    limits = [scenario.limits_of(user) for user in scenario.users] if scenario.limited else None
+    goods = [division.goods[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
     for user, place in np.argwhere(bundles > enough).tolist():
+        if limits and (limits[user].lacks(goods[place]) or any(limits[user].breaches(goods[place]))):
+            continue
         theirs = float(bundles[user, place])
         yield Envy(names[user], names[holders[place]], float(own[user]), theirs, bool(mild[user, place]))
 
@@ -140,22 +173,29 @@ def _comings_and_goings(ending: Ending) -> Iterator[str]:
         yield f"{_listed(odd)} could not trade with the rest, whose acceptance and objective are {usual}."
 
 
-def _oddities(scenario: Barter, division: Division, positive: int, possible: int) -> Iterator[str]:
+def _oddities(
+    scenario: Barter, division: Division, positive: int, possible: int, spares: bool
+) -> Iterator[str]:
     users, goods, values = division.users, division.goods, division.values
     if len(users) == 1:
         yield "There is only one user, who has nobody to trade with."
-    if scenario.strategy == "gift" and scenario.rules.acceptance == "rational":
+    if scenario.strategy == "gift" and scenario.rules.acceptance == "rational" and not scenario.limited:
         yield "A rational user never makes a gift, so nothing could move."
-    if len(users) > len(goods):
+    if len(users) > len(goods) and not spares:
         yield f"There are more users ({len(users)}) than goods ({len(goods)}), so some get nothing."
-    if goods and (content := [users[row] for row in np.flatnonzero(~values.any(axis=1))]):
+    if goods and (
+        content := [user for user, total in zip(users, _totals(scenario, division), strict=True) if not total]
+    ):
         yield f"{_listed(content)} {'wants' if len(content) == 1 else 'want'} nothing here."
     if unwanted := [goods[column] for column in np.flatnonzero(~values.any(axis=0))]:
-        yield f"Nobody wants {_listed(unwanted)}."
+        yield f"Nobody wants {_listed(list(dict.fromkeys(unwanted)))}."
     if 0 < positive < len(users) and scenario.rules.objective == "nash":
         yield f"The welfare is the geometric mean of the positive utilities: {positive} of {len(users)}."
-    if positive < possible:
-        yield f"As many as {possible} users could have had something that they value, so the gap counts as 1."
+    if possible:
+        who = f"As many as {possible} users" if possible > positive else "Users of more weight"
+        yield f"{who} could have had something that they value, so the gap counts as 1."
+    if len(set(division.weights)) > 1 and scenario.rules.objective != "nash":
+        yield "The weights are not used, since only the objective nash has them."
     if (groups := pieces(scenario)) > 1:
         yield (
             f"The contact graph is in {groups} pieces, and no good passes between them. "
@@ -164,7 +204,7 @@ def _oddities(scenario: Barter, division: Division, positive: int, possible: int
     stated = [user.values for user in scenario.users if isinstance(user.values, dict)]
     if unknown := [good for good in dict.fromkeys(goods) if any(good not in known for known in stated)]:
         yield f"Not everyone gave a value for {_listed(unknown)}; a missing value counts as zero."
-    if copies := [good for good, count in Counter(goods).items() if count > 1]:
+    if not scenario.limited and (copies := [good for good, count in Counter(goods).items() if count > 1]):
         yield f"A newcomer brought another {_listed(copies)}; goods of one name count as equal copies."
 
 

@@ -1,0 +1,81 @@
+"""What a change in a standing market may do to the goods and the contacts."""
+
+import itertools
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from ...errors import InputError, quoted
+from ..scenario import Barter, User
+from . import contacts
+from .generator import check_goods
+
+
+def amended(before: Barter, after: Barter, remark: Callable[[str], None]) -> Barter:
+    """Goods pass by deals alone, so only a newcomer's entry can say what it holds."""
+    known = {user.name: user for user in before.users}
+    goods, absent, users = dict.fromkeys(after.goods), dict.fromkeys(after.absent), []
+    for user in after.users:
+        if old := known.get(user.name):
+            if (user.holds or old.holds, user.spare or old.spare) != (old.holds, old.spare):
+                remark(
+                    f"What the entry of {quoted(user.name)} says it holds is not used: it keeps what it has."
+                )
+            users.append(replace(user, holds=old.holds, spare=old.spare))
+            continue
+        named = dict.fromkeys([*(user.holds or ()), *user.spare])
+        brought = [good for good in named if good in absent or good not in goods]
+        if unused := [good for good in named if good not in brought]:
+            remark(
+                f"{quoted(user.name)} does not bring {', '.join(map(quoted, unused))}: the market has that already."
+            )
+        for good in brought:
+            goods[good] = None
+            absent.pop(good, None)
+        holds = tuple(good for good in brought if good in (user.holds or ()))
+        spare = {good: more for good in brought if (more := after.copies_of(good) - (good in holds))}
+        users.append(replace(user, holds=holds, spare=spare))
+    if new := len(goods) - len(after.goods):
+        remark(
+            f"The market's goods now end with {', '.join(map(quoted, list(goods)[-new:]))}, worth 0 to those who give no value."
+        )
+        users = [_padded(user, len(after.goods), new) for user in users]
+    after = replace(after, standing=True, goods=tuple(goods), absent=tuple(absent), users=tuple(users))
+    if not isinstance(after.contacts, str):
+        after = replace(after, contacts=_contacts(before, [user.name for user in users], remark))
+    changed = {user.name for user in users if _limits(user) != _limits(known.get(user.name))}
+    if after.limited and (changed or absent.keys() != set(before.absent) or new):
+        _check_limits(after, changed, remark)
+    return after
+
+
+def _padded(user: User, goods: int, new: int) -> User:
+    if isinstance(user.values, dict) or len(user.values) != goods:
+        return user
+    return replace(user, values=(*user.values, *[0.0] * new))
+
+
+def _limits(user: User | None) -> object:
+    return user and (user.min_goods, user.max_goods, user.conflicts, user.exclusive)
+
+
+def _contacts(before: Barter, names: list[str], remark: Callable[[str], None]) -> contacts.Pairs:
+    known, listed = contacts.named_contacts(before), set(names)
+    pairs = [(one, other) for one, other in before.contacts if one in listed and other in listed]  # type: ignore[misc]
+    for name in names:
+        if name not in known:
+            remark(f"{quoted(name)} has every user as a contact.")
+    pairs += [(a, b) for a, b in itertools.combinations(names, 2) if a not in known or b not in known]
+    return tuple(pairs)
+
+
+def _check_limits(scenario: Barter, changed: set[str], remark: Callable[[str], None]) -> None:
+    """The scenario also lists users who have left, and their `min_goods` must not refuse a change."""
+    from . import feasibility
+
+    check_goods(scenario)
+    try:
+        feasibility.check(scenario)
+    except InputError as error:
+        feasibility.check(scenario, changed)
+        remark(f"If all who have left come back, {error.cause}.")
