@@ -79,4 +79,4 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     comparable: bool = True
     """False where the welfare and the reference do not measure the same thing; the gap is then 1."""
     files: dict[str, Table] = {}
-    """Further tables by name, each saved as NAME.csv."""
+    """Further tables by name, each saved as NAME.csv. Those named `by_...` also make assignment.xlsx."""

@@ -1,23 +1,19 @@
 """When a user leads a search for chains, what it searches for, and the deal that it makes of the result."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from random import Random
 
 from msgspec.structs import replace
 
-from ...protocol.barter import Aim, Allot, Lot, Position, Roll
+from ...protocol.barter import Allot, Lot, Position, Roll
 from ..negotiator import Moves, ask, claim, propose
 from .circle import Circle, digest, onward
 from .search import Search
 from .trader import Trader
 
-# After so many passes a better draft becomes a deal, so that a run that is stopped keeps it.
-PASSES = 12
 # Larger bundles are nearly divisible, so gifts and swaps leave next to nothing for rings.
 RING_GOODS = 16
-# egalitarian: it tries to raise each of so many of the lowest utilities, and then ever fewer of the rest.
-LEVELS = 6
 
 
 class Leader(Trader):
@@ -45,7 +41,7 @@ class Leader(Trader):
         ):
             calm = _editions(staying)
         search = self._search(circle, staying, Counter(self.goods) + Counter(self.spare))
-        yield from search.run(self._aim(staying, repair=True))
+        yield from search.repair(fewest=True)
         made = yield from self._deal(circle, search, repair=True, calm=calm)
         return not made
 
@@ -69,11 +65,7 @@ class Leader(Trader):
             return False
         search = self._search(circle, circle.positions)
         shortfall = search.shortfall()
-        for _ in range(3):
-            # Where goods exclude each other, one order of asking can miss what another finds.
-            yield from search.run(self._aim(circle.positions, repair=True), 10**9 if fewest else 0)
-            if not search.shortfall():
-                break
+        yield from search.repair(fewest=fewest)
         if search.shortfall() >= shortfall:
             return False
         yield from self._deal(circle, search, repair=True)
@@ -95,7 +87,7 @@ class Leader(Trader):
         if state == self._searched or _editions(members) in (member.calm for member in members.values()):
             return False
         search = self._search(circle, members)
-        if not (yield from self._raise_welfare(search, members)):
+        if not (yield from search.improve(shake=self.knows_all)):
             self._searched = state
             return False
         yield from self._deal(circle, search, baton=baton)
@@ -123,30 +115,7 @@ class Leader(Trader):
             return True
         if any(map(self._short, members.values())):
             return False
-        return not (yield from self._raise_welfare(self._search(circle, members), members))
-
-    def _raise_welfare(self, search: Search, members: Mapping[str, Position]) -> Moves[bool]:
-        aim = self._aim(members)
-        if aim.measure != "egalitarian":
-            return (yield from search.run(aim, PASSES))
-        changed = False
-        for rank in _ranks(len(members)):
-            levels = sorted({worth.utility for worth in search.draft.worths.values()})
-            if rank < 2 * len(levels) - 1:
-                changed |= yield from search.run(
-                    replace(aim, level=levels[min(rank, len(levels) - 1)]), PASSES
-                )
-        return changed
-
-    def _aim(self, members: Mapping[str, Position], *, repair: bool = False) -> Aim:
-        private = self.private
-        if private.acceptance == "rational" and not repair:
-            measure = "rational"
-        else:
-            measure = "nash" if repair and private.objective == "egalitarian" else private.objective
-        if measure == "nash":
-            return Aim("nash", max(member.weight for member in members.values()), repair=repair)
-        return Aim(measure, max(member.top for member in members.values()) or 1.0, repair=repair)
+        return not (yield from self._search(circle, members).improve(shake=False))
 
     def _search(
         self, circle: Circle, members: Mapping[str, Position], returned: Counter[str] | None = None
@@ -206,13 +175,6 @@ class Leader(Trader):
         """Its contacts, from the name before its own back round to the name after."""
         names = sorted(self.neighbours("user"), reverse=True)
         return [name for name in names if name < self.name] + [name for name in names if name > self.name]
-
-
-def _ranks(users: int) -> Iterator[int]:
-    rank = 0
-    while rank < 2 * users:
-        yield rank
-        rank = rank + 1 if rank < LEVELS else 2 * rank
 
 
 def _editions(members: Mapping[str, Position]) -> int:

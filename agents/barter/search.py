@@ -13,12 +13,13 @@ from random import Random
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
-from ...protocol.barter import Aim, Offers, Position, Quote, Suppose, Worth
+from ...protocol.barter import Aim, Measure, Offers, Position, Quote, Suppose, Worth
 from ..negotiator import Moves
 from .circle import Circle, digest
 from .criterion import Criterion
-from .offers import SHORT, beats
+from .offers import SHORT, STEP, beats
 
 # The price of a good that nobody has offered. A chain that begins with one counts only if it becomes a ring.
 UNOFFERED = -1e7
@@ -26,6 +27,14 @@ UNOFFERED = -1e7
 BATCH = 24
 # It gives up after so many passes in which prices rise and nothing comes of it.
 PATIENCE = 12
+# After so many passes a better draft becomes a deal, so that a run that is stopped keeps it.
+PASSES = 12
+REPAIRS = 3
+# egalitarian: it tries to raise each of so many of the lowest utilities, and then ever fewer of the rest.
+LEVELS = 6
+# A group is shaken so often, or less so that it takes no more than so many users in all. A shake multiplies
+# or divides each weight by up to so much.
+SHAKES, SHAKEN_USERS, TILT = 8, 72, 1.6
 
 Bundle = tuple[int, ...]
 # A user, the good that it takes and the one that it gives. The user is None for the spare copies.
@@ -75,14 +84,64 @@ class Search:
         self.attempts = 0
         # Those who have the catalogue.
         self._told: set[str] = set()
+        self._tilts: dict[str, float] = {}
 
     def shortfall(self) -> int:
         unplaced = 0 if self._leftovers else self.draft.spare.total()
         return unplaced + sum(worth.lacks for worth in self.draft.worths.values())
 
-    def run(self, aim: Aim, passes: float = math.inf) -> Moves[bool]:
-        """Improve the draft until no price rises; or for so many passes, once it is better and meets all
-        limits. Returns whether it changed."""
+    def repair(self, *, fewest: bool) -> Moves[None]:
+        """Meet the limits. With `fewest`, go on until no other way of doing so moves fewer goods."""
+        measure: Measure = "utilitarian" if self._criterion.objective == "utilitarian" else "nash"
+        # Where goods exclude each other, one order of asking can miss what another finds.
+        for _ in range(REPAIRS):
+            yield from self._run(self._aim_at(measure, repair=True), math.inf if fewest else 0)
+            if not self.shortfall():
+                break
+
+    def improve(self, *, shake: bool) -> Moves[bool]:
+        """Raise the welfare. Returns whether the draft changed.
+
+        With `shake`, a small group that has no chain left also tries for deals of several chains, of which
+        the first lose: it follows weights that are drawn at random, and then climbs back.
+        """
+        if (yield from self._climb()):
+            return True
+        criterion, names = self._criterion, sorted(self._members)
+        if not shake or criterion.acceptance == "rational" or criterion.objective == "utilitarian":
+            return False
+        for _ in range(min(SHAKES, SHAKEN_USERS // len(names)) * (len(names) > 1)):
+            self._tilts = {name: TILT ** self._random.uniform(-1, 1) for name in names}
+            shaken = yield from self._run(self._aim_at("nash"), PASSES)
+            self._tilts = {}
+            if shaken:
+                yield from self._climb()
+                tried, self.draft = self.draft, self.start.copy()
+                if self._gains(tried._replace(spare=Counter())):
+                    self.draft = tried
+                    return True
+        return False
+
+    def _climb(self) -> Moves[bool]:
+        criterion = self._criterion
+        aim = self._aim_at("rational" if criterion.acceptance == "rational" else criterion.objective)
+        if aim.measure != "egalitarian":
+            return (yield from self._run(aim, PASSES))
+        changed, rank = False, 0
+        while True:
+            levels = sorted({worth.utility for worth in self.draft.worths.values()})
+            changed |= yield from self._run(replace(aim, level=levels[min(rank, len(levels) - 1)]), PASSES)
+            if rank >= len(levels) - 1:
+                return changed
+            rank = rank + 1 if rank < LEVELS else 2 * rank
+
+    def _aim_at(self, measure: Measure, *, repair: bool = False) -> Aim:
+        unit = max(member.weight if measure == "nash" else member.top for member in self._members.values())
+        return Aim(measure, unit or 1.0, repair=repair)
+
+    def _run(self, aim: Aim, passes: float) -> Moves[bool]:
+        """Improve the draft until no price rises; or for so many passes, if it is better by then and what
+        was to be repaired is. Returns whether it changed."""
         self._aim = aim
         self._chains = [self._unoffered(good) for good in range(self._none)] + [Chain(0.0, (), {})]
         self._prices = np.array([chain.price for chain in self._chains], dtype="<f8")
@@ -119,7 +178,8 @@ class Search:
                 cases.setdefault(self._chains[good].bundles[name], []).append(good)
             goods = () if name in self._told else self.goods
             listed = tuple((bundle, tuple(goods)) for bundle, goods in cases.items())
-            return Quote(self._catalogue, goods, self._aim, prices, self.draft.bundles[name], listed)
+            aim = replace(self._aim, unit=self._aim.unit / self._tilts[name]) if self._tilts else self._aim
+            return Quote(self._catalogue, goods, aim, prices, self.draft.bundles[name], listed)
 
         offers = yield from self._circle.ask({name: question(name) for name in names}, Offers)
         # One that has started again has lost the catalogue.
@@ -218,9 +278,9 @@ class Search:
             return spared > 0
         before, after = (np.array([side.worths[name].utility for name in names]) for side in (draft, change))
         criterion = self._criterion
-        if self._aim.repair:
-            criterion = Criterion("social", "utilitarian" if self._aim.measure != "nash" else "nash", 1e-9)
-        weights = np.array([self._members[name].weight for name in names])
+        if self._aim.repair or self._tilts:
+            criterion = Criterion("social", "nash" if self._aim.measure == "nash" else "utilitarian", STEP)
+        weights = np.array([self._members[name].weight * self._tilts.get(name, 1.0) for name in names])
         gain = float(criterion.gains(before, after, exponents=weights / weights.max()))
         if abs(gain) > 1e-15 or criterion.acceptance == "rational":
             return gain > criterion.tolerance

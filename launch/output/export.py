@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from ...economy.errors import InputError
@@ -13,6 +14,9 @@ from ..storage.files import write_file, write_json
 
 # Where a cell may begin: a spreadsheet that parts cells at semicolons or tabs ignores the commas' quotes.
 _FORMULA = re.compile(r"\A(?=[\t\r]|\s*[=+@-])|(?<=[;\t\r\n])(?=[ \"]*[=+@-])")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# Excel's limits, and a column's width in characters.
+_SHEET_ROWS, _SHEET_COLUMNS, _WIDEST_COLUMN = 2**20, 2**14, 60
 
 
 def as_text(cell: Cell) -> Cell:
@@ -28,6 +32,36 @@ def write_csv(path: Path, table: Table, *, durable: bool = False) -> None:
     content = text.getvalue()
     # Excel needs the byte-order mark to read anything beyond ASCII.
     write_file(path, content.encode("ascii" if content.isascii() else "utf-8-sig"), durable=durable)
+
+
+def write_workbook(path: Path, sheets: Mapping[str, Table], *, durable: bool = False) -> None:
+    """Text is marked as text, so none is taken for a formula or a number."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        rows = [row[:_SHEET_COLUMNS] for row in [list[Cell](table.columns), *table.rows][:_SHEET_ROWS]]
+        for number, column in enumerate(zip(*rows, strict=True), 1):
+            widest = max(len(str(value or "")) for value in column)
+            sheet.column_dimensions[get_column_letter(number)].width = min(widest + 3, _WIDEST_COLUMN)
+        for row in rows:
+            cells = [
+                WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", v) if isinstance(v, str) else v) for v in row
+            ]
+            for cell, value in zip(cells, row, strict=True):
+                if isinstance(value, str):
+                    cell.data_type = "s"
+                if row is rows[0]:
+                    cell.font = Font(bold=True)
+            sheet.append(cells)
+    content = io.BytesIO()
+    book.save(content)
+    write_file(path, content.getvalue(), durable=durable)
 
 
 def check_place(path: Path) -> None:

@@ -10,7 +10,7 @@ from ...economy.base import Economy
 from ...economy.outcome import Cell, Ending, Reference, Summary, Table
 from ...economy.scenario import Scenario
 from ..catalogue import mechanisms
-from ..output.export import write_csv
+from ..output.export import write_csv, write_workbook
 from ..result import Result
 from ..storage.files import plain_data, write_json
 from ..storage.folder import Mode, RunFolder
@@ -79,6 +79,8 @@ def save_result(folder: RunFolder, result: Result, *, durable: bool) -> None:
     """result.json comes last: with it, the run has ended."""
     for name, table in result._tables.items():
         write_csv(folder.path / f"{name}.csv", table, durable=durable)
+    if sheets := {n.replace("_", " "): table for n, table in result._tables.items() if n.startswith("by_")}:
+        write_workbook(folder.path / "assignment.xlsx", sheets, durable=durable)
     write_json(folder.result, result.to_dict(), durable=durable)
 
 

@@ -13,6 +13,7 @@ Value = Annotated[float, Meta(ge=0, le=1e100)]
 Total = Annotated[float, Meta(ge=0, le=1e200)]
 Weight = Annotated[float, Meta(ge=1e-6, le=1e6)]
 Whole = Annotated[int, Meta(ge=0, le=2**53)]
+Measure = Literal["nash", "utilitarian", "egalitarian", "rational"]
 Copies = dict[Name, Annotated[int, Meta(ge=1, le=2**53)]]
 
 
@@ -81,7 +82,7 @@ class Position(Body, frozen=True, tag="position"):
 class Aim(Struct, frozen=True, array_like=True):
     """How a user is to measure what an exchange gains."""
 
-    measure: Literal["nash", "utilitarian", "egalitarian", "rational"]
+    measure: Measure
     # Gains are divided by this.
     unit: Annotated[float, Meta(gt=0, le=1e200)]
     # egalitarian: nobody may fall to this utility or below, and only those who are not above it gain.

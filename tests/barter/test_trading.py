@@ -70,14 +70,17 @@ def test_every_deal_conserves_goods_and_is_acceptable(
     for state in history:
         assert Counter(itertools.chain(*state.values())) == Counter(source["goods"])
     levels = [utilities(values, owners_of(state)) for state in history]
-    for before, after in itertools.pairwise(levels):
+    unevenness = [sum(len(goods) ** 2 for goods in state.values()) for state in history]
+    for deal, (before, after) in enumerate(itertools.pairwise(levels)):
         if acceptance == "rational":
             assert after != before
             assert all(new >= old for old, new in zip(before, after, strict=True))
-        elif objective == "egalitarian":
-            assert sorted(after) > sorted(before)
         else:
-            assert rank(objective, after) > rank(objective, before)
+            # Where the welfare stays as it is, the loads become more even.
+            old, new = (
+                sorted(at) if objective == "egalitarian" else rank(objective, at) for at in (before, after)
+            )
+            assert (new, -unevenness[deal + 1]) > (old, -unevenness[deal])
 
 
 @settings(max_examples=150)

@@ -26,9 +26,7 @@ def amended(before: Barter, after: Barter, remark: Callable[[str], None]) -> Bar
         named = dict.fromkeys([*(user.holds or ()), *user.spare])
         brought = [good for good in named if good in absent or good not in goods]
         if unused := [good for good in named if good not in brought]:
-            remark(
-                f"{quoted(user.name)} does not bring {', '.join(map(quoted, unused))}: the market has that already."
-            )
+            remark(f"{quoted(user.name)} does not bring {_listed(unused)}: the market has that already.")
         for good in brought:
             goods[good] = None
             absent.pop(good, None)
@@ -36,17 +34,21 @@ def amended(before: Barter, after: Barter, remark: Callable[[str], None]) -> Bar
         spare = {good: more for good in brought if (more := after.copies_of(good) - (good in holds))}
         users.append(replace(user, holds=holds, spare=spare))
     if new := len(goods) - len(after.goods):
-        remark(
-            f"The market's goods now end with {', '.join(map(quoted, list(goods)[-new:]))}, worth 0 to those who give no value."
-        )
+        remark(f"The goods now end with {_listed(list(goods)[-new:])}; a missing value counts as zero.")
         users = [_padded(user, len(after.goods), new) for user in users]
     after = replace(after, standing=True, goods=tuple(goods), absent=tuple(absent), users=tuple(users))
     if not isinstance(after.contacts, str):
-        after = replace(after, contacts=_contacts(before, [user.name for user in users], remark))
+        after = replace(
+            after, contacts=_contacts(before, after.contacts, [user.name for user in users], remark)
+        )
     changed = {user.name for user in users if _limits(user) != _limits(known.get(user.name))}
     if after.limited and (changed or absent.keys() != set(before.absent) or new):
         _check_limits(after, changed, remark)
     return after
+
+
+def _listed(goods: list[str]) -> str:
+    return ", ".join(map(quoted, goods))
 
 
 def _padded(user: User, goods: int, new: int) -> User:
@@ -59,9 +61,11 @@ def _limits(user: User | None) -> object:
     return user and (user.min_goods, user.max_goods, user.conflicts, user.exclusive)
 
 
-def _contacts(before: Barter, names: list[str], remark: Callable[[str], None]) -> contacts.Pairs:
+def _contacts(
+    before: Barter, given: contacts.Pairs, names: list[str], remark: Callable[[str], None]
+) -> contacts.Pairs:
     known, listed = contacts.named_contacts(before), set(names)
-    pairs = [(one, other) for one, other in before.contacts if one in listed and other in listed]  # type: ignore[misc]
+    pairs = [(one, other) for one, other in given if one in listed and other in listed]
     for name in names:
         if name not in known:
             remark(f"{quoted(name)} has every user as a contact.")

@@ -87,7 +87,7 @@ class Program:
         return np.arange(self.width - count, self.width)
 
     def require(self, lower: Any, upper: Any, *terms: tuple[Any, Indices, Any]) -> None:
-        """Add a constraint for each of `lower`. A term has the constraints' numbers, variables and factors."""
+        """Add a constraint for each of `lower`. A term lists constraints, variables and factors."""
         for rows, columns, factors in terms:
             self._entries.append(np.broadcast_arrays(rows + self._height, columns, factors))
         self._ranges.append(np.broadcast_arrays(lower, upper))

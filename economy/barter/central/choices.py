@@ -15,7 +15,7 @@ RANKS = ("first", "second", "third", "lower", "unwanted")
 def account(
     scenario: Barter, standings: Mapping[str, Standing]
 ) -> tuple[dict[str, Any], list[str], dict[str, Table]]:
-    """Details, remarks and tables. Goods that a user values alike are one choice, as all its bids of yes are."""
+    """Details, remarks and tables. Goods that a user values alike, as its bids of yes, are one choice."""
     stock, unplaced = scenario.stock(), spares(standings)
     order = {good: place for place, good in enumerate(stock)}
     holders: dict[str, list[str]] = {good: [] for good in stock}

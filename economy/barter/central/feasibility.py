@@ -23,6 +23,7 @@ Side = Literal["goods", "users"]
 # The search for the smallest set ends after flows of about so many edges in all, or after so many programs.
 EDGES, PROGRAMS = 4_000_000, 60
 NAMED = 12
+_NONE = "no assignment keeps the limits"
 
 
 def check(scenario: Barter, users: Collection[str] | None = None) -> None:
@@ -147,24 +148,25 @@ def _check_overlapping(problem: Assignment, names: list[str]) -> None:
     if _impossible(problem):
         members = _smallest(np.flatnonzero(demands).tolist(), short, PROGRAMS)
         raise InputError(
-            f"no assignment keeps the limits: {_listed([names[at] for at in members])} cannot be served in full, "
-            "since goods exclude each other; shorten a list in exclusive, or lower min_goods or copies"
+            f"{_NONE}: {_listed([names[at] for at in members])} cannot be served in full, since goods "
+            "exclude each other; shorten a list in exclusive, or lower min_goods or copies"
         )
 
 
 def _explained(side: Side, names: list[str], total: int, need: int, got: int) -> str:
-    one = len(names) == 1
-    who = _listed(names) if one else f"{'the' if len(names) == total else 'these'} {len(names)} {side}"
-    among = "" if one else f" ({_listed(names)})"
+    who, needs, them = _listed(names), "needs", "it"
+    if len(names) > 1:
+        who = f"{'the' if len(names) == total else 'these'} {len(names)} {side} ({who})"
+        needs, them = "together need", "them"
     if side == "goods":
         return (
-            f"no assignment keeps the limits: {who}{among} {'needs' if one else 'need'} {counted(need, 'holder')}, "
-            f"but the users who may hold {'it' if one else 'them'} have room for {got}; lower copies, raise "
-            "max_goods, lift a conflict or an exclusion, or allow unplaced copies with `rules.leftovers=true`"
+            f"{_NONE}: {who} {needs} {counted(need, 'holder')}, but the users who may hold {them} have "
+            f"room for {got}; lower copies, raise max_goods, lift a conflict or an exclusion, or allow "
+            "unplaced copies with `rules.leftovers=true`"
         )
     return (
-        f"no assignment keeps the limits: {who}{among} must have {counted(need, 'good')}{'' if one else ' in all'}, "
-        f"but can be given only {got}; lower min_goods, raise copies, or lift a conflict or an exclusion"
+        f"{_NONE}: {who} {needs} {counted(need, 'good')}, but can be given only {got}; "
+        "lower min_goods, raise copies, or lift a conflict or an exclusion"
     )
 
 

@@ -56,7 +56,7 @@ def _best_sums(values: Floats) -> Floats:
 
 
 def _listed(problem: Assignment, budget: Budget) -> tuple[Mask, bool]:
-    """The pairs that get a variable each, and whether the budget left out some that could tighten the bound."""
+    """The pairs that get a variable each, and whether some were left out for want of budget."""
     values, allowed = problem.values, problem.allowed
     if not problem.needed.any() and not problem.least.any():
         allowed = values > 0
@@ -71,7 +71,7 @@ def _listed(problem: Assignment, budget: Budget) -> tuple[Mask, bool]:
 
 
 class _Model:
-    """Values are rounded up where they are too small for the solver, or not listed. It is then not `exact`."""
+    """It is not `exact` if values are rounded up: those too small for the solver, and those not listed."""
 
     def __init__(self, problem: Assignment, objective: Objective, budget: Budget) -> None:
         self._problem, self._objective, self._budget = problem, objective, budget
@@ -134,7 +134,10 @@ class _Model:
 
     def bound(self, found: Any) -> float:
         total = -(found.fun if found.mip_dual_bound is None else found.mip_dual_bound) / SCALE
-        return math.exp(total / self._total) if self._objective == "nash" else float(total * self._units[0])
+        if self._objective == "nash":
+            return math.exp(total / self._total)
+        total = max(float(total * self._units[0]), 0.0)
+        return float(math.floor(total * (1 + PROOF) + 1e-3)) if self._whole else total
 
     def reached(self, found: Any) -> float:
         program, whole = self._program, np.round(found.x)
