@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections import Counter
 from fractions import Fraction
+from random import Random
 
 from hypothesis import strategies as st
 
@@ -70,3 +72,100 @@ def best_rank(objective, values):
 def owners_of(allocation):
     held = {int(good[1:]): int(name[1:]) for name, goods in allocation.items() for good in goods}
     return [held[good] for good in range(len(held))]
+
+
+def reviewers(people, papers, seed, scores):
+    """Three reviews a paper, loads that differ by two at most, and a conflict in one pair of twelve."""
+    random = Random(f"{people} {papers} {seed} {scores}")
+    goods = [f"p{paper}" for paper in range(papers)]
+    users = [
+        {
+            "name": f"r{person}",
+            "values": random.choices(scores, k=papers),
+            "min_goods": 3 * papers // people,
+            "max_goods": -(-3 * papers // people) + seed % 2,
+            "conflicts": [good for good in goods if random.random() < 1 / 12],
+        }
+        for person in range(people)
+    ]
+    return {"mechanism": "barter", "seed": seed, "goods": goods, "copies": 3, "users": users}
+
+
+@st.composite
+def assignments(draw, users=3, goods=4):
+    """Small problems with limits of every kind, of which many cannot be kept."""
+    source = problem(draw(tables(users, goods).filter(lambda table: len(table) > 1)))
+    some = st.lists(st.sampled_from(source["goods"]), max_size=3, unique=True)
+    source["copies"] = {good: draw(st.sampled_from([1, 1, 2])) for good in source["goods"]}
+    source["exclusive"] = draw(st.lists(some, max_size=1))
+    source["rules"] = {"leftovers": draw(st.booleans()), "objective": draw(st.sampled_from(OBJECTIVES))}
+    for user in source["users"]:
+        user["min_goods"] = draw(st.sampled_from([0, 0, 1, 1, 2]))
+        user["max_goods"] = user["min_goods"] + draw(st.sampled_from([0, 1, 2, 4]))
+        user["conflicts"] = draw(some)[:1]
+        user["exclusive"] = draw(st.lists(some, max_size=1))
+        user["weight"] = draw(st.sampled_from([1, 1, 2]))
+    return source
+
+
+def may_hold(source, user, goods):
+    """All of a user's limits but its fewest goods."""
+    sets = [*source.get("exclusive", ()), *user.get("exclusive", ())]
+    return (
+        len(set(goods)) == len(goods) <= user.get("max_goods", math.inf)
+        and not set(goods) & set(user.get("conflicts", ()))
+        and all(len(set(goods) & set(rivals)) <= 1 for rivals in sets)
+    )
+
+
+def copies_of(source, good):
+    copies = source.get("copies", 1)
+    return copies if isinstance(copies, int) else copies.get(good, 1)
+
+
+def keeps_limits(source, allocation):
+    placed = Counter(itertools.chain(*allocation.values()))
+    leftovers = source.get("rules", {}).get("leftovers")
+    return all(
+        may_hold(source, user, allocation[user["name"]])
+        and len(allocation[user["name"]]) >= user.get("min_goods", 0)
+        for user in source["users"]
+    ) and all(
+        placed[good] == copies_of(source, good) or (leftovers and placed[good] < copies_of(source, good))
+        for good in source["goods"]
+    )
+
+
+def every_assignment(source):
+    goods, users = source["goods"], source["users"]
+    sets = [list(some) for size in range(len(goods) + 1) for some in itertools.combinations(goods, size)]
+    choices = [[some for some in sets if may_hold(source, user, some)] for user in users]
+    for bundles in itertools.product(*choices):
+        allocation = {user["name"]: bundle for user, bundle in zip(users, bundles, strict=True)}
+        if keeps_limits(source, allocation):
+            yield allocation
+
+
+def merit(source, allocation):
+    """The weight that is served, under nash; and the welfare."""
+    worth = [dict(zip(source["goods"], user["values"], strict=True)) for user in source["users"]]
+    levels = [
+        sum(map(own.get, allocation[user["name"]])) for user, own in zip(source["users"], worth, strict=True)
+    ]
+    objective = source.get("rules", {}).get("objective", "nash")
+    if objective != "nash":
+        return 0, rank(objective, levels)
+    served = [
+        (user.get("weight", 1), level) for user, level in zip(source["users"], levels, strict=True) if level
+    ]
+    total = sum(weight for weight, _ in served)
+    return total, math.prod(level**weight for weight, level in served) ** (1 / total) if total else 0
+
+
+def states(simulator):
+    """The allocation at the start and after each deal."""
+    store = simulator.store
+    return [
+        {name: snapshot.allocation for name, snapshot in store.state(number).items()}
+        for number in range(store.roster().opening, store.cut().stamp.number + 1)
+    ]

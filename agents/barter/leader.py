@@ -1,58 +1,44 @@
-"""When a user leads a search for chains, what it searches for, and the deal that it makes of the result."""
+"""When a user leads a search for chains, and the deal that it makes of the result."""
 
-from collections import Counter
-from collections.abc import Collection, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
 from random import Random
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from ...protocol.barter import Allot, Lot, Position, Roll
 from ..negotiator import Moves, ask, claim, propose
 from .circle import Circle, digest, onward
+from .instalments import Instalments
 from .search import Search
 from .trader import Trader
 
 # Larger bundles are nearly divisible, so gifts and swaps leave next to nothing for rings.
 RING_GOODS = 16
+# The round trips of a search in one turn: two for each member, but within these bounds.
+FEWEST_TRIPS, MOST_TRIPS = 16, 300
+
+
+class Finding(NamedTuple):
+    """A search whose draft is to become a deal, and the marks of that deal."""
+
+    search: Search
+    repair: bool
+    calm: int = 0
 
 
 class Leader(Trader):
-    # The digest of the last state in which it searched in vain.
-    _searched = 0
-
     def mend(self) -> Moves[bool]:
         self.forget()
-        return (yield from self.repair(fewest=True))
-
-    def leave(self, leaving: Collection[str]) -> Moves[bool]:
-        """Hand everything to those who stay. What none of them can take, one of them looks after."""
-        if not self.goods and not self.spare:
-            return False
-        circle = Circle(self.name, self.reply)
-        yield from circle.call(self._roll(far=True), self.neighbours("user"))
-        staying = {name: position for name, position in circle.positions.items() if name not in leaving}
-        if not (staying := {name: position for name, position in staying.items() if name != self.name}):
-            return False
-        calm = 0
-        if (
-            self.private.limited
-            and not self.private.reshuffle
-            and (yield from self._at_rest(circle, staying))
-        ):
-            calm = _editions(staying)
-        search = self._search(circle, staying, Counter(self.goods) + Counter(self.spare))
-        yield from search.repair(fewest=True)
-        made = yield from self._deal(circle, search, repair=True, calm=calm)
-        return not made
+        return self.repair(fewest=True)
 
     def forget(self) -> None:
         """Drop what was learnt from neighbours."""
 
     def repair(self, *, fewest: bool = False) -> Moves[bool]:
-        """If this user lacks goods or has spare ones, and no user of an earlier name does: meet all limits.
-
-        With `fewest` the search goes on until no other way moves fewer goods.
-        """
+        """Meet all limits, if this user is short and none of an earlier name is."""
         if not self._short(self.position()):
             return False
 
@@ -60,16 +46,14 @@ class Leader(Trader):
             # After a change, a user further off may get no turn.
             return name < self.name and self._short(position) and (self.knows_all or not fewest)
 
+        def job() -> Moves[Finding | None]:
+            search = self._search(circle, circle.positions)
+            return Finding(search, repair=True) if (yield from search.repair(fewest=fewest)) else None
+
         circle = Circle(self.name, self.reply)
         if not (yield from circle.call(self._roll(far=True), self._backwards(), yields_to)):
             return False
-        search = self._search(circle, circle.positions)
-        shortfall = search.shortfall()
-        yield from search.repair(fewest=fewest)
-        if search.shortfall() >= shortfall:
-            return False
-        yield from self._deal(circle, search, repair=True)
-        return True
+        return (yield from self._lead("repair", job, circle))
 
     def improve(self) -> Moves[bool]:
         """Search among its contacts for chains that raise the welfare, if it is this user's turn to."""
@@ -83,15 +67,84 @@ class Leader(Trader):
             held = sum(len(member.goods) for member in members.values())
             if not self.private.long_chains or held > RING_GOODS * len(members):
                 return False
-        state = _state(members)
-        if state == self._searched or _editions(members) in (member.calm for member in members.values()):
+        if _editions(members) in (member.calm for member in members.values()):
             return False
-        search = self._search(circle, members)
-        if not (yield from search.improve(shake=self.knows_all)):
-            self._searched = state
+
+        def job() -> Moves[Finding | None]:
+            search = self._search(circle, members)
+            if search.shortfall() and (yield from search.repair(fewest=False)):
+                return Finding(search, repair=True)
+            return (
+                Finding(search, repair=False) if (yield from search.improve(shake=self.knows_all)) else None
+            )
+
+        return (yield from self._lead("improve", job, circle, baton))
+
+    def leave(self, leaving: Collection[str]) -> Moves[bool]:
+        """Hand everything to those who stay. What none of them can take, one of them looks after."""
+        circle = Circle(self.name, self.reply)
+        yield from circle.call(self._roll(far=True), self.neighbours("user"))
+        staying = {name: one for name, one in circle.positions.items() if name not in (self.name, *leaving)}
+
+        def job() -> Moves[Finding | None]:
+            calm = self.private.limited and not self.private.reshuffle
+            calm = calm and (yield from self._at_rest(circle, staying))
+            search = self._search(circle, staying, Counter(self.goods) + Counter(self.spare))
+            yield from search.repair(fewest=True)
+            return Finding(search, repair=True, calm=_editions(staying) if calm else 0)
+
+        return bool(staying) and (yield from self._lead("leave", job, circle))
+
+    @cached_property
+    def _jobs(self) -> dict[str, Instalments[Finding | None]]:
+        return defaultdict(Instalments)
+
+    def _lead(
+        self, task: str, job: Callable[[], Moves[Finding | None]], circle: Circle, baton: int | None = None
+    ) -> Moves[bool]:
+        """Search on, and propose what is found. False if there is nothing."""
+        instalments, trips = self._jobs[task], min(max(2 * len(circle.positions), FEWEST_TRIPS), MOST_TRIPS)
+        if not (yield from instalments.play(job, _state(circle.positions), trips)):
+            return True
+        if (found := instalments.result) is None:
             return False
-        yield from self._deal(circle, search, baton=baton)
+        self.count(attempts=found.search.attempts)
+        lots = self._lots(circle, found)
+        parties = [lot.route[-1] for lot in lots if lot.route]
+        # To be told of a change may only mean that another search goes on.
+        if (yield from claim(parties)):
+            names = [self.name, *parties]
+            now = yield from circle.ask(dict.fromkeys(names, self._roll()), Position)
+            if _state(now) != _state({name: circle.positions[name] for name in names}):
+                return True
+        passed = onward(Allot(lots, found.repair, found.calm))
+        holdings = self.allotted(lots[0], tuple(passed), found.calm, led=True)
+        if (yield from propose(holdings if baton is None else replace(holdings, baton=baton), passed)):
+            del self._jobs[task]
+            return task != "leave"
         return True
+
+    def _lots(self, circle: Circle, found: Finding) -> tuple[Lot, ...]:
+        """The leader's first; then those of the users who change, and of those who pass the terms on."""
+        search, positions = found.search, circle.positions
+        left = Counter({search.goods[good]: count for good, count in sorted(search.draft.spare.items())})
+        # A leaver is not in the draft, and is left with nothing.
+        shares: dict[str, tuple[tuple[str, ...], Counter[str]]] = {self.name: ((), Counter())}
+        for name, bundle in search.draft.bundles.items():
+            shares[name] = search.named(bundle), Counter(positions[name].spare) & left
+            left.subtract(shares[name][1])
+        keeper = next(iter(search.draft.bundles))
+        shares[keeper][1].update(+left)
+        parties = [keeper] if found.calm else []
+        for name, (goods, spare) in shares.items():
+            old = positions[name]
+            if old.calm or (list(goods), dict(spare)) != (sorted(old.goods), old.spare):
+                parties.append(name)
+        lots = []
+        for name in dict.fromkeys([self.name, *(stop for last in parties for stop in circle.routes[last])]):
+            goods, spare = shares.get(name, (positions[name].goods, Counter(positions[name].spare)))
+            lots.append(Lot(circle.routes[name], goods, dict(spare)))
+        return tuple(lots)
 
     def _baton(self) -> Moves[int | None]:
         """Its counter after a deal, or None if another is to lead.
@@ -126,44 +179,6 @@ class Leader(Trader):
         # Whoever leads, a search of one state finds the same.
         random = Random(f"{self.setting.seed} {_state(members)}")
         return Search(circle, members, spare, self.criterion, leftovers=self.private.leftovers, random=random)
-
-    def _deal(
-        self, circle: Circle, search: Search, *, repair: bool = False, calm: int = 0, baton: int | None = None
-    ) -> Moves[bool]:
-        """Propose the draft. One who is not in it, as a leaver is not, is left with nothing."""
-        self.count(attempts=search.attempts)
-        draft, positions = search.draft, circle.positions
-        left = Counter({search.goods[good]: count for good, count in sorted(draft.spare.items())})
-        spares = {}
-        for name in draft.bundles:
-            spares[name] = Counter(positions[name].spare) & left
-            left.subtract(spares[name])
-        keeper = next(iter(spares))
-        spares[keeper] += left
-        parties = dict.fromkeys([self.name, *([keeper] if calm else [])])
-        for name, bundle in draft.bundles.items():
-            position = positions[name]
-            if (
-                bundle != search.start.bundles[name]
-                or spares[name] != Counter(position.spare)
-                or position.calm
-            ):
-                parties[name] = None
-        lots = []
-        for name in dict.fromkeys(stop for last in parties for stop in circle.routes[last] or [last]):
-            if name in draft.bundles:
-                goods, spare = search.named(draft.bundles[name]), dict(spares[name])
-            else:
-                goods, spare = (
-                    ((), {}) if name == self.name else (positions[name].goods, positions[name].spare)
-                )
-            lots.append(Lot(circle.routes[name], goods, spare))
-        if (yield from claim(lot.route[-1] for lot in lots if lot.route)):
-            return False
-        terms = Allot(tuple(lots), repair, calm)
-        passed = onward(terms)
-        holdings = self.allotted(lots[0], tuple(passed), calm, led=True)
-        return (yield from propose(holdings if baton is None else replace(holdings, baton=baton), passed))
 
     def _roll(self, *, far: bool = False) -> Roll:
         return Roll(self.rules, far and not self.knows_all)

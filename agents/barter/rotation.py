@@ -27,8 +27,6 @@ class RotationTrader(Leader):
     """Remembers with whom it found no gift or swap, and goes back only when one of the two has changed."""
 
     _shown: tuple[str, ...] = ()
-    # Whether it has looked for rings since it or a contact changed.
-    _rings_tried = False
     # Whether this turn has made its one claim.
     _claimed = False
 
@@ -52,7 +50,6 @@ class RotationTrader(Leader):
 
     def forget(self) -> None:
         self._settled.clear()
-        self._rings_tried = False
 
     def meet(self, contacts: Iterable[str], goods: tuple[str, ...]) -> Moves[dict[str, Showing]]:
         """Pools are for users without limits. The others trade in chains."""
@@ -63,7 +60,6 @@ class RotationTrader(Leader):
         goods, settled = self.goods, self._settled
         if turn.changed is None or goods != self._shown:
             self.forget()
-        self._rings_tried &= not turn.changed
         settled.difference_update(turn.changed or ())
         self._shown = goods
         if not goods and self.private.visitors is None:
@@ -83,9 +79,9 @@ class RotationTrader(Leader):
             # At most half of its contacts, so that others can host meanwhile.
             seats = max(min(self.private.guests, len(contacts) // 2, pool_goods // (len(goods) + 1)), 1)
             return (yield from self._host(guests[:seats], {}, rings=False))
-        if not turn.depth or not 0 < len(goods) <= RING_GOODS or (turn.depth > 1 and self._rings_tried):
+        # At the last depth, the search for chains finds the rings too.
+        if turn.depth != 1 or not 0 < len(goods) <= RING_GOODS:
             return False
-        self._rings_tried = True
         met |= yield from self._look([name for name in contacts[:SURVEY] if name not in met], goods)
         guests = self._ring_guests(met)
         terms = yield from self._regroup(goods, {name: met[name].showing for name in guests}, rings=True)
@@ -123,7 +119,7 @@ class RotationTrader(Leader):
 
     def _host(self, guests: list[str], terms: dict[str, Exchange], *, rings: bool) -> Moves[bool]:
         """Claim the guests and propose the terms, or work out new ones if those no longer hold."""
-        self._claimed, self._rings_tried = True, False
+        self._claimed = True
         changed = yield from claim(guests)
         if changed or not terms:
             goods = self.goods

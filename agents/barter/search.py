@@ -25,7 +25,7 @@ from .offers import SHORT, STEP, beats
 UNOFFERED = -1e7
 # The most users asked at once. Those asked later see the prices that these have raised.
 BATCH = 24
-# It gives up after so many passes in which prices rise and nothing comes of it.
+# It gives up after so many passes in which prices rise, but no chain is complete or longer than before.
 PATIENCE = 12
 # After so many passes a better draft becomes a deal, so that a run that is stopped keeps it.
 PASSES = 12
@@ -90,14 +90,21 @@ class Search:
         unplaced = 0 if self._leftovers else self.draft.spare.total()
         return unplaced + sum(worth.lacks for worth in self.draft.worths.values())
 
-    def repair(self, *, fewest: bool) -> Moves[None]:
-        """Meet the limits. With `fewest`, go on until no other way of doing so moves fewer goods."""
+    def repair(self, *, fewest: bool) -> Moves[bool]:
+        """Meet the limits. With `fewest`, go on until no other way of doing so moves fewer goods.
+
+        Returns whether less is short than before. If not, the draft is left as it was.
+        """
+        before = self.shortfall()
         measure: Measure = "utilitarian" if self._criterion.objective == "utilitarian" else "nash"
         # Where goods exclude each other, one order of asking can miss what another finds.
         for _ in range(REPAIRS):
             yield from self._run(self._aim_at(measure, repair=True), math.inf if fewest else 0)
             if not self.shortfall():
                 break
+        if self.shortfall() == before:
+            self.draft = self.start.copy()
+        return self.shortfall() < before
 
     def improve(self, *, shake: bool) -> Moves[bool]:
         """Raise the welfare. Returns whether the draft changed.
@@ -147,18 +154,18 @@ class Search:
         self._prices = np.array([chain.price for chain in self._chains], dtype="<f8")
         # The goods whose chains pass each user.
         self._passing: dict[str, set[int]] = {name: set() for name in self._members}
-        self._news = self._progress = 0
+        self._news = self._progress = self._longest = 0
         names, changed, barren = sorted(self._members), False, 0
         heard = dict.fromkeys(names, -1)
         size = min(len(names) // 3 + 1, BATCH)
         while barren < PATIENCE and min(heard.values(), default=0) < self._news:
             self._random.shuffle(names)
-            progress = self._progress
+            progress = self._progress, self._longest
             for start in range(0, len(names), size):
                 batch = [name for name in names[start : start + size] if heard[name] < self._news]
                 heard.update(dict.fromkeys(batch, self._news))
                 changed |= yield from self._adopt(self._extend((yield from self._quote(batch))))
-            barren = barren + 1 if progress == self._progress else 0
+            barren = barren + 1 if progress == (self._progress, self._longest) else 0
             passes -= 1
             if passes <= 0 and changed and not (aim.repair and self.shortfall()):
                 break
@@ -209,6 +216,7 @@ class Search:
                         continue
                     # A good that comes within reach of a spare copy, or of a user who can spare one.
                     self._progress += _tier(price) > _tier(self._chains[give].price)
+                    self._longest = max(self._longest, len(steps))
                     self._set(give, Chain(price, steps, {**chain.bundles, name: bundle}))
                     if self._leftovers and begun and beats(price, 0.0):
                         complete.append(Chain(price, (*steps, (None, give, none)), {}))

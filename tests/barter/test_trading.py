@@ -10,6 +10,7 @@ from barter_problems import (
     problem,
     rank,
     simulate,
+    states,
     tables,
     utilities,
 )
@@ -25,15 +26,6 @@ from haggler.protocol.barter import Exchange
 ACTIVATIONS = st.sampled_from(["uniform", "round-robin", "async"])
 GRAPHS = st.sampled_from(["complete", "ring", "tree"])
 ACCEPTANCES = st.sampled_from(["social", "rational"])
-
-
-def states(simulator):
-    """The allocation at the start and after each deal."""
-    store = simulator.store
-    return [
-        {name: snapshot.allocation for name, snapshot in store.state(number).items()}
-        for number in range(store.roster().opening, store.cut().stamp.number + 1)
-    ]
 
 
 @pytest.mark.parametrize(

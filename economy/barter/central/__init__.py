@@ -1,7 +1,6 @@
 """The side of `barter` that needs everyone's figures. Agents may not import it."""
 
 import itertools
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from random import Random
 
@@ -17,7 +16,7 @@ from ...solver import improvable
 from ..scenario import TOLERANCE, Barter, User, UserPrivate
 from .adoption import adopt
 from .amendments import amended
-from .contacts import named_contacts
+from .contacts import among, named_contacts, pieces
 from .generator import complete, deal_out, generate, with_limits
 
 # The usual limit on turns is enough for bundles of this size, at one good a deal.
@@ -67,10 +66,13 @@ class BarterEconomy(Economy[Barter]):
         return slices
 
     def plan(self, scenario: Barter) -> Plan:
+        rotation = any(self.follows(scenario, user) == "rotation" for user in scenario.users)
+        chains = scenario.limited or (scenario.rules.long_chains and scenario.rules.guests > 1)
         plan = self.base_plan(
             scenario,
             track_changes=True,
-            depths=3 if any(self.follows(scenario, user) == "rotation" for user in scenario.users) else 1,
+            # Gifts and swaps, then rings in pools, then chains among all of a user's contacts.
+            depths=2 + chains if rotation else 1,
             welfare=WELFARE[scenario.rules.objective],
             # Only a search that meets limits goes beyond a user's contacts.
             reach=None if scenario.limited else 1,
@@ -116,7 +118,7 @@ class BarterEconomy(Economy[Barter]):
 
     def regroup(self, scenario: Barter, ending: Ending, joined: list[Slice]) -> Barter | None:
         """Those who are there at the end, with the goods that they hold then."""
-        known = {u.name: replace(u, values=u.values_by_name(scenario.goods)) for u in scenario.users}
+        known = {user.name: user for user in scenario.users}
         for slice in joined:
             own = private_of(slice, UserPrivate)
             known[slice.name] = copied(User, own, name=slice.name, strategy=slice.follows)
@@ -126,23 +128,7 @@ class BarterEconomy(Economy[Barter]):
             replace(known[name], holds=tuple(user.allocation or ()), spare=user.extra.get("spare", {}))
             for name, user in ending.users.items()
         )
-        stock = Counter(dict.fromkeys(scenario.goods, 0))
-        for user in users:
-            stock.update(Counter(user.holds) + Counter(user.spare))
-        absent = tuple(good for good, count in stock.items() if not count)
-        scenario = replace(scenario, absent=absent, users=users, standing=False)
-        if scenario.limited:
-            scenario = replace(scenario, goods=tuple(stock), copies=dict(+stock))
-        else:
-            scenario = replace(
-                scenario, goods=tuple(g for g, count in stock.items() for _ in range(count or 1))
-            )
-        if not isinstance(scenario.contacts, str):
-            there = ending.users.keys()
-            scenario = replace(
-                scenario, contacts=tuple(pair for pair in scenario.contacts if there >= set(pair))
-            )
-        return _with_newcomers(scenario, joined)
+        return _with_newcomers(among(scenario, users), joined)
 
     def layout(self, scenario: Barter) -> Layout:
         return Layout(edges=[] if isinstance(scenario.contacts, str) else list(scenario.contacts))
@@ -160,20 +146,20 @@ class BarterEconomy(Economy[Barter]):
         if any(user.allocation is None for user in ending.users.values()):
             return
         yield from audit(scenario, ending.users)
-        if scenario.limited and (short := list(shortfalls(scenario, ending.users))):
+        if scenario.limited and any(shortfalls(scenario, ending.users)):
             from .feasibility import feasible
 
-            yield from short if feasible(scenario) else ()
+            for piece in filter(feasible, pieces(self.regroup(scenario, ending, []) or scenario)):
+                yield from shortfalls(piece, {user.name: ending.users[user.name] for user in piece.users})
 
     def moves_left(self, scenario: Barter, ending: Ending) -> Iterator[str]:
         """The limits left unmet, and the gifts and swaps left to users whose strategies try both."""
         from .checks import moves_left
-        from .contacts import pieces
 
         present = self.regroup(scenario, ending, [])
         if present is None:
             return
-        if present.limited and pieces(present) == 1:
+        if present.limited:
             yield from self.infeasible(present, ending)
         hosts = [self.follows(present, user) not in ("gift", "swap") for user in present.users]
         yield from moves_left(present, ending.users, hosts)

@@ -5,11 +5,14 @@ networkx is imported only for a graph that is not complete, so that a run starts
 
 import itertools
 import math
+from collections import Counter
 from random import Random
+
+from msgspec.structs import replace
 
 from ...errors import InputError, quoted
 from ...scenario import check_known
-from ..scenario import Barter, Shape
+from ..scenario import Barter, Shape, User
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -58,11 +61,29 @@ def named_contacts(scenario: Barter) -> dict[str, dict[str, None]]:
     return contacts
 
 
-def pieces(scenario: Barter) -> int:
-    """How many groups of users there are between which no good can pass."""
+def pieces(scenario: Barter) -> list[Barter]:
+    """The groups of users between which no good can pass, each with the goods that it starts with."""
     if isinstance(scenario.contacts, str):
-        return 1
+        return [scenario]
     import networkx as nx
 
     graph = nx.from_dict_of_lists(named_contacts(scenario)).subgraph(user.name for user in scenario.users)
-    return int(nx.number_connected_components(graph))
+    if len(groups := list(nx.connected_components(graph))) == 1:
+        return [scenario]
+    return [among(scenario, tuple(user for user in scenario.users if user.name in group)) for group in groups]
+
+
+def among(scenario: Barter, users: tuple[User, ...]) -> Barter:
+    """The scenario of these users alone, with just the goods that they hold or look after."""
+    users = tuple(replace(user, values=user.values_by_name(scenario.goods)) for user in users)
+    stock, names = Counter(dict.fromkeys(scenario.goods, 0)), {user.name for user in users}
+    for user in users:
+        stock.update(Counter(user.holds) + Counter(user.spare))
+    absent = tuple(good for good, count in stock.items() if not count)
+    scenario = replace(scenario, absent=absent, users=users, standing=False)
+    if not isinstance(scenario.contacts, str):
+        scenario = replace(scenario, contacts=tuple(pair for pair in scenario.contacts if names >= set(pair)))
+    if scenario.limited:
+        return replace(scenario, goods=tuple(stock), copies=dict(+stock))
+    # Without limits one user may hold a newcomer's second copy too, so that counts as another good.
+    return replace(scenario, goods=tuple(good for good, count in stock.items() for _ in range(count or 1)))

@@ -111,12 +111,22 @@ def complete(scenario: Barter) -> Barter:
         contacts.check(scenario.contacts, names)
     elif scenario.contacts != "complete":
         scenario = replace(scenario, contacts=contacts.draw(scenario.contacts, names, scenario.seed))
-    if scenario.limited and not scenario.standing and (len(names) > 1 or scenario.users[0].holds is None):
+    # A lone user's file may be a newcomer's, which brings only what it says that it holds.
+    lone = len(names) == 1
+    dealt = scenario if lone else deal_out(scenario)
+    if scenario.limited and not scenario.standing and not (lone and scenario.users[0].holds is not None):
         from .feasibility import check
 
         check(scenario)
-    # A lone user's file may be a newcomer's, which brings only what it says that it holds.
-    return scenario if len(names) == 1 else deal_out(scenario)
+        if len(groups := contacts.pieces(dealt)) > 1:
+            try:
+                for group in groups:
+                    check(group)
+            except InputError as error:
+                raise InputError(
+                    f"no good passes between their pieces, so {error.cause}", "contacts"
+                ) from None
+    return dealt
 
 
 def deal_out(scenario: Barter) -> Barter:

@@ -196,7 +196,7 @@ def _oddities(
         yield f"{who} could have had something that they value, so the gap counts as 1."
     if len(set(division.weights)) > 1 and scenario.rules.objective != "nash":
         yield "The weights are not used, since only the objective nash has them."
-    if (groups := pieces(scenario)) > 1:
+    if (groups := len(pieces(scenario))) > 1:
         yield (
             f"The contact graph is in {groups} pieces, and no good passes between them. "
             "The reference ignores that."
