@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import msgspec
 
-from ...protocol.barter import Allot, Lot, Position, Quote, Relay, Roll, Suppose
+from ...protocol.barter import Allot, Lot, Meet, Position, Quote, Relay, Suppose
 from ...protocol.messages import Body
 from ..negotiator import Moves, ask
 
 A = TypeVar("A", bound=Body)
-Question = Roll | Quote | Suppose
+Question = Meet | Quote | Suppose
 
 # The most users that answer a roll call at once.
 BATCH = 64
@@ -41,7 +41,7 @@ class Circle:
         self.positions: dict[str, Position] = {}
 
     def call(
-        self, roll: Roll, contacts: Iterable[str], yields_to: Callable[[str, Position], bool] | None = None
+        self, roll: Meet, contacts: Iterable[str], yields_to: Callable[[str, Position], bool] | None = None
     ) -> Moves[bool]:
         """Ask the contacts how they stand, and theirs if the roll is `far`. False if another is to lead."""
         self.routes |= {name: (name,) for name in contacts}
@@ -52,7 +52,7 @@ class Circle:
                 if yields_to and yields_to(name, position):
                     return False
                 self.positions[name] = position
-                for other in position.contacts if roll.far else ():
+                for other in position.contacts if roll.roll == "far" else ():
                     if other not in self.routes:
                         self.routes[other] = (*self.routes[name], other)
                         due.append(other)

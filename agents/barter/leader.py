@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from ...protocol.barter import Allot, Lot, Position, Roll
+from ...protocol.barter import Allot, Lot, Meet, Position
 from ..negotiator import Moves, ask, claim, propose
 from .circle import Circle, digest, onward
 from .instalments import Instalments
@@ -180,8 +180,8 @@ class Leader(Trader):
         random = Random(f"{self.setting.seed} {_state(members)}")
         return Search(circle, members, spare, self.criterion, leftovers=self.private.leftovers, random=random)
 
-    def _roll(self, *, far: bool = False) -> Roll:
-        return Roll(self.rules, far and not self.knows_all)
+    def _roll(self, *, far: bool = False) -> Meet:
+        return Meet(self.rules, (), roll="far" if far and not self.knows_all else "near")
 
     def _short(self, position: Position) -> bool:
         return bool(position.lacks or (position.spare and not self.private.leftovers))

@@ -1,6 +1,6 @@
 """`rotation`: a user hosts its most promising contacts, and they pass goods in pairs, rings and chains."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
 
@@ -50,11 +50,6 @@ class RotationTrader(Leader):
 
     def forget(self) -> None:
         self._settled.clear()
-
-    def meet(self, contacts: Iterable[str], goods: tuple[str, ...]) -> Moves[dict[str, Showing]]:
-        """Pools are for users without limits. The others trade in chains."""
-        showings = yield from super().meet(contacts, goods)
-        return {name: showing for name, showing in showings.items() if type(showing) is Showing}
 
     def _pool(self, turn: Turn) -> Moves[bool]:
         goods, settled = self.goods, self._settled

@@ -101,21 +101,23 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
         )
 
     def answer(self, asker: str, question: Body) -> Body | Moves[Body | None] | None:
-        if isinstance(question, Meet):
-            return self._show(question) if question.criterion == self.rules else None
         if isinstance(question, Relay):
             return self._relay(question)
         return self.reply(question) if isinstance(question, Question) else None
 
-    def reply(self, question: Question) -> Position | Offers | Worth | None:
-        """Its part in a search, whether it leads that or another does."""
+    def reply(self, question: Question) -> Showing | Position | Offers | Worth | None:
+        """Its answer, also to itself in a search that it leads."""
         if isinstance(question, Quote):
             return self._quote(question)
         if isinstance(question, Suppose):
             goods = question.goods
             agreed = self._agrees(goods, repair=True)
             return Worth(self._utility(goods), self.limits.lacks(goods)) if agreed else None
-        return self.position(far=question.far) if question.criterion == self.rules else None
+        if question.criterion != self.rules:
+            return None
+        if question.roll:
+            return self.position(far=question.roll == "far")
+        return self._show(question) if question.limits or not self.private.limited else None
 
     def position(self, *, far: bool = False) -> Position:
         goods, leads = self.goods, self.knows_all and self.setting.follows == "rotation"
@@ -159,7 +161,9 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
         return tuple(map(self._declared.get, goods, repeat(0.0)))
 
     def meet(self, contacts: Iterable[str], goods: tuple[str, ...]) -> Moves[dict[str, Showing]]:
-        showings = yield from ask(dict.fromkeys(contacts, Meet(self.rules, goods)), Showing)
+        # Pools are for users without limits. Under `rotation` the others trade in chains.
+        question = Meet(self.rules, goods, limits=self.setting.follows != "rotation")
+        showings = yield from ask(dict.fromkeys(contacts, question), Showing)
         return {
             name: showing
             for name, showing in showings.items()

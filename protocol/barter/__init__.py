@@ -23,6 +23,11 @@ class Meet(Body, frozen=True, tag="meet"):
     # Such as "social nash". Users who judged deals differently could undo each other's for ever.
     criterion: Name
     goods: tuple[Name, ...]
+    # An older agent ignores these two, where it would never reply to a type that it does not know.
+    # The asker heeds limits. A user that has some shows nothing to one that does not.
+    limits: bool = False
+    # A roll call, which asks for a `Position` instead; if `far`, with the answerer's contacts.
+    roll: Literal["near", "far"] | None = None
 
 
 class Showing(Body, frozen=True, tag="showing"):
@@ -34,8 +39,7 @@ class Showing(Body, frozen=True, tag="showing"):
 
 
 class LimitedShowing(Showing, frozen=True, tag="limited_showing"):
-    """The showing of a user with limits, as far as they concern the goods named. An asker that does not
-    know this type takes it for no answer, and so proposes nothing that would be refused."""
+    """The showing of a user with limits, as far as they concern the goods named."""
 
     min_goods: Whole = 0
     max_goods: Whole | None = None
@@ -49,13 +53,6 @@ class Exchange(Body, frozen=True, tag="exchange"):
 
     gives: tuple[Name, ...]
     takes: tuple[Name, ...]
-
-
-class Roll(Body, frozen=True, tag="roll"):
-    """How do you stand? With `far`: and whom do you know?"""
-
-    criterion: Name
-    far: bool = False
 
 
 class Position(Body, frozen=True, tag="position"):
@@ -131,7 +128,7 @@ class Relay(Body, frozen=True, tag="relay"):
     """Pass this question along the route, and the answer back."""
 
     route: Annotated[tuple[Name, ...], Meta(min_length=1)]
-    question: Roll | Quote | Suppose
+    question: Meet | Quote | Suppose
 
 
 class Lot(Struct, frozen=True, array_like=True):
@@ -152,5 +149,5 @@ class Allot(Body, frozen=True, tag="allot"):
 
 BODIES = (
     *(Meet, Showing, LimitedShowing, Exchange),
-    *(Roll, Position, Quote, Offers, Suppose, Worth, Relay, Allot),
+    *(Position, Quote, Offers, Suppose, Worth, Relay, Allot),
 )
