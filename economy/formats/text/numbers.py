@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 from ...options import Options
@@ -54,6 +54,8 @@ class _Reading(NamedTuple):
     currency: str = ""
 
 
+# A table is judged before it is read, and its cells repeat. The result is shared, so nobody changes it.
+@lru_cache(maxsize=1024, typed=True)
 def _reading(text: str) -> _Reading:
     if isinstance(text, Exact):
         return _Reading(dict.fromkeys(".,", float(text)) if math.isfinite(float(text)) else {})
@@ -145,7 +147,7 @@ class Numbers:
         if len(values) == 1 and self._is_second(self._marks, *values):
             self._options.remark(f"{entry.place}: the file mixes decimal points and commas; both are read.")
         if len(set(values.values())) == 1:
-            return values.popitem()[1]
+            return next(iter(values.values()))
         return values[self._settle(entry, values)]
 
     @staticmethod
