@@ -1,10 +1,13 @@
 """Limits and conflicts reach the scenario from any source, and the run keeps to what the form meant."""
 
 import json
+from random import Random
+from statistics import geometric_mean
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 import haggler
 from haggler.economy.errors import InputError
@@ -172,3 +175,44 @@ def test_rescaled_values_serve_the_same_people_in_any_unit():
         return haggler.run(values, simulate=True, options={"rescale": True}).allocation
 
     assert served(1) == served(1000) == {"Eva": [], "Finn": ["0"], "Gus": ["1"]}
+
+
+def test_a_reviewer_without_bids_shares_the_work(desk):
+    path = desk.write("input", "reviewer,a,b,c,d,e\nEva,2,0,0,0,0\nFinn,0,2,2,2,1\nGus,0,0,0,0,0")
+    # Of Finn's four, 2·2 to Finn and two to Gus give the greatest product, 4·2.
+    assert sorted(map(len, haggler.run(path, simulate=True).allocation.values())) == [1, 2, 2]
+    for given in ({"no_bids": "none"}, {"max_goods": 2}):
+        assert not any(values_of(path, **given)["Gus"].values())
+
+
+@pytest.mark.parametrize(
+    ("content", "loads"),
+    [
+        ("# NUMBER ALTERNATIVES: 3\n3: 3,1,2", [1, 1, 1]),
+        ("# NUMBER ALTERNATIVES: 6\n1: 1\n1: 2\n1: 3", [2, 2, 2]),
+        ("Name,Max papers,a,b,c\nEva,1,9,9,9\nFinn,2,1,0,0", [1, 2]),
+        ("Name,a,b\nEva,5,1\nFinn,4,2\nGus,1,5\nCopies,2,1", [1, 1, 1]),
+    ],
+)
+def test_the_loads_come_out_as_the_table_asks(desk, content, loads):
+    for seed in range(3):
+        result = haggler.run(desk.write("input", content), simulate=True, seed=seed)
+        assert sorted(map(len, result.allocation.values())) == loads
+
+
+def test_a_paper_that_a_reviewer_does_not_list_never_goes_to_them(desk):
+    path = desk.write("input", "# DATA TYPE: cat\n# NUMBER ALTERNATIVES: 4\n1: 1,{}\n1: 2,{1,3,4}")
+    for seed in range(6):
+        assert haggler.run(path, simulate=True, seed=seed).allocation["person 1"] == ["good 1"]
+
+
+def test_points_for_three_favourites_reach_the_optimum_from_any_seed(desk):
+    random = Random(3)
+    rows = [random.sample([3, 2, 1, *[0] * 9], 12) for _ in range(12)]
+    path = desk.write("input", "\n".join(",".join(map(str, row)) for row in rows))
+    # With as many goods as people, the best division is a matching: first most served, then by product.
+    scores = np.where(np.array(rows) > 0, 100 + np.log(np.maximum(rows, 1)), 0)
+    served = [value for value in np.array(rows)[linear_sum_assignment(scores, maximize=True)] if value]
+    assert len(served) == 12
+    for seed in range(3):
+        assert haggler.run(path, simulate=True, seed=seed).welfare == pytest.approx(geometric_mean(served))

@@ -13,6 +13,7 @@ from ..text.entries import Entry, shown
 from ..text.names import folded
 from . import words
 from .grids import parts
+from .headings import find
 from .labels import Side
 from .margins import SAID, Limit, Margin, figure, limit_headings
 from .meaning import stated_words
@@ -115,6 +116,11 @@ class Form:
             hint = suggestion(str(given), filter(None, headings))
             raise InputError(f"no column is named {shown(str(given))}{hint}", setting("options", option))
         return found
+
+    def note_duties(self, named: list[int]) -> None:
+        """Reviewers share out work."""
+        names = [self.table.headings[at] for at in named]
+        self.reading.duties = find(names, {"reviewer", "referee", "pcmember"}) is not None
 
     def leave_out(self, line: Line, reason: str) -> None:
         self.reading.leave_out(line.noun, line.label, reason)

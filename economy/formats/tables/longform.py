@@ -64,6 +64,7 @@ def read_long(table: InputTable) -> Valuations:
         return table.place(stated[who, what], value) if (who, what) in stated else table.name
 
     _explain(form, named, good, value, barred)
+    form.note_duties(named)
     numbers = table.numbers([] if value is None else [value])
     interpret(reading, Answers(cells, locate, numbers, heading, "; ".join(table.context)))
     form.keep.check_all_found()

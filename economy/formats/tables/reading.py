@@ -5,6 +5,7 @@ Every reader of valuations fills one in. It is the first thing that a run prints
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -35,6 +36,8 @@ class ReadingOptions(Record, frozen=True, kw_only=True):
     several: bool | None = None
     # Whether to scale each person's values so that they add up to 100.
     rescale: bool = False
+    # Whether a person who values nothing will take any good, or wants none.
+    no_bids: Literal["any", "none"] | None = None
 
 
 class Reading:
@@ -51,6 +54,8 @@ class Reading:
         # Whether the copies are seats, which may stay empty.
         self.seats = False
         self.several = False
+        # Whether the goods are work, which nobody escapes by not bidding.
+        self.duties = False
         # Each part in words, with the option that overrides it.
         self.layout = layout
         self.people_from = self.goods_from = "numbered in order"
@@ -83,6 +88,7 @@ class Reading:
                 self.margins[limit] = margin
         self.exclusive += self._stated_exclusive()
         self._drop_unwanted()
+        self._read_silence()
         found = self._valuations()
         several = self.several if self._given.several is None else self._given.several
         if several and found.copies:
@@ -119,6 +125,25 @@ class Reading:
         if (len(people), len(goods)) != (len(self.people), len(self.goods)):
             self.values = [[self.values[person][good] for good in goods] for person in people]
             self.people, self.goods = [self.people[at] for at in people], [self.goods[at] for at in goods]
+
+    def _read_silence(self) -> None:
+        silent = [at for at, row in enumerate(self.values) if not any(row)]
+        if not silent:
+            return
+        loads = self.margins.keys() & {"min_goods", "max_goods"}
+        who = _some((shown(self.people[at]) for at in silent), 4)
+        if (self._given.no_bids or ("any" if self.duties and not loads else "none")) == "none":
+            self.meaning += (
+                f"; nothing is worth anything to {who} (if any good will do: `options.no_bids=any`)"
+            )
+            return
+        least = min((value for row in self.values for value in row if value), default=1.0)
+        for at in silent:
+            barred = set(self.conflicts.get(self.people[at], ()))
+            self.values[at] = [0.0 if good in barred else least for good in self.goods]
+        self.meaning += (
+            f"; {who} bid for nothing, so any good is worth {least:g} there (else: `options.no_bids=none`)"
+        )
 
     def _figures(self, limit: Limit) -> dict[str, float]:
         figures = self.margins[limit].figures if limit in self.margins else {}

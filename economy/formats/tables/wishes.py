@@ -83,6 +83,7 @@ class _Wide:
         else:
             answers = self._matrix(rows, sides, across)
         self._explain_rows()
+        form.note_duties(self._named)
         interpret(reading, answers)
         tops = reading.people if self._turned else reading.goods
         self._take_margins(rows, sides, [] if style else list(zip(tops, across, strict=True)))
