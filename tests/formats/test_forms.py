@@ -116,6 +116,7 @@ AT = "5/2/2026 8:01:00"
             "Fri,Sat,Sun,Name / No,Yes,No,Eva / No,No,Yes,Gus / Yes,No,No,Hal",
             "Eva: Sat=1 | Gus: Sun=1 | Hal: Fri=1",
         ),
+        ("Name,First choice,Second choice / Eva,a,b / Finn,b,Any", "Eva: a=2 b=1 | Finn: b=2"),
         ("Eva,Finn,Item / 5,4,desk / 1,2,vase", RATED),
         (
             "reviewer,paper,bid / Eva,21.0,2 / Eva.,22,1 / Finn,22.0,2 / Total,65,5",
@@ -270,6 +271,13 @@ def test_a_good_may_name_its_own_seats(desk):
             "ranks",
             "Eva: a=3 b=3 | Finn: a=2 b=1",
         ),
+        (
+            "Name,Dislike [a],Dislike [b] / Eva,5,1 / Finn,1,2",
+            "numbers",
+            "ranks",
+            "Eva: a=1 b=3 | Finn: a=3 b=2",
+        ),
+        ("Name,Difficulty [a],Difficulty [b] / Eva,High,Low", "words", "High=1,Low=2", "Eva: a=1 b=2"),
         ("worker,task,cost / Eva,a,3 / Eva,b,9 / Finn,a,9", "numbers", "ranks", "Eva: a=2 b=1 | Finn: a=1"),
         ("Name,Room,desk,vase / Eva,214,5,1 / Finn,307,4,2", "skip", "Room", RATED),
         ("Name,Max hours,desk,vase / Eva,3,5,1 / Finn,4,4,2", "skip", "Max hours", RATED),
@@ -328,6 +336,7 @@ def test_mixed_evidence_stops_the_run_and_names_the_option(desk, content, option
     ("content", "remark"),
     [
         ("Name,a,b,c,d / Eva,1,2,3,0 / Finn,0,1,3,2", "as ranks do, but they are read as points"),
+        ("Chore,Dauer,Eva,Finn / a,30,3,1 / b,45,2,4", '"Dauer" has far larger numbers'),
         ("Name,a,b,c / Eva,5,1,9 / Max,4,2,5", '"Max" is named like a limit'),
         (
             "Name,Choice 1,Choice 2 / Eva,Robotics,Clay / Finn,Robotics,Clay / Gus,Robotic,Clay",

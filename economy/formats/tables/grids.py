@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..text.entries import shown
 from ..text.names import phrase
 from . import words
-from .questions import RANKS, TICKS, UNCLEAR, VALUES, is_against
+from .questions import AVERSE, RANKS, TICKS, UNCLEAR, VALUES, is_against
 from .table import HEADER_WITHIN, InputRow, InputTable
 
 _DAY = re.compile(
@@ -49,9 +49,9 @@ def grids(headings: dict[int, str], export: bool) -> list[Grid]:
     for at, heading in headings.items():
         if both := parts(heading):
             text, bracketed = phrase(both[0]), heading.endswith("]")
-            asks = any(pattern.search(text) for pattern in (RANKS, TICKS, UNCLEAR, VALUES)) or is_against(
-                text
-            )
+            asks = any(
+                pattern.search(text) for pattern in (AVERSE, RANKS, TICKS, UNCLEAR, VALUES)
+            ) or is_against(text)
             if _DAY.search(text) and text.count(" ") < _DAY_WORDS and not asks:
                 days.update({at: " ".join(both)} if bracketed else {})
             elif asks or text.count(" ") > 2 or (export and bracketed):

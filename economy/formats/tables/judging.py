@@ -274,8 +274,11 @@ class Judge:
                 self._doubt(line, f"stands out, since each of the others {shared}")
                 return
         totals = [sum(figures[line.at]) for line in lines]
+        # Among scores, a smaller difference tells.
+        times = 3 if median(max(figures[line.at]) for line in lines) <= SCALE else 10
         for at in (0, -1) if self._side == "person" else ():
-            if totals[at] > 10 * median(totals) > 0 and not self.is_kept(lines[at]):
+            large = max(figures[lines[at].at]) > SCALE
+            if large and totals[at] > times * median(totals) > 0 and not self.is_kept(lines[at]):
                 self._doubt(lines[at], "has far larger numbers than the others")
 
     def _doubt(self, line: Line, doubt: str) -> None:

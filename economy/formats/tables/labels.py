@@ -64,7 +64,7 @@ _NAMES: dict[Side, list[tuple[Role, str, str]]] = {
         (
             "detail",
             "values?|valuation|price|cost|estimate|estimated|appraisal|appraised|worth|credits|ects|duration|"
-            "hours|weight|year|size|wert|schätzwert|preis|prix|valeur|id|code",
+            "hours|minutes|length|effort|difficulty|weight|year|size|wert|schätzwert|preis|prix|valeur|id|code",
             "market|insured|insurance|resale|retail|purchase|auction|fair|approx|unit|reserve|kg",
         ),
         ("text", _TEXT, ""),

@@ -161,7 +161,10 @@ class _Interpreter:
 
     def _check_not_against(self, ticks: bool) -> None:
         titles = self._answers.context.split("; ") if ticks and None not in self._worth.values() else []
-        for text in filter(questions.is_against, [self._answers.question, *titles]):
+        asked = [self._answers.question, *titles]
+        for text in (
+            each for each in asked if questions.is_against(each) or questions.AVERSE.search(phrase(each))
+        ):
             answers = listed([each for each in self._first if each])
             raise InputError(
                 f"{shown(text)} seems to ask what people do not want; say what the answers "
@@ -202,6 +205,9 @@ class _Interpreter:
         answers = self._answers
         if set(figures.values()) <= {0, 1} and not self._given.words:
             self._check_not_against(ticks=True)
+        if averse := questions.AVERSE.search(phrase(answers.question.partition("(")[0])):
+            cause = f"under {shown(averse[0])}, a larger number may be worse"
+            raise InputError(f"{cause}; {_EITHER}", self._reading.source)
         stated = questions.stated_way("; ".join([answers.question, *legend, answers.context]))
         if stated == "ranks" and max(figures.values()) > max(patterns.SCALE, len(self._reading.goods)):
             cause = f"it says that 1 is best, but {max(figures.values()):g} is too large for a rank"

@@ -30,6 +30,10 @@ RANKS = re.compile(
 UNCLEAR = re.compile(
     r"\b(?:priority|priorities|prio|priorität|position|grade|costs?|distance|effort|penalty)\b"
 )
+# Under these, more may be worse, and the first rank may be the worst.
+AVERSE = re.compile(
+    r"\b(?:dislikes?|hate|dread|mind|difficulty|difficult|burden|inconvenience|inconvenient|unpleasant|annoying)\b"
+)
 VALUES = re.compile(
     r"\b(?:values?|valuations?|utility|worth|points|scores?|bids?|rate|ratings?|stars|how much)\b"
 )

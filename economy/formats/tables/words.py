@@ -29,7 +29,8 @@ _SCALE = {
     "wenn nötig|notfalls|"
     "peut-être|si nécessaire|quizás|tal vez|forse|misschien|talvez|△",
     0: (
-        "neutral|indifferent|no preference|dont care|dont mind|neither agree nor disagree|"
+        "neutral|indifferent|no preference|dont care|dont mind|any|anything|whatever|"
+        "neither agree nor disagree|"
         "neutral/skipped|egal"
     ),
     -1: "low|disagree|somewhat disagree|dislike|rather not|prefer not|not preferred|poor|ungern",
