@@ -76,10 +76,11 @@ def host(
 
 def _example_request(figures: Figures, url: str) -> str:
     """A command that halves one of a user's figures, if any has a plain one."""
-    for name, party in figures.parties.items():
-        for key, value in plain_data(party).items() if figures.slices[name].role == "user" else ():
+    users = (party for _, role, party in figures.scenario.parties() if role == "user")
+    for user in (user for user in users if user.name in figures.parties):
+        for key, value in plain_data(user).items():
             if isinstance(value, float) and value > 0:
                 body = shlex.quote(json.dumps({key: value / 2}))
-                address = f"{url}/api/parties/{quote(name, safe='')}"
+                address = f"{url}/api/parties/{quote(user.name, safe='')}"
                 return f'curl -X PATCH -H "Authorization: Bearer $TOKEN" -d {body} {address}'
     return ""

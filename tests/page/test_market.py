@@ -1,6 +1,7 @@
 """The page and the report of a standing market."""
 
 import json
+from contextlib import ExitStack
 
 import msgspec
 import pytest
@@ -14,7 +15,9 @@ from haggler.economy.outcome import Reference
 from haggler.launch.catalogue import mechanisms, sources
 from haggler.launch.run.report import write_report
 from haggler.launch.service.figures import Edits, Figures
+from haggler.launch.service.http.app import serve_api
 from haggler.launch.service.http.page import form_of
+from haggler.launch.service.opening import open_market
 from haggler.launch.storage.folder import RunFolder
 
 HOME, ENTER = "\ue011", "\ue007"
@@ -115,6 +118,22 @@ def test_the_page_asks_for_the_admins_token_and_again_once_that_is_revoked(brows
         market._service.registry.revoke(None, renew=True)
         browser.mentions("#token-trouble", "not in force")
         browser.until(lambda: not browser.find("#welfare").is_displayed())
+
+
+def test_an_open_page_needs_the_token_only_for_changes(browser):
+    with ExitStack() as stack:
+        service = open_market(stack, HUB, simulate=True)
+        url = serve_api(stack, service, "127.0.0.1", 0, open_page=True, inside="enter ")
+        service.start()
+        browser.open(url)
+        browser.shows("#welfare", "22")
+        browser.shows("#link-command", f"enter haggler link {service.folder.path}")
+        type_in(browser, "#token", "wrong")
+        browser.mentions("#token-trouble", "not in force")
+        assert browser.find("#welfare").text == "22" and not browser.find("#change").is_displayed()
+        browser.open(f"{url}/#{service.registry.tokens.admin}")
+        type_in(browser, "[name=value]", "30")
+        browser.shows("#welfare", "32")
 
 
 def test_a_markets_report_has_its_epochs_and_latest_figures_but_no_token(browser, tmp_path):
