@@ -1,10 +1,12 @@
 """The routes of the live page, and a server for them alone. They only read the run's store."""
 
+import asyncio
 import ipaddress
 import sqlite3
 import threading
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +52,8 @@ class Page:
         self.routes.add_api_route("/update", self._update)
         self._store_path, self._host, self._guard, self._brief = store_path, host, guard, brief
         self._store: Store | None = None
+        # A large store takes a while to read, and must not hold up the server's other requests.
+        self._reader = ThreadPoolExecutor(1)
         self._html, policy = document()
         self._headers = {
             "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",
@@ -60,9 +64,8 @@ class Page:
         }
 
     def close(self) -> None:
-        """To be called in the server's thread."""
-        if self._store is not None:
-            self._store.close()
+        self._reader.submit(lambda: self._store and self._store.close())
+        self._reader.shutdown()
 
     def _refusal(self, request: Request) -> Response | None:
         """A foreign name may be a web site that has pointed itself at this machine (DNS rebinding).
@@ -99,6 +102,10 @@ class Page:
             return PlainTextResponse("frames must be a whole number.\n", 400)
         self.opened.set()
         self.asked_at = time.monotonic()
+        body = await asyncio.wrap_future(self._reader.submit(self._news, scene, replay, count))
+        return Response(body, media_type="application/json", headers=self._headers)
+
+    def _news(self, scene: str, replay: str, count: int) -> bytes:
         # Looked at first: once there is a result the store is complete, so the read below misses nothing.
         over = self.feed.verdict is not None
         if over or self.asked_at >= self._read_at + _READ_SECONDS:
@@ -106,7 +113,7 @@ class Page:
         update = self.feed.update(scene, replay, count)
         if over and not update.behind:
             self.told_result.set()
-        return Response(msgspec.json.encode(update), media_type="application/json", headers=self._headers)
+        return msgspec.json.encode(update)
 
     def _read(self) -> None:
         self._brief(self.feed)
@@ -152,5 +159,5 @@ class PageServer:
             return
         if page.feed.verdict is not None and time.monotonic() - page.asked_at < _OPEN_SECONDS:
             page.told_result.wait(_OPEN_SECONDS)
-        server.loop.call_soon_threadsafe(page.close)
         server.close()
+        page.close()

@@ -145,10 +145,9 @@ def _under_rules_of(roster: Roster, scenario: Scenario) -> Scenario:
     """The run-wide rules are the broker's, whatever the collector's file says."""
     if scenario.mechanism != roster.mechanism:
         raise InputError(f"the scenario is for {scenario.mechanism}, but the broker ran {roster.mechanism}")
-    ours = mechanisms.economy_of(scenario.mechanism).plan(scenario).rules
-    theirs: dict[str, Any] = {
-        key: value for key, value in roster.rules.items() if ours.get(key, value) != value
-    }
+    economy = mechanisms.economy_of(scenario.mechanism)
+    ours, brokers = economy.plan(scenario).rules, dict(economy.former_defaults) | roster.rules
+    theirs: dict[str, Any] = {key: value for key, value in brokers.items() if ours.get(key, value) != value}
     if not theirs:
         return scenario
     log.info(f"the result is measured under the broker's {', '.join(theirs)}, not under the scenario's")

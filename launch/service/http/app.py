@@ -58,8 +58,8 @@ def serve_api(
     @stack.callback
     def stop() -> None:
         service.halt()
-        server.loop.call_soon_threadsafe(page.close)
         server.close()
+        page.close()
         leases.close()
 
     return published or server.url
