@@ -101,7 +101,7 @@ def check_forgotten(names: Collection[str], what: str, root: object) -> None:
                 raise Violation(f"{what} still has {item}, who was forgotten, in {path}: {str(holder)[:200]}")
             # The last words of one who is absent may name others. They go when it is forgotten itself.
             if id(item) not in seen and not (
-                callable(item) or isinstance(item, Simulator | Hello | Snapshot)
+                callable(item) or isinstance(item, Simulator | Hello | Snapshot | Standing)
             ):
                 seen.add(id(item))
                 queue.append((item, path))
