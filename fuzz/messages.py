@@ -11,7 +11,7 @@ import atheris
 import msgpack
 
 with atheris.instrument_imports(include=["haggler.protocol", "haggler.broker", "haggler.collector"]):
-    from haggler.broker.broker import Broker
+    from haggler.broker.standing import broker_for
     from haggler.collector.collector import Collector
     from haggler.collector.store import Store
     from haggler.economy.slices import Plan
@@ -79,7 +79,12 @@ def shaped(source, kind):
 
 KINDS = [
     inspect.type_info(kind)
-    for kind in (*messages.TO_BROKER, messages.Snapshots, *(body for bodies in BODIES for body in bodies))
+    for kind in (
+        *messages.TO_BROKER,
+        messages.Snapshots,
+        messages.SliceRequest,
+        *(body for bodies in BODIES for body in bodies),
+    )
 ]
 
 
@@ -93,17 +98,24 @@ def decoded(codec, frame):
 
 
 class Servers:
-    """A broker and a collector with a run under way. All that they send must be readable."""
+    """A broker and a collector of a run or a standing market. All that they send must be readable."""
 
-    def __init__(self, activation):
+    def __init__(self, activation, epoch):
         plan = Plan(mechanism="contracts", strategy="buyback", roster=NAMES[:2], activation=activation)
-        broker = Broker(plan, [], messages.Peer("collector", ""), timing=Timing())
+        self.plan = plan = msgspec.structs.replace(plan, epoch=epoch)
+        broker = broker_for(plan)(plan, [], messages.Peer("collector", ""), timing=Timing())
         self.broker = BrokerValidator(broker, dict.fromkeys(NAMES, Admission("127.0.0.1")), {})
         self.store = Store(None, writer=True)
-        self.collector = CollectorValidator(Collector(self.store, Timing()))
+        self.collector = CollectorValidator(Collector(self.store, Timing(), standing=epoch is not None))
         self.now = 0.0
         for name in NAMES[:2]:
             self.tell(self.broker, name, messages.Hello(1, "user", WORDS[7], "contracts", open_to=("user",)))
+
+    def change(self, roster):
+        """As the host would, which the broker trusts."""
+        self.plan = plan = msgspec.structs.replace(self.plan, epoch=self.plan.epoch + 1, roster=roster)
+        change = messages.Change(plan.epoch, msgspec.msgpack.encode(plan), roster, roster)
+        self.tell(self.broker, messages.COLLECTOR, change)
 
     def tell(self, machine, sender, message):
         self.now += 0.05
@@ -123,8 +135,10 @@ def test_one_input(data):
     for codec in CODECS:
         decoded(codec, data)
     source = atheris.FuzzedDataProvider(data)
-    servers = Servers(source.PickValueInList(["uniform", "async"]))
+    servers = Servers(source.PickValueInList(["uniform", "async"]), source.PickValueInList([None, 0]))
     while source.remaining_bytes():
+        if servers.plan.epoch is not None and source.ConsumeIntInRange(0, 7) == 7:
+            servers.change(tuple(name for name in NAMES if source.ConsumeBool()))
         sender, kind = source.PickValueInList(list(NAMES)), source.PickValueInList(KINDS)
         content = shaped(source, kind)
         if issubclass(kind.cls, messages.Body):

@@ -37,7 +37,7 @@ class FaultyMarket(FaultyNetwork):
         self.healed_at = 0.0
         self.turns = 0
         self.drops: list[Drop] = []
-        self._kept_absent = dice.choice([0, 1, 2, KEPT_ABSENT])
+        self.kept_absent = dice.choice([0, 1, 2, KEPT_ABSENT])
         self._spoke_at: dict[str, float] = {}
         super().__init__(invariants, store, faults, dice)
 
@@ -58,7 +58,7 @@ class FaultyMarket(FaultyNetwork):
                 self.at(self.now + 0.001 * 1000 ** dice.random(), self._strike)
         written = msgspec.msgpack.encode((before.scenario, before.slices))
         try:
-            self.figures = before.changed(edits, lambda remark: None, self._kept_absent)
+            self.figures = before.changed(edits, lambda remark: None, self.kept_absent)
         except InputError:
             self.counts["changes refused"] += 1
         else:

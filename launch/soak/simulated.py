@@ -68,20 +68,20 @@ def _play_market(scenario: Scenario, store: Store, faults: FaultMix, dice: Rando
         # In a burst, in the midst of whatever goes on, or once the market sleeps.
         steps = dice.choice([0, round(1000 ** dice.random()), None])
         if steps is None:
-            _settle(market)
+            settle(market)
         market.run(dice.randrange(30) if steps is None else steps)
         market.change()
     market.run(dice.randrange(1000))
     market.heal()
     # The broker may yet drop an agent for what has been.
     market.run(MOST_STEPS, market.healed_at + SILENCE_SECONDS)
-    _settle(market)
-    _check_rest(market, invariants)
+    settle(market)
+    check_rest(market, invariants)
     dropped = [name for name, reason in invariants.departures if reason != LEFT]
     report.counts.update(deals=invariants.deals, dropped=len(dropped))
 
 
-def _settle(market: FaultyMarket) -> None:
+def settle(market: FaultyMarket) -> None:
     for _ in range(MOST_STEPS // _STEPS_A_LOOK):
         if market.settled:
             return
@@ -92,7 +92,7 @@ def _settle(market: FaultyMarket) -> None:
     )
 
 
-def _check_rest(market: FaultyMarket, invariants: MarketInvariants) -> None:
+def check_rest(market: FaultyMarket, invariants: MarketInvariants) -> None:
     state, figures, view, turns = invariants.state, market.figures, market.publication.view, market.turns
     for name, reason in invariants.departures:
         if reason != LEFT and name not in market.victims:
@@ -115,7 +115,7 @@ def _check_rest(market: FaultyMarket, invariants: MarketInvariants) -> None:
     state.check_no_move_left()
     # One who was forgotten before its turn to leave is let go with the next change.
     market.change(Edits())
-    _settle(market)
+    settle(market)
     market.run(MOST_STEPS, market.now + market.timing.linger)
     forgotten = market.changes.known.keys() - market.figures.slices.keys() - figures.slices.keys()
     holders: dict[str, object] = {name: market.journals[name][-1] for name in figures.parties}

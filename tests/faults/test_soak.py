@@ -38,8 +38,18 @@ def test_every_run_converges_after_its_faults_with_nothing_lost_or_doubled(mecha
         assert campaign.counts[fault] > 0
 
 
-def test_a_seed_replays_its_run_exactly():
-    one, again, other = (run_trial(Trial("barter", seed)).counts for seed in (7, 7, 8))
+@pytest.mark.parametrize("mechanism", mechanisms.BUILT_IN)
+def test_every_standing_market_settles_after_its_changes_and_faults(mechanism):
+    campaign = Campaign(True, mechanism, standing=True)
+    list(campaign.run(0, 8))
+    assert failures(campaign) == []
+    for count in ("lost", "crashes", "changes", "joins", "leaves", "states published", "deals"):
+        assert campaign.counts[count] > 0
+
+
+@pytest.mark.parametrize("standing", [False, True])
+def test_a_seed_replays_its_run_exactly(standing):
+    one, again, other = (run_trial(Trial("barter", seed, standing=standing)).counts for seed in (7, 7, 8))
     assert one == again != other
 
 
@@ -100,6 +110,21 @@ def test_the_soak_finds_half_a_deal_in_the_history(monkeypatch):
 
     monkeypatch.setattr(Cuts, "advance", every_arrival_is_a_state)
     assert "a state that never was" in first_failure().failure
+
+
+@pytest.mark.parametrize(
+    ("target", "bug", "finding"),
+    [
+        ("haggler.agents.share.seller.Seller.shed", lambda *_: None, "over its capacity"),
+        ("haggler.agents.amendments._mends_alone", lambda *_: False, "money was made or lost"),
+        ("haggler.broker.membership.Membership.erase", lambda *_: None, "the broker still has"),
+        ("haggler.collector.collector.Collector.in_force", lambda *_: True, "never was"),
+    ],
+)
+def test_the_soak_finds_a_bug_in_a_standing_market(monkeypatch, target, bug, finding):
+    monkeypatch.setattr(target, bug)
+    reports = Campaign(True, "share", standing=True).run(0, 100)
+    assert any(finding in report.failure for report in reports if report.failure)
 
 
 def test_a_failure_prints_the_command_that_replays_it(monkeypatch):

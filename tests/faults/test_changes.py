@@ -1,0 +1,104 @@
+"""A standing market whose host or broker dies in the midst of a change, with the next change waiting."""
+
+from contextlib import ExitStack, closing
+from random import Random
+
+import pytest
+
+from haggler.collector.store import Store
+from haggler.launch.catalogue import sources
+from haggler.launch.service.figures import Edits, Figures
+from haggler.launch.soak import live_market
+from haggler.launch.soak.faulty_market import FaultyMarket
+from haggler.launch.soak.faulty_network import FaultMix
+from haggler.launch.soak.market_invariants import MarketInvariants
+from haggler.launch.soak.simulated import check_rest, settle
+from haggler.launch.soak.trial import Trial
+from haggler.protocol.messages import BROKER, COLLECTOR, Roster
+
+LIMIT = {
+    "mechanism": "share",
+    "nodes": [{"name": "api", "capacity": 10}],
+    "users": [{"name": "ann", "wants": 8}, {"name": "bob", "wants": 9}],
+    "rules": {"silence_seconds": 12},
+}
+LEAVES, COMES = Edits(leaving=["ann"]), Edits(joining={"ann": ("user", {"wants": 3})})
+CHANGES = {
+    "a capacity falls twice": (Edits({"api": {"capacity": 6}}), Edits({"api": {"capacity": 4}})),
+    "a user leaves and comes back": (LEAVES, COMES),
+    "the node leaves and comes back": (
+        Edits(leaving=["api"]),
+        Edits(joining={"api": ("node", {"capacity": 5})}),
+    ),
+    "a change concerns nobody": (Edits({"api": {"capacity": 20}}), Edits()),
+}
+
+
+@pytest.fixture
+def opened():
+    with ExitStack() as stack:
+
+        def open_one():
+            store = stack.enter_context(closing(Store(None, writer=True)))
+            invariants = MarketInvariants(Figures(0, sources.load(LIMIT).scenario, (), 0.0))
+            market = FaultyMarket(invariants, store, FaultMix(messages=4), Random(0))
+            market.kept_absent = 1
+            settle(market)
+            return market, invariants
+
+        yield open_one
+
+
+@pytest.mark.parametrize("part", [COLLECTOR, BROKER], ids=["host", "broker"])
+@pytest.mark.parametrize("changes", CHANGES)
+def test_a_crash_in_the_midst_of_a_change_breaks_no_limit_and_makes_no_money(opened, changes, part):
+    first, second = CHANGES[changes]
+    for steps in range(0, 36, 3):
+        market, invariants = opened()
+        market.change(first)
+        market.run(steps)
+        market.crash(part)
+        market.change(second)
+        market.start(part)
+        settle(market)
+        assert market.publication.view.epoch == 2
+        invariants.state.check_conserved()
+        invariants.state.check_no_move_left()
+
+
+def test_a_host_that_missed_a_return_in_the_roster_still_shows_the_party_after_a_crash(opened, monkeypatch):
+    market, invariants = opened()
+    market.change(LEAVES)
+    settle(market)
+    post = market.post
+    with monkeypatch.context() as patch:
+        patch.setattr(market, "post", lambda *sent: isinstance(sent[2], Roster) or post(*sent))
+        market.change(COMES)
+        market.run(until=market.now + 2)
+        market.crash(COLLECTOR)
+        market.start(COLLECTOR)
+        assert market.publication.view.present.keys() == {"ann", "bob", "api"}
+    settle(market)
+    check_rest(market, invariants)
+
+
+def test_a_forgotten_name_leaves_no_trace_and_is_free_for_a_newcomer(opened):
+    market, invariants = opened()
+    market.kept_absent = 0
+    for edits in (LEAVES, Edits()):
+        market.change(edits)
+        settle(market)
+    market.changes.known["ann"] = COMES.joining["ann"]
+    check_rest(market, invariants)
+    market.change(COMES)
+    settle(market)
+    users = market.publication.view.ending.users
+    assert {name: user.allocation for name, user in users.items()} == pytest.approx({"ann": 3, "bob": 7})
+
+
+async def test_a_live_market_loses_no_change_under_signals(monkeypatch):
+    monkeypatch.setattr(live_market, "_STEPS", 2)
+    monkeypatch.setattr(live_market, "_FAULTS", {"kill": 1, "the fork server": 1})
+    report = await live_market.run_trial(Trial("share", 1, standing=True))
+    assert report.failure is None
+    assert report.counts["changes"] and report.counts["new starts after killing the fork server"]
