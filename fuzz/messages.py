@@ -20,7 +20,7 @@ with atheris.instrument_imports(include=["haggler.protocol", "haggler.broker", "
     from haggler.protocol.limits import Timing
     from haggler.protocol.machine import Tick
     from haggler.protocol.validation import Admission, BrokerValidator, CollectorValidator
-    from haggler.protocol.wire import Codec, WireError, agent_codec
+    from haggler.protocol.wire import Codec, UnknownBody, WireError, agent_codec
 
 import msgspec
 
@@ -93,7 +93,9 @@ def decoded(codec, frame):
         sender, recipient, message = codec.decode(frame)
     except WireError:
         return None
-    assert type(codec.decode(codec.encode(sender, recipient, message))[2]) is type(message)
+    # That stands for a body of another mechanism, and is never sent.
+    if not isinstance(message, UnknownBody):
+        assert type(codec.decode(codec.encode(sender, recipient, message))[2]) is type(message)
     return message
 
 

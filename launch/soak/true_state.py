@@ -138,7 +138,12 @@ def check_payments(payments: Collection[float]) -> None:
 
 def alike(one: object, other: object) -> bool:
     """Equal, but for what crossing the wire changes, such as a tuple into a list."""
-    return one == other or msgspec.msgpack.encode(one) == msgspec.msgpack.encode(other)
+    return one == other or _over_the_wire(one) == _over_the_wire(other)
+
+
+def _over_the_wire(value: object) -> bytes:
+    """Twice, since a large record gets a longer header than the map that it is read as."""
+    return msgspec.msgpack.encode(msgspec.msgpack.decode(msgspec.msgpack.encode(value)))
 
 
 def near(one: float | None, other: float | None) -> bool:
