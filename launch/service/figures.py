@@ -43,8 +43,12 @@ class Edits:
 class Figures:
     """The `scenario` still lists the `absent`, so that the paths through a node outlast its going."""
 
-    def __init__(self, epoch: int, scenario: Scenario, absent: tuple[str, ...], pace: float) -> None:
+    def __init__(
+        self, epoch: int, scenario: Scenario, absent: tuple[str, ...], pace: float, forgotten: int = 0
+    ) -> None:
         self.epoch, self.scenario, self.absent = epoch, scenario, absent
+        # How many have left and are no longer listed. What they took along is still missing.
+        self.forgotten = forgotten
         self.economy = economy = mechanisms.economy_of(scenario.mechanism)
         self.slices: dict[str, Slice] = {s.name: replace(s, standing=True) for s in economy.slices(scenario)}
         self.parties = {party.name: party for _, _, party in scenario.parties() if party.name not in absent}
@@ -78,6 +82,7 @@ class Figures:
             self.party(name)
         scenario = self._checked(self.scenario, groups, remark)
         absent = [name for name in self.absent if name not in edits.joining]
+        forgotten = self.forgotten
         surplus = len(absent) - (KEPT_ABSENT if kept_absent is None else kept_absent)
         for name in absent[: max(surplus, 0)]:
             # One that the others' entries still name has to stay.
@@ -85,7 +90,10 @@ class Figures:
                 kept = {key: {p.name: p for p in getattr(scenario, key) if p.name != name} for key in groups}
                 scenario = self._checked(scenario, kept, lambda _: None)
                 absent.remove(name)
-        after = Figures(self.epoch + 1, scenario, (*absent, *dict.fromkeys(edits.leaving)), self.plan.pace)
+                forgotten += 1
+        after = Figures(
+            self.epoch + 1, scenario, (*absent, *dict.fromkeys(edits.leaving)), self.plan.pace, forgotten
+        )
         for name in (*edits.patches, *edits.joining):
             if name in self.slices and _holdings_type(self.slices[name]) != _holdings_type(
                 after.slices[name]
@@ -96,7 +104,7 @@ class Figures:
     def among(self, ending: Ending) -> Scenario | None:
         """The scenario of those who are present in a state, if they make one."""
         whole, economy = self.scenario, self.economy
-        if not ending.departed:
+        if not (ending.departed or self.forgotten):
             return whole
         if not ending.users:
             return None

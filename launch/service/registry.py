@@ -25,6 +25,7 @@ class StoredFigures(msgspec.Struct, tag="figures", frozen=True):
     epoch: int
     scenario: Any
     absent: tuple[str, ...]
+    forgotten: int = 0
 
 
 class Tokens(msgspec.Struct, tag="tokens", frozen=True):
@@ -70,7 +71,7 @@ class Registry:
         if last:
             stored = last[StoredFigures]
             scenario = convert(stored.scenario, mechanisms.economy_of(opening.mechanism).scenario_type)
-            self._adopt(Figures(stored.epoch, scenario, stored.absent, pace), last[Tokens])
+            self._adopt(Figures(stored.epoch, scenario, stored.absent, pace, stored.forgotten), last[Tokens])
         else:
             figures = Figures(0, opening, (), pace)
             self._store(figures, Tokens(_new_token(), {name: _new_token() for name in figures.parties}), True)
@@ -120,7 +121,9 @@ class Registry:
     def _store(self, figures: Figures, tokens: Tokens, new_tokens: bool) -> None:
         if self.fault:
             raise RunError(self.fault)
-        records: list[msgspec.Struct] = [StoredFigures(1, figures.epoch, figures.scenario, figures.absent)]
+        records: list[msgspec.Struct] = [
+            StoredFigures(1, figures.epoch, figures.scenario, figures.absent, figures.forgotten)
+        ]
         try:
             if self._journal.full:
                 self._journal.rewrite([*records, tokens], self._durable)

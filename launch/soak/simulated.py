@@ -118,8 +118,13 @@ def check_rest(market: FaultyMarket, invariants: MarketInvariants) -> None:
     settle(market)
     market.run(MOST_STEPS, market.now + market.timing.linger)
     forgotten = market.changes.known.keys() - market.figures.slices.keys() - figures.slices.keys()
-    holders: dict[str, object] = {name: market.journals[name][-1] for name in figures.parties}
-    holders |= {"the broker": market.machines[BROKER], "the host": market.machines[COLLECTOR]}
+    for name in figures.parties:
+        # It may still name the partners of its last deal.
+        check_forgotten(forgotten - {*state.standings[name].uses}, name, market.journals[name][-1])
+    holders: dict[str, object] = {
+        "the broker": market.machines[BROKER],
+        "the host": market.machines[COLLECTOR],
+    }
     holders["the folder"] = [*market.journals, *market.store.state(2**62)]
     for what, holder in holders.items():
         check_forgotten(forgotten, what, holder)

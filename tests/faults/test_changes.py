@@ -38,9 +38,9 @@ CHANGES = {
 def opened():
     with ExitStack() as stack:
 
-        def open_one():
+        def open_one(source=LIMIT):
             store = stack.enter_context(closing(Store(None, writer=True)))
-            invariants = MarketInvariants(Figures(0, sources.load(LIMIT).scenario, (), 0.0))
+            invariants = MarketInvariants(Figures(0, sources.load(source).scenario, (), 0.0))
             market = FaultyMarket(invariants, store, FaultMix(messages=4), Random(0))
             market.kept_absent = 1
             settle(market)
@@ -102,3 +102,14 @@ async def test_a_live_market_loses_no_change_under_signals(monkeypatch):
     report = await live_market.run_trial(Trial("share", 1, standing=True))
     assert report.failure is None
     assert report.counts["changes"] and report.counts["new starts after killing the fork server"]
+
+
+def test_goods_that_a_forgotten_user_took_along_do_not_stop_the_market(opened):
+    users = [{"name": "ann", "values": {"pen": 1}, "holds": ["pen"]}]
+    market, _ = opened({"mechanism": "barter", "goods": ["pen"], "users": users})
+    market.kept_absent = 0
+    for edits in (LEAVES, Edits(joining={"bob": ("user", {"values": {"pen": 2}})})):
+        market.change(edits)
+        settle(market)
+    view = market.publication.view
+    assert (view.epoch, view.status, list(view.ending.users["bob"].allocation)) == (2, "converged", [])
