@@ -70,21 +70,36 @@ def best_group_move(
     names = list(worth)
     chosen = {names[index] for index in best_selection(node.cost, node.capacity, fixed, items).chosen}
     by_worth = sorted(worth, key=lambda user: worth[user] / answers[user].traffic)
-    leaving = [user for user in by_worth if user in carried and user not in chosen]
-    entering = [user for user in reversed(by_worth) if user not in carried and user in chosen]
+    inside = [user for user in by_worth if user in carried]
+    outside = [user for user in reversed(by_worth) if user not in carried]
+    trials = [[user for user in inside if user not in chosen] + [user for user in outside if user in chosen]]
+    if not node.cost.convex:
+        # Users who share economies of scale at other nodes too may gain only if they all go, or all come.
+        trials += [movers for movers in (inside, outside) if len(movers) > 1 and movers != trials[0]]
+    for movers in trials:
+        if move := (yield from _best_start(movers, carried, price)):
+            return move
+    return None
 
-    # The movers also meet at other nodes, so each is asked again, on top of the moves before its own.
+
+def _best_start(
+    movers: Iterable[str], carried: Mapping[str, float], price: Callable[[float], float | None]
+) -> Moves[GroupMove | None]:
+    """The best move of the first few of these users, each of which leaves the node or enters it.
+
+    They also meet at other nodes, so each is asked again, on top of the moves before its own.
+    """
     best, move = None, GroupMove({}, {}, 0.0)
     changes: dict[str, float] = {}
     own_change = 0.0
-    for user in (*leaving, *entering):
+    for user in movers:
         answer = (yield from ask({user: ChoiceRequest(dict(changes))}, Choices)).get(user)
         if answer is None:
             continue
-        choice = answer.through if user in chosen else answer.around
+        choice = answer.around if user in carried else answer.through
         if choice is None or choice.changes.keys() != choice.totals.keys():
             continue
-        traffic = answer.traffic if user in chosen else 0.0
+        traffic = 0.0 if user in carried else answer.traffic
         step = traffic - carried.get(user, 0.0)
         if (asked := price(own_change + step)) is None:
             continue

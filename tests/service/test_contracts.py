@@ -135,6 +135,18 @@ def test_users_move_together_to_a_node_whose_economies_of_scale_none_could_reach
     assert list(paid(market.patch("a", cost=power(100, 0.5))).values())[:9] == pytest.approx([300 / 9] * 9)
 
 
+@pytest.mark.parametrize(("before", "after", "path"), [(10, 45, ["b"]), (45, 25, ["c", "d"])])
+def test_users_leave_or_enter_together_where_they_share_economies_of_scale_at_two_nodes(before, after, path):
+    """The nine cost 9·25 at b, and 6 times the scale at c and d. Neither of those sees the gain by itself."""
+    nodes = [{"name": name, "cost": power(before, 0.5)} for name in "cd"] + [
+        {"name": "b", "cost": power(25, 1)}
+    ]
+    users = [user(f"u{index}", paths=[["b"], ["c", "d"]]) for index in range(9)]
+    market = Standing({"mechanism": "contracts", "nodes": nodes, "users": users})
+    market.change({name: {"cost": power(after, 0.5)} for name in "cd"})
+    assert list(routes(market).values()) == [path] * 9
+
+
 def shares_of_fresh_welfare(market, seed, count):
     """After each change, the settled welfare as a share of a fresh run's, counted as 1 at most."""
     change, shares = ContractChanges(market, Random(seed)), []
@@ -155,9 +167,8 @@ def test_random_changes_end_as_well_as_fresh_runs(values, target, markets, chang
     for seed in range(markets):
         market = Standing(mechanism="contracts", seed=seed, options={"values": values})
         shares += shares_of_fresh_welfare(market, seed, changes)
-    short = sum(share < target for share in shares)
-    print(f"{values}: mean {statistics.fmean(shares):.6f}, worst {min(shares):.4f}, {short} below {target}")
-    assert statistics.fmean(shares) >= target
+    print(f"{values}: mean {statistics.fmean(shares):.6f}, worst {min(shares):.4f}")
+    assert min(shares) >= target
 
 
 @pytest.mark.slow
