@@ -215,7 +215,7 @@ class Broker:
             self._fail_without(now, name, reason)
             return
         neighbours = list(membership.graph.of(name)) if register.present(name) else []
-        if self._activation is not None:
+        if self._activation is not None and register.present(name):
             self._activation.departing(name)
         register.depart(name, reason)
         membership.forget(name)

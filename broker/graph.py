@@ -44,6 +44,10 @@ class Neighbourhood:
     def remove(self, name: str) -> None:
         if name in self._kinds:
             del self._groups[self._kinds.pop(name)][name], self._peers[name]
+            for contact in self._names.pop(name):
+                self._named_by[contact].remove(name)
+                if not self._named_by[contact]:
+                    del self._named_by[contact]
             self._forget_lists()
 
     def of(self, name: str) -> dict[str, Peer]:

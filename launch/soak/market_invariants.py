@@ -14,7 +14,7 @@ from ..service.figures import Figures
 from ..service.host import Publication
 from .invariants import Invariants
 from .trial import Violation
-from .true_state import TrueMarket, alike, near
+from .true_state import TrueMarket, alike, near, same_slice
 
 
 class MarketInvariants(Invariants):
@@ -63,11 +63,12 @@ class MarketInvariants(Invariants):
         shown = {name: (figures.slices[name], agent.standing) for name, agent in view.present.items()}
         true = self._states.get(view.number, {})
         for name in sorted(shown.keys() | true.keys()):
-            same = name in shown and name in true and all(map(alike, shown[name], true[name]))
+            one, other = shown.get(name), true.get(name)
+            same = one and other and same_slice(one[0], other[0]) and alike(one[1], other[1])
             if not same or name not in figures.parties:
                 raise Violation(
                     f"a state that never was is published as number {view.number} of epoch {view.epoch}: "
-                    f"it has {shown.get(name)} for {name}, not {true.get(name)}"
+                    f"it has {one} for {name}, not {other}"
                 )
         if not near(view.ending.welfare, self._welfares.get(view.number, view.ending.welfare)):
             raise Violation(f"the welfare published at epoch {view.epoch} never was")

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from ...agents.deal import Ledger
 from ...agents.negotiator import Negotiator
@@ -12,7 +13,7 @@ from ...collector.cuts import welfare
 from ...collector.store import Store, standing_of
 from ...economy.outcome import Ending, Standing
 from ...economy.scenario import Scenario
-from ...economy.slices import Slice
+from ...economy.slices import Slice, private_of
 from ..catalogue import mechanisms
 from ..service.figures import Figures
 from .trial import Violation
@@ -119,7 +120,7 @@ class TrueMarket(TrueState):
     def check_conserved(self) -> None:
         figures, present, ending = self.figures, self.present(), self.ending()
         for name in present:
-            if name not in figures.parties or not alike(self.slices[name], figures.slices[name]):
+            if name not in figures.parties or not same_slice(self.slices[name], figures.slices[name]):
                 raise Violation(f"epoch {figures.epoch} is in force, but {name} has the figures of another")
         check_payments([standing.paid for standing in present.values()])
         if (scenario := self.regrouped(ending)) is not None:
@@ -134,6 +135,14 @@ class TrueMarket(TrueState):
 def check_payments(payments: Collection[float]) -> None:
     if abs(math.fsum(payments)) > 1e-9 * (1 + sum(map(abs, payments))):
         raise Violation(f"money was made or lost: the payments add up to {math.fsum(payments):g}")
+
+
+def same_slice(one: Slice, other: Slice) -> bool:
+    """A figure that is at its default may be written out or not."""
+    if alike(one, other):
+        return True
+    kind = mechanisms.honest_negotiator(other).private_type
+    return replace(one, private=private_of(one, kind)) == replace(other, private=private_of(other, kind))
 
 
 def alike(one: object, other: object) -> bool:

@@ -96,6 +96,18 @@ def test_a_forgotten_name_leaves_no_trace_and_is_free_for_a_newcomer(opened):
     assert {name: user.allocation for name, user in users.items()} == pytest.approx({"ann": 3, "bob": 7})
 
 
+def test_a_newcomer_whose_agent_never_starts_is_dropped_and_comes_later(opened, monkeypatch):
+    market, _ = opened()
+    start = market.start
+    with monkeypatch.context() as patch:
+        patch.setattr(market, "start", lambda name: name == "cat" or start(name))
+        market.change(Edits(joining={"cat": ("user", {"wants": 1})}))
+        market.run(until=market.now + 20)
+        assert (market.publication.rests_at, market.publication.silent) == (1, ("cat",))
+    settle(market)
+    assert market.publication.view.ending.users["cat"].allocation == pytest.approx(1)
+
+
 async def test_a_live_market_loses_no_change_under_signals(monkeypatch):
     monkeypatch.setattr(live_market, "_STEPS", 2)
     monkeypatch.setattr(live_market, "_FAULTS", {"kill": 1, "the fork server": 1})
