@@ -1,7 +1,7 @@
 import statistics
 
 import pytest
-from barter_problems import SPLIDDIT, simulate
+from barter_problems import SPLIDDIT, keeps_limits, reviewers, simulate
 
 import haggler
 from haggler.economy.barter.central import ECONOMY
@@ -56,3 +56,26 @@ def test_the_households_finish_simulated(data):
         50,
         "optimum",
     )
+
+
+@pytest.mark.parametrize(
+    "people, papers, runs, live",
+    [(8, 12, 25, False), (24, 50, 2, True), (60, 90, 2, False), (150, 200, 2, False)],
+)
+def test_reviewers_end_within_a_fifth_of_a_percent_of_the_reference(people, papers, runs, live):
+    shares = []
+    for scores in (range(1, 101), range(1, 6), (1, 1, 1, 1, 2, 2, 4), (0,) * 10 + (1, 2)):
+        for seed in range(runs):
+            source = reviewers(people, papers, seed, scores)
+            result = haggler.run(source, simulate=not live)
+            assert (result.status, keeps_limits(source, result.allocation)) == ("converged", True)
+            shares.append(1 - result.gap)
+    print(f"\n{people} × {papers}: {statistics.fmean(shares):.5f} on average, {min(shares):.5f} at worst")
+    assert min(shares) >= 0.998
+
+
+def test_the_bids_of_aamas_2021_are_assigned_within_half_a_percent_of_the_bound(data):
+    options = {"copies": 3, "max_goods": 3}
+    result = haggler.run(data / "preflib" / "00037-00000003.csv", options=options, simulate=True)
+    assert (result.status, result.details["unplaced"]) == ("converged", {})
+    assert result.gap <= 0.005

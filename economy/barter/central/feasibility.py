@@ -24,6 +24,11 @@ Side = Literal["goods", "users"]
 EDGES, PROGRAMS = 4_000_000, 60
 NAMED = 12
 _NONE = "no assignment keeps the limits"
+_RELAX = {
+    "goods": "lower copies, raise max_goods, lift a conflict or an exclusion, or allow unplaced copies with "
+    "`rules.leftovers=true`",
+    "users": "lower min_goods, raise copies, or lift a conflict or an exclusion",
+}
 
 
 def check(scenario: Barter, users: Collection[str] | None = None) -> None:
@@ -37,9 +42,10 @@ def check(scenario: Barter, users: Collection[str] | None = None) -> None:
         flow = _Flow(problem, side)
         if members := flow.smallest():
             need, got = int(flow.demands[members].sum()), flow.carries(members)
-            raise InputError(
-                _explained(side, [names[side][at] for at in members], len(names[side]), need, got)
-            )
+            missing = int(flow.demands.sum()) - flow.carries(range(len(flow.demands)))
+            cause = _explained(side, [names[side][at] for at in members], len(names[side]), need, got)
+            more = f" (over all the {side}, {missing} are lacking)" * (missing > need - got)
+            raise InputError(f"{_NONE}: {cause}{more}; {_RELAX[side]}")
     if flow.overlapping:
         _check_overlapping(problem, [*names["goods"], *names["users"]])
 
@@ -159,15 +165,8 @@ def _explained(side: Side, names: list[str], total: int, need: int, got: int) ->
         who = f"{'the' if len(names) == total else 'these'} {len(names)} {side} ({who})"
         needs, them = "together need", "them"
     if side == "goods":
-        return (
-            f"{_NONE}: {who} {needs} {counted(need, 'holder')}, but the users who may hold {them} have "
-            f"room for {got}; lower copies, raise max_goods, lift a conflict or an exclusion, or allow "
-            "unplaced copies with `rules.leftovers=true`"
-        )
-    return (
-        f"{_NONE}: {who} {needs} {counted(need, 'good')}, but can be given only {got}; "
-        "lower min_goods, raise copies, or lift a conflict or an exclusion"
-    )
+        return f"{who} {needs} {counted(need, 'holder')}, but those who may hold {them} have room for {got}"
+    return f"{who} {needs} {counted(need, 'good')}, but can be given only {got}"
 
 
 def _listed(names: list[str]) -> str:
