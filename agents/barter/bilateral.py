@@ -97,7 +97,9 @@ class BilateralTrader(Leader):
         if isinstance(showing, LimitedShowing):
             limits = Limits.of(showing.min_goods, showing.max_goods, showing.conflicts, showing.exclusive)
             weight = showing.weight
-        weights = np.array([self.private.weight, weight])[:, None, None] / max(self.private.weight, weight)
+        weights = np.array([self.private.stated.weight, weight])[:, None, None] / max(
+            self.private.stated.weight, weight
+        )
         for rank, kind in enumerate(KINDS[self.setting.follows]):
             clustered = self.private.cluster_goods if kind == "cluster" else 0
             offers = _GoodSets(mine, 0, singles=True, clustered=clustered, empty=False)

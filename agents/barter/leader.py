@@ -32,7 +32,11 @@ class Finding(NamedTuple):
 class Leader(Trader):
     def mend(self) -> Moves[bool]:
         self.forget()
-        return self.repair(fewest=True)
+        if self.setting.standing and any(name not in self.peers for name in self.holdings.partners):
+            yield from claim(())
+            yield from propose(replace(self.holdings, partners=()), {})
+            return True
+        return (yield from self.repair(fewest=True))
 
     def forget(self) -> None:
         """Drop what was learnt from neighbours."""

@@ -88,7 +88,7 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
             worth=utility,
             allocation=list(goods),
             load=len(goods),
-            weight=self.private.weight,
+            weight=self.private.stated.weight,
             uses=bundle.partners,
             extra={
                 "criterion": self.rules,
@@ -127,7 +127,7 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
             *self._figures,
             spare=self.spare,
             lacks=self.limits.lacks(goods),
-            weight=self.private.weight,
+            weight=self.private.stated.weight,
             limited=self.private.limited,
             baton=self.holdings.baton if leads else None,
             calm=self.holdings.calm,
@@ -187,8 +187,8 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
 
     @cached_property
     def limits(self) -> Limits:
-        private = self.private
-        return Limits.of(private.min_goods, private.max_goods, private.conflicts, private.exclusive)
+        stated = self.private.stated
+        return Limits.of(stated.min_goods, stated.max_goods, stated.conflicts, stated.exclusive)
 
     @cached_property
     def knows_all(self) -> bool:
@@ -242,15 +242,15 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
         if not private.limited:
             return Showing(*self._valued, self.value(meet.goods))
         named = {*goods, *meet.goods}
-        exclusive = (tuple(good for good in rivals if good in named) for rivals in private.exclusive)
+        exclusive = (tuple(good for good in rivals if good in named) for rivals in private.stated.exclusive)
         return LimitedShowing(
             *self._valued,
             self.value(meet.goods),
-            private.min_goods,
-            private.max_goods,
+            private.stated.min_goods,
+            private.stated.max_goods,
             tuple(good for good in meet.goods if good in self.limits.conflicts),
             tuple(rivals for rivals in exclusive if len(rivals) > 1),
-            private.weight,
+            private.stated.weight,
         )
 
     def _quote(self, quote: Quote) -> Offers | None:
@@ -259,7 +259,11 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
             if len(offerers) >= CATALOGUES:
                 del offerers[next(iter(offerers))]
             offerers[quote.catalogue] = Offerer(
-                quote.goods, self.value(quote.goods), self.limits, self.private.weight, self.random("ties")
+                quote.goods,
+                self.value(quote.goods),
+                self.limits,
+                self.private.stated.weight,
+                self.random("ties"),
             )
         return offerers[quote.catalogue].offers(quote, self.goods) if quote.catalogue in offerers else None
 

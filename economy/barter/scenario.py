@@ -76,6 +76,8 @@ class Barter(Scenario, frozen=True, kw_only=True):
     users: tuple[User, ...]
     standing: bool = False
     """Set by a standing market at its first change: no good is dealt out any more, and users may be away."""
+    forgotten: bool = False
+    """Set by a standing market once it has forgotten a user, who may have been dropped with goods."""
 
     def copies_of(self, good: str) -> int:
         return self.copies.get(good, 1) if isinstance(self.copies, dict) else self.copies
@@ -102,6 +104,18 @@ class Barter(Scenario, frozen=True, kw_only=True):
         return self.limits_everyone or any(user.limited for user in self.users)
 
 
+class UserLimits(Record, frozen=True, kw_only=True):
+    min_goods: Load = 0
+    max_goods: Load | None = None
+    conflicts: tuple[str, ...] = ()
+    # The scenario's too.
+    exclusive: Exclusive = ()
+    weight: Weight = 1.0
+
+
+_NO_LIMITS = UserLimits()
+
+
 class UserPrivate(Record, frozen=True, kw_only=True):
     values: dict[str, NonNegative]
     holds: tuple[str, ...] = ()
@@ -117,10 +131,13 @@ class UserPrivate(Record, frozen=True, kw_only=True):
     leftovers: bool = False
     reshuffle: bool = False
     spare: dict[str, Count] = {}
-    # Whether the keys below apply, and with them the rule that it holds no good twice.
-    limited: bool = False
-    min_goods: Load = 0
-    max_goods: Load | None = None
-    conflicts: tuple[str, ...] = ()
-    exclusive: Exclusive = ()
-    weight: Weight = 1.0
+    # None also allows it two copies of one good.
+    limits: UserLimits | None = None
+
+    @property
+    def limited(self) -> bool:
+        return self.limits is not None
+
+    @property
+    def stated(self) -> UserLimits:
+        return self.limits or _NO_LIMITS

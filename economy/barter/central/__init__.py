@@ -13,7 +13,7 @@ from ...outcome import Ending, Reference, Standing, Summary
 from ...records import copied
 from ...slices import NEWCOMER, Layout, Plan, Slice, private_of
 from ...solver import improvable
-from ..scenario import TOLERANCE, Barter, User, UserPrivate
+from ..scenario import TOLERANCE, Barter, User, UserLimits, UserPrivate
 from .adoption import adopt
 from .amendments import amended
 from .contacts import among, named_contacts, pieces
@@ -50,14 +50,14 @@ class BarterEconomy(Economy[Barter]):
         visitors = self._visitors(scenario, contacts)
         slices, limits_everyone = [], scenario.limits_everyone
         for user in deal_out(scenario).users:
+            limits = copied(UserLimits, user, exclusive=(*scenario.exclusive, *user.exclusive))
             private = copied(
                 UserPrivate,
                 scenario.rules,
                 user,
                 values=user.values_by_name(scenario.goods),
                 holds=user.holds,
-                exclusive=(*scenario.exclusive, *user.exclusive),
-                limited=limits_everyone or user.limited,
+                limits=limits if limits_everyone or user.limited else None,
                 long_chains=scenario.rules.long_chains and scenario.rules.guests > 1,
                 visitors=visitors.get(user.name),
                 tolerance=max(scenario.rules.tolerance or 0.0, TOLERANCE),
@@ -92,10 +92,11 @@ class BarterEconomy(Economy[Barter]):
         return references(scenario, seconds)
 
     def tighten(self, scenario: Barter, ending: Ending) -> Reference | None:
-        from .checks import shortfalls
+        from .checks import present, shortfalls
         from .division import Division
 
-        if scenario.limited and any(shortfalls(scenario, ending.users)):
+        fewer = scenario.forgotten and present(ending.users) != scenario.stock()
+        if fewer or (scenario.limited and any(shortfalls(scenario, ending.users))):
             # It is no allocation of the problem that the reference solves.
             return None
         if not improvable(scenario, ending) or any(self.infeasible(scenario, ending)):
@@ -121,7 +122,7 @@ class BarterEconomy(Economy[Barter]):
         known = {user.name: user for user in scenario.users}
         for slice in joined:
             own = private_of(slice, UserPrivate)
-            known[slice.name] = copied(User, own, name=slice.name, strategy=slice.follows)
+            known[slice.name] = copied(User, own, own.stated, name=slice.name, strategy=slice.follows)
         if not ending.users or ending.users.keys() - known.keys():
             return None
         users = tuple(

@@ -37,6 +37,8 @@ def amended(before: Barter, after: Barter, remark: Callable[[str], None]) -> Bar
         remark(f"The goods now end with {_listed(list(goods)[-new:])}; a missing value counts as zero.")
         users = [_padded(user, len(after.goods), new) for user in users]
     after = replace(after, standing=True, goods=tuple(goods), absent=tuple(absent), users=tuple(users))
+    if known.keys() - {user.name for user in users}:
+        after = replace(after, forgotten=True)
     if not isinstance(after.contacts, str):
         after = replace(
             after, contacts=_contacts(before, after.contacts, [user.name for user in users], remark)

@@ -23,11 +23,17 @@ def spares(standings: Mapping[str, Standing]) -> Counter[str]:
     return found
 
 
+def present(standings: Mapping[str, Standing]) -> Counter[str]:
+    """The copies that are there, placed or not."""
+    held = Counter(good for standing in standings.values() for good in standing.allocation or ())
+    return held + spares(standings)
+
+
 def audit(scenario: Barter, standings: Mapping[str, Standing]) -> Iterator[str]:
     """What no state may show. Goods are conserved even when users go, since they take theirs along."""
-    held = Counter(good for standing in standings.values() for good in standing.allocation or ())
-    held, goods = held + spares(standings), Counter(scenario.stock())
-    yield from (f"nobody holds {good}" for good in goods - held)
+    held, goods = present(standings), Counter(scenario.stock())
+    if not scenario.forgotten:
+        yield from (f"nobody holds {good}" for good in goods - held)
     if standings.keys() <= {user.name for user in scenario.users}:
         yield from (f"there is one {good} too many" for good in held - goods)
     everyone = scenario.limits_everyone

@@ -80,7 +80,7 @@ def among(scenario: Barter, users: tuple[User, ...]) -> Barter:
     for user in users:
         stock.update(Counter(user.holds) + Counter(user.spare))
     absent = tuple(good for good, count in stock.items() if not count)
-    scenario = replace(scenario, absent=absent, users=users, standing=False)
+    scenario = replace(scenario, absent=absent, users=users, standing=False, forgotten=False)
     if not isinstance(scenario.contacts, str):
         scenario = replace(scenario, contacts=tuple(pair for pair in scenario.contacts if names >= set(pair)))
     if scenario.limited:
