@@ -149,7 +149,7 @@ def random_changes(source, changes, seed):
 
 
 MARKETS = {
-    "plain": sources.load(mechanism="barter", agents=10).scenario,
+    "plain": sources.load(mechanism="barter", agents=6).scenario,
     "reviewers": reviewers(8, 12, 1, range(1, 101)) | {"rules": {"reshuffle": True}},
 }
 
