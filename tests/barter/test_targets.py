@@ -1,7 +1,11 @@
+import math
 import statistics
 
+import numpy as np
 import pytest
 from barter_problems import SPLIDDIT, keeps_limits, reviewers, simulate
+from scipy import sparse
+from scipy.optimize import linprog
 
 import haggler
 from haggler.economy.barter.central import ECONOMY
@@ -62,14 +66,14 @@ def test_the_households_finish_simulated(data):
     "people, papers, runs, live",
     [(8, 12, 25, False), (24, 50, 2, True), (60, 90, 2, False), (150, 200, 2, False)],
 )
-def test_reviewers_end_within_a_fifth_of_a_percent_of_the_reference(people, papers, runs, live):
+def test_reviewers_end_within_a_fifth_of_a_percent_of_the_optimum(people, papers, runs, live):
     shares = []
     for scores in (range(1, 101), range(1, 6), (1, 1, 1, 1, 2, 2, 4), (0,) * 10 + (1, 2)):
         for seed in range(runs):
             source = reviewers(people, papers, seed, scores)
             result = haggler.run(source, simulate=not live)
             assert (result.status, keeps_limits(source, result.allocation)) == ("converged", True)
-            shares.append(1 - result.gap)
+            shares.append(1 - result.gap if result.gap < 0.001 else result.welfare / load_bound(source))
     print(f"\n{people} × {papers}: {statistics.fmean(shares):.5f} on average, {min(shares):.5f} at worst")
     assert min(shares) >= 0.998
 
@@ -79,3 +83,38 @@ def test_the_bids_of_aamas_2021_are_assigned_within_half_a_percent_of_the_bound(
     result = haggler.run(data / "preflib" / "00037-00000003.csv", options=options, simulate=True)
     assert (result.status, result.details["unplaced"]) == ("converged", {})
     assert result.gap <= 0.005
+
+
+def load_bound(source):
+    """A bound on the Nash welfare of reviewers, from a linear program with a copy of each for each load.
+
+    Where loads differ it is tighter than the reference, in which a reviewer can have half a paper.
+    """
+    goods, users = source["goods"], source["users"]
+    parts = [
+        (row, load)
+        for row, user in enumerate(users)
+        for load in range(user["min_goods"], user["max_goods"] + 1)
+    ]
+    rows, loads = np.array(parts).T
+    values = np.array([users[row]["values"] for row in rows], dtype=float)
+    allowed = np.array([[good not in users[row]["conflicts"] for good in goods] for row in rows])
+    (part, good), eye = np.nonzero(allowed), sparse.eye_array(len(parts))
+
+    def sums(by, weights=1.0):
+        return sparse.csr_array((weights * np.ones(len(by)), (by, np.arange(len(by)))))
+
+    # The variables: the papers of each part; and its share of its reviewer, its utility and its logarithm.
+    equal = [
+        [sums(good), None, None, None],
+        [None, sums(rows), None, None],
+        [sums(part), -eye * loads, None, 0 * eye],
+        [sums(part, values[allowed]), None, -eye, None],
+    ]
+    below = [[sparse.eye_array(len(part)), -sums(part).T, None, None]]
+    for points in np.geomspace(0.7, 1, 25)[:, None] * loads * values.max():
+        below.append([None, eye * (1 - np.log(points)), -eye * (1 / points), eye])
+    equal, below = sparse.block_array(equal), sparse.block_array(below)
+    totals = np.repeat([3, 1, 0], [len(goods), len(users), 2 * len(parts)])
+    costs = np.repeat([0, -1], [equal.shape[1] - len(parts), len(parts)])
+    return math.exp(-linprog(costs, below, np.zeros(below.shape[0]), equal, totals).fun / len(users))
