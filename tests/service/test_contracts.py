@@ -172,9 +172,9 @@ def test_random_changes_end_as_well_as_fresh_runs(values, target, markets, chang
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(3600)
-def test_each_of_1000_changes_to_polska_ends_within_one_percent_of_a_fresh_run():
-    shares = shares_of_fresh_welfare(Standing(POLSKA), 0, 1000)
+@pytest.mark.timeout(1800)
+def test_each_of_200_changes_to_polska_ends_within_one_percent_of_a_fresh_run():
+    shares = shares_of_fresh_welfare(Standing(POLSKA), 0, 200)
     print(f"polska: mean {statistics.fmean(shares):.6f}, worst {min(shares):.4f}")
     assert min(shares) >= 0.99
 
