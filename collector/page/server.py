@@ -64,8 +64,12 @@ class Page:
         }
 
     def close(self) -> None:
-        self._reader.submit(lambda: self._store and self._store.close())
+        self._reader.submit(self._close_store)
         self._reader.shutdown()
+
+    def _close_store(self) -> None:
+        if self._store is not None:
+            self._store.close()
 
     def _refusal(self, request: Request) -> Response | None:
         """A foreign name may be a web site that has pointed itself at this machine (DNS rebinding).
