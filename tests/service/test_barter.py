@@ -137,11 +137,13 @@ def random_changes(source, changes, seed):
         entry = random.choice(first)
         name, values = entry["name"], random.choices(range(1, 101), k=len(entry["values"]))
         if name in market.figures.absent:
-            market.join(**entry | {"values": values})
+            market.join(name, **{key: entry[key] for key in entry if key.endswith("_goods")}, values=values)
         elif random.random() < 0.2 and len(market.figures.absent) < (1 if limited else 3):
             market.leave(name)
         elif limited and random.random() < 0.5:
-            market.patch(name, conflicts=random.sample(sorted(goods), 1), weight=random.choice([1, 2]))
+            # Few reviewers share a conflict, so that the limits can be kept.
+            conflict = random.choice(sorted(goods)[first.index(entry) :][:2])
+            market.patch(name, conflicts=[conflict], weight=random.choice([1, 2]))
         else:
             market.patch(name, values=values)
         assert (market.view.status, stock(market)) == ("converged", goods)
