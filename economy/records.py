@@ -52,7 +52,7 @@ def convert(data: object, kind: type[T], place: str = "", *, from_text: bool = F
 
 def _follow(value: Any, kind: inspect.Type, path: str) -> tuple[Any, list[inspect.Type]]:
     """The value at a path such as `.users[2].cost`, and the types allowed there."""
-    kinds = _alternatives(kind)
+    kinds = alternatives(kind)
     for key, index in re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", path):
         if index == "...":
             return None, []
@@ -62,15 +62,16 @@ def _follow(value: Any, kind: inspect.Type, path: str) -> tuple[Any, list[inspec
             return value, [inspect.LiteralType(tuple(str(struct.tag) for struct in structs))]
         inner = [field.type for struct in structs for field in struct.fields if field.encode_name == key]
         inner += [kind.item_type for kind in kinds if isinstance(kind, inspect.CollectionType)]
-        kinds = [choice for kind in inner for choice in _alternatives(kind)]
+        kinds = [choice for kind in inner for choice in alternatives(kind)]
     return value, kinds
 
 
-def _alternatives(kind: inspect.Type) -> list[inspect.Type]:
+def alternatives(kind: inspect.Type) -> list[inspect.Type]:
+    """The plain types that a field of this type takes."""
     if isinstance(kind, inspect.Metadata):
-        return _alternatives(kind.type)
+        return alternatives(kind.type)
     if isinstance(kind, inspect.UnionType):
-        return [choice for member in kind.types for choice in _alternatives(member)]
+        return [choice for member in kind.types for choice in alternatives(member)]
     return [kind]
 
 

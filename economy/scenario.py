@@ -12,6 +12,8 @@ SCENARIO_VERSION = 1
 LONGEST_NAME = 1000  # characters
 
 Role = Literal["user", "node"]
+# The keys under which a scenario lists its parties.
+GROUPS: dict[str, Role] = {"users": "user", "nodes": "node", "links": "node"}
 Activation = Literal["uniform", "round-robin", "async"]
 
 
@@ -61,8 +63,7 @@ class Scenario(Record, frozen=True, kw_only=True):
 
     def parties(self) -> Iterator[tuple[str, Role, Party]]:
         """Every agent, with its place in the file and its role."""
-        groups: dict[str, Role] = {"users": "user", "nodes": "node", "links": "node"}
-        for key, role in groups.items():
+        for key, role in GROUPS.items():
             for index, party in enumerate(getattr(self, key, ())):
                 yield f"{key}[{index}]", role, party
 

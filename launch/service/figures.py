@@ -14,14 +14,13 @@ from ...economy.base import Economy
 from ...economy.errors import InputError, quoted, suggestion
 from ...economy.outcome import Ending
 from ...economy.records import convert
-from ...economy.scenario import Party, Role, Scenario, check_names
+from ...economy.scenario import GROUPS, Party, Role, Scenario, check_names
 from ...economy.slices import Slice
 from ..catalogue import mechanisms, sources
 from ..storage.files import plain_data
 
 # Of the parties that have left, so many are remembered, with what they held. The oldest go first.
 KEPT_ABSENT = 100
-_GROUPS: dict[str, Role] = {"users": "user", "nodes": "node", "links": "node"}
 
 Entry = Mapping[str, Any]
 
@@ -67,7 +66,7 @@ class Figures:
         """Raises InputError, whose place begins with the party's name."""
         groups = {
             key: {party.name: party for party in getattr(self.scenario, key)}
-            for key in _GROUPS
+            for key in GROUPS
             if hasattr(self.scenario, key)
         }
         for name, (role, entry) in edits.joining.items():
@@ -111,7 +110,7 @@ class Figures:
         if type(economy).regroup is not Economy.regroup:
             regrouped: Scenario | None = economy.regroup(whole, ending, [])
             return regrouped
-        keys = [key for key in ("users", "nodes", "links") if hasattr(whole, key)]
+        keys = [key for key in GROUPS if hasattr(whole, key)]
         groups = {key: tuple(p for p in getattr(whole, key) if p.name not in ending.departed) for key in keys}
         with suppress(InputError):
             complete: Scenario = economy.complete(replace(whole, **groups))
@@ -125,7 +124,7 @@ class Figures:
         if name in self.parties:
             raise InputError("this party is already in the market; change its entry instead", quoted(name))
         for key in groups:
-            if _GROUPS[key] == role:
+            if GROUPS[key] == role:
                 return key
         raise InputError(
             f"a {self.scenario.mechanism} market has no party of the role {quoted(role)}", "role"

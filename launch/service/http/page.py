@@ -11,6 +11,7 @@ from fastapi import Request, Response
 
 from ....collector.page.feed import Feed, Outlook
 from ....collector.page.server import Page
+from ....economy.records import alternatives
 from ...storage.files import plain_data
 from ..figures import Figures
 from ..service import Service
@@ -83,7 +84,5 @@ def _numbers(value: object, path: Path) -> Iterator[tuple[Path, object]]:
 
 
 def _takes_a_number(annotation: object) -> bool:
-    kind = msgspec.inspect.type_info(annotation)
-    kinds = kind.types if isinstance(kind, msgspec.inspect.UnionType) else (kind,)
-    plain = (one.type if isinstance(one, msgspec.inspect.Metadata) else one for one in kinds)
-    return any(isinstance(one, msgspec.inspect.IntType | msgspec.inspect.FloatType) for one in plain)
+    kinds = alternatives(msgspec.inspect.type_info(annotation))
+    return any(isinstance(kind, msgspec.inspect.IntType | msgspec.inspect.FloatType) for kind in kinds)

@@ -1,7 +1,6 @@
 """The keys of a party's entry as a table names them, and a cell as the value of one."""
 
 import json
-from collections.abc import Iterator
 from typing import Any
 
 from msgspec import inspect
@@ -10,7 +9,8 @@ from ....economy.errors import suggestion
 from ....economy.formats.text.entries import Entry, shown
 from ....economy.formats.text.names import folded, keyword
 from ....economy.formats.text.numbers import Numbers, is_number
-from ....economy.scenario import Role, Scenario
+from ....economy.records import alternatives
+from ....economy.scenario import GROUPS, Role, Scenario
 from ..figures import party_type
 
 YES = {"yes", "y", "true", "1", "x", "on", "ja", "oui", "wahr"}
@@ -31,14 +31,13 @@ class Keys:
         self._by_good = [
             name
             for name, kinds in _inner([self._kind]).items()
-            if self._goods and any(isinstance(kind, inspect.DictType) for kind in kinds)
+            if self._goods and {inspect.DictType, inspect.VarTupleType} <= set(map(type, kinds))
         ]
         self._found: dict[str, tuple[KeyPath, list[inspect.Type]] | str] = {}
 
     @classmethod
     def of(cls, scenario: Scenario) -> dict[Role, "Keys"]:
-        groups: dict[str, Role] = {"users": "user", "nodes": "node", "links": "node"}
-        return {role: cls(scenario, group) for group, role in groups.items() if hasattr(scenario, group)}
+        return {role: cls(scenario, group) for group, role in GROUPS.items() if hasattr(scenario, group)}
 
     def has(self, key: str) -> bool:
         return not isinstance(self._find(key), str)
@@ -115,7 +114,7 @@ class Keys:
                     name = next((good for good in self._goods if folded(good) == folded(rest)), "")
                 if not name:
                     return f"no good is named {shown(rest)}{suggestion(rest, self._goods)}"
-                return (*path, name), list(_alternatives(tables[0].value_type))
+                return (*path, name), alternatives(tables[0].value_type)
             word, _, rest = rest.partition(".")
             inner = _inner(kinds)
             known = list(inner) if path else self.names
@@ -136,18 +135,8 @@ def _inner(kinds: list[inspect.Type]) -> dict[str, list[inspect.Type]]:
             if kind.tag_field:
                 inner[kind.tag_field] = [inspect.StrType()]
             for field in kind.fields:
-                inner.setdefault(field.encode_name, []).extend(_alternatives(field.type))
+                inner.setdefault(field.encode_name, []).extend(alternatives(field.type))
     return inner
-
-
-def _alternatives(kind: inspect.Type) -> Iterator[inspect.Type]:
-    if isinstance(kind, inspect.Metadata):
-        yield from _alternatives(kind.type)
-    elif isinstance(kind, inspect.UnionType):
-        for member in kind.types:
-            yield from _alternatives(member)
-    else:
-        yield kind
 
 
 def _json(cell: Entry) -> Any:
