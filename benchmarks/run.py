@@ -122,10 +122,11 @@ def parts(passes: int) -> None:
 def settling(passes: int) -> None:
     calls = [("standing.settling", 45), ("standing.new_run_seconds", 45), ("standing.settling", 450)]
     small, new_run, large = interleave(passes, *calls)
-    seconds = [result[0] for result in small]
-    compare("45 services: a change / a new live run", seconds, new_run, "s", most=0.1)
-    compare("a change: 450 / 45 services", [result[0] for result in large], seconds, "s", most=13)
-    show("the largest error of a share", [max(result[1] for result in small + large)], most=1e-6)
+    for index, what in enumerate(("a change", "one with a deal")):
+        seconds = [result[index] for result in small]
+        compare(f"45 services: {what} / a new live run", seconds, new_run, "s", most=0.1)
+        compare(f"{what}: 450 / 45 services", [result[index] for result in large], seconds, "s", most=13)
+    show("the largest error of a share", [max(result[2] for result in small + large)], most=1e-6)
     show("% of a core, a settled market of 100", [measure(("standing.idle_percent",))], most=2)
 
 

@@ -56,8 +56,15 @@ class Served:
         return [host, *host.children(recursive=True)]
 
     def pid(self, name: str) -> int:
-        listed = json.loads((self.folder / "processes.json").read_text())["processes"]
-        return int(next(entry["pid"] for entry in listed if entry["name"] == name))
+        """It waits for a market that is still starting its parts."""
+        while self.process.poll() is None:
+            listed = json.loads((self.folder / "processes.json").read_text())["processes"]
+            family = {process.pid for process in self.family()}
+            for entry in listed:
+                if entry["name"] == name and entry["pid"] in family:
+                    return int(entry["pid"])
+            time.sleep(0.05)
+        raise RuntimeError((self.scratch / "log").read_text())
 
 
 @contextmanager

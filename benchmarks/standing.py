@@ -23,21 +23,27 @@ def new_run_seconds(count: int) -> float:
 
 
 def settling(count: int) -> list[float]:
-    """The median seconds from sending a PATCH to reading `settled`, and the largest error of any share."""
+    """The mean seconds from sending a PATCH to reading `settled`, and the largest error of any share.
+
+    Between them, the median for the changes that took a deal. About half take none, as they move no share.
+    """
     scenario, dice = services(count), Random(1)
-    seconds, error = [], 0.0
+    seconds, dealing, error = [], [], 0.0
     with served(scenario) as market:
+        deals = market.admin.state().deals
         for _ in range(_CHANGES):
             user = dice.choice(scenario["users"])
             user["wants"] = jump(dice, count)
             began = time.perf_counter()
             state = market.admin.party(user["name"], market.admin.patch(user["name"], wants=user["wants"]))
             seconds.append(time.perf_counter() - began)
-            amounts = market.admin.state(state.epoch).allocation
+            whole = market.admin.state(state.epoch)
+            dealing += seconds[-1:] * (whole.deals > deals)
+            amounts, deals = whole.allocation, whole.deals
             error = max(
                 error, *(abs(amounts[name] - due) for name, due in _max_min(scenario["users"]).items())
             )
-    return [statistics.median(seconds), error]
+    return [statistics.fmean(seconds), statistics.median(dealing), error]
 
 
 def _max_min(users: list[dict[str, Any]]) -> dict[str, float]:

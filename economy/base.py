@@ -1,7 +1,7 @@
 """What a mechanism tells the rest of the system about its scenarios."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from random import Random
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -66,6 +66,13 @@ class Economy(ABC, Generic[S]):
         Both also hold parties that have left. Tell `remark` of whatever in an entry is not used.
         """
         return after
+
+    def check_present(self, scenario: S, absent: Collection[str]) -> None:
+        """In a standing market: raise InputError if the parties not `absent` cannot keep their limits.
+
+        A change that brings this about is refused, unless someone leaves with it.
+        """
+        return
 
     @abstractmethod
     def slices(self, scenario: S) -> list[Slice]:

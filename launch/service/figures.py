@@ -98,7 +98,20 @@ class Figures:
                 after.slices[name]
             ):
                 raise InputError("an agent with this entry could not keep what it holds now", quoted(name))
+        if cause := after._why_unworkable():
+            # Nobody is made to stay, and the cure for that may take several changes.
+            if not edits.leaving and not self._why_unworkable():
+                names = [*edits.patches, *edits.joining]
+                raise InputError(cause, quoted(names[0]) if len(names) == 1 else "entries")
+            remark(f"Until another change, {cause}.")
         return after
+
+    def _why_unworkable(self) -> str:
+        try:
+            self.economy.check_present(self.scenario, self.absent)
+        except InputError as error:
+            return error.cause
+        return ""
 
     def among(self, ending: Ending) -> Scenario | None:
         """The scenario of those who are present in a state, if they make one."""

@@ -89,6 +89,16 @@ def test_limits_that_cannot_be_kept_are_refused():
         market.patch("a0", min_goods=3)
 
 
+def test_limits_are_judged_among_those_present():
+    market = Standing(problem([[1, 2, 3]] * 3)).patch("a0", min_goods=2)
+    with pytest.raises(InputError, match='"a1": no assignment keeps the limits'):
+        market.patch("a1", min_goods=2)
+    market.leave("a0").patch("a1", min_goods=2, max_goods=2)
+    with pytest.raises(InputError, match='"a2": no assignment keeps the limits'):
+        market.patch("a2", max_goods=0)
+    assert not market.remarks and len(held(market)["a1"]) == 2
+
+
 def test_papers_that_nobody_can_take_wait_for_a_reviewer():
     source = problem([[1, 2]] * 2, copies=2)
     source["users"][1]["min_goods"] = 2

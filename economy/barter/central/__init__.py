@@ -15,7 +15,7 @@ from ...slices import NEWCOMER, Layout, Plan, Slice, private_of
 from ...solver import improvable
 from ..scenario import TOLERANCE, Barter, User, UserLimits, UserPrivate
 from .adoption import adopt
-from .amendments import amended
+from .amendments import amended, check_present
 from .contacts import among, named_contacts, pieces
 from .generator import complete, deal_out, generate, with_limits
 
@@ -36,6 +36,7 @@ class BarterEconomy(Economy[Barter]):
     generate = staticmethod(generate)
     adopt = staticmethod(adopt)
     amended = staticmethod(amended)
+    check_present = staticmethod(check_present)
 
     def as_newcomer(self, scenario: Barter) -> Barter:
         """A lone user who says what it holds only has values for the other goods."""

@@ -1,14 +1,13 @@
 """What a change in a standing market may do to the goods and the contacts."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from msgspec.structs import replace
 
-from ...errors import InputError, quoted
+from ...errors import quoted
 from ..scenario import Barter, User
 from . import contacts
-from .generator import check_goods
 
 
 def amended(before: Barter, after: Barter, remark: Callable[[str], None]) -> Barter:
@@ -43,9 +42,6 @@ def amended(before: Barter, after: Barter, remark: Callable[[str], None]) -> Bar
         after = replace(
             after, contacts=_contacts(before, after.contacts, [user.name for user in users], remark)
         )
-    changed = {user.name for user in users if _limits(user) != _limits(known.get(user.name))}
-    if after.limited and (changed or absent.keys() != set(before.absent) or new):
-        _check_limits(after, changed, remark)
     return after
 
 
@@ -57,10 +53,6 @@ def _padded(user: User, goods: int, new: int) -> User:
     if isinstance(user.values, dict) or len(user.values) != goods:
         return user
     return replace(user, values=(*user.values, *[0.0] * new))
-
-
-def _limits(user: User | None) -> object:
-    return user and (user.min_goods, user.max_goods, user.conflicts, user.exclusive)
 
 
 def _contacts(
@@ -75,13 +67,9 @@ def _contacts(
     return tuple(pairs)
 
 
-def _check_limits(scenario: Barter, changed: set[str], remark: Callable[[str], None]) -> None:
-    """The scenario also lists users who have left, and their `min_goods` must not refuse a change."""
-    from . import feasibility
+def check_present(scenario: Barter, absent: Collection[str]) -> None:
+    users = tuple(user for user in scenario.users if user.name not in absent)
+    if users and scenario.limited:
+        from .feasibility import check
 
-    check_goods(scenario)
-    try:
-        feasibility.check(scenario)
-    except InputError as error:
-        feasibility.check(scenario, changed)
-        remark(f"If all who have left come back, {error.cause}.")
+        check(replace(scenario, users=users))

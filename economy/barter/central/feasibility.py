@@ -5,7 +5,7 @@ If the goods can all be placed, and the users can all be given their fewest, the
 """
 
 import itertools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -31,12 +31,10 @@ _RELAX = {
 }
 
 
-def check(scenario: Barter, users: Collection[str] | None = None) -> None:
-    """Raises InputError. With `users`, only their `min_goods` count."""
+def check(scenario: Barter) -> None:
+    """Raises InputError."""
     problem = Assignment.of(scenario)
     names = {"goods": list(scenario.stock()), "users": [user.name for user in scenario.users]}
-    if users is not None:
-        problem = replace(problem, least=problem.least * [name in users for name in names["users"]])
     sides: tuple[Side, Side] = "goods", "users"
     for side in sides:
         flow = _Flow(problem, side)
