@@ -133,7 +133,7 @@ def settling(passes: int) -> None:
 def limiters(passes: int) -> None:
     found = measure(("limiters.grants", 120))
     show("% of the limit granted, on average", [found["mean"]], least=99, note=f"{found}")
-    show("% of the limit granted, at the peak", [round(found["peak"], 9)], most=100)
+    show("% of the limit granted, at the peak", [found["peak"]], most=100)
 
 
 def level(passes: int) -> None:

@@ -111,7 +111,8 @@ class Leases:
             else min(holding.held.rate, holding.held.safe_rate)
             for party, holding in self._holdings.items()
         }
-        free, leases = capacity - math.fsum(used.values()), {}
+        # A hair less, so that not even rounding takes the sum above the capacity.
+        free, leases = capacity * (1 - 1e-12) - math.fsum(used.values()), {}
         for party in filter(self._holdings.__contains__, waiting):
             holding = self._holdings[party]
             held = holding.held

@@ -53,7 +53,7 @@ def test_leases_never_add_up_to_more_whatever_is_lost_or_restarted(tmp_path, see
             book.close()
             book = Leases(tmp_path / "leases", now)
         renew(dice.choice(names), dice.random() < 0.7)
-        assert sum(follower.using(now) for follower in followers.values()) <= 100 + 1e-9
+        assert sum(follower.using(now) for follower in followers.values()) <= 100
     for name in names * 3:
         renew(name, True)
     assert {name: follower.using(now) for name, follower in followers.items()} == approx(shares)
