@@ -10,6 +10,7 @@ import sys
 import sysconfig
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 import psutil
@@ -76,12 +77,23 @@ def release(release_source, tmp_path_factory):
     output_of(sys.executable, "-m", "venv", "--without-pip", venv)
     pip = (sys.executable, "-m", "pip", "--python", python)
     output_of(*pip, "install", "--quiet", "--no-deps", release_source, env=environment)
-    # It borrows our dependencies. Python skips the .pth files there, and so the hook that finds today's code.
+    needed = tomllib.loads((release_source / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    ours = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    if dropped := _names(needed) - _names(ours):
+        output_of(
+            *pip, "install", "--quiet", "-c", release_source / "constraints.txt", *dropped, env=environment
+        )
+    # It borrows the dependencies that we still have. Python skips the .pth files there, and so the hook
+    # that finds today's code.
     packages = next(venv.glob("lib/*/site-packages"))
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     haggler = Haggler(python, (venv / "bin" / "haggler",), environment)
     assert haggler.package.samefile(packages / "haggler")
     return haggler
+
+
+def _names(requirements):
+    return {re.match(r"[\w-]+", requirement)[0] for requirement in requirements}
 
 
 @pytest.fixture(
