@@ -83,5 +83,5 @@ $(BIN)/python:
 $(DEBIAN)/.installed: pyproject.toml constraints.txt | .venv/.pip
 	/usr/bin/python3 -m venv $(DEBIAN)
 	$(BIN)/pip --python $(DEBIAN)/bin/python install -qq --no-compile -c constraints.txt -e . \
-		hypothesis pytest pytest-asyncio pytest-timeout
+		hypothesis pandas pytest pytest-asyncio pytest-timeout
 	touch $@
