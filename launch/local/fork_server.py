@@ -31,6 +31,10 @@ class ForkServer:
         self._child = ForkedChild(self._events, [self._wakeup, self._wakeup_held])
 
     def run(self) -> None:
+        # Discard a Ctrl-C that was meant for the launcher, and let the children get their own.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        signal.signal(signal.SIGINT, handler)
         os.set_blocking(self._wakeup_held, False)
         signal.set_wakeup_fd(self._wakeup_held, warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda *_: None)

@@ -21,16 +21,21 @@ class HelperProcess:
     def __init__(self, module: str, events: Any, errors: IO[bytes], descriptors: Sequence[int] = ()) -> None:
         # A plug-in must find there whatever it can import here.
         path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))} if mechanisms.has_additions() else {}
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=errors,
-            bufsize=0,
-            pass_fds=descriptors,
-            start_new_session=True,
-            env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | path,
-        )
+        # A Ctrl-C may reach the child before it has its own group, so it starts with that signal blocked.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                bufsize=0,
+                pass_fds=descriptors,
+                start_new_session=True,
+                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | path,
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         assert self.process.stdin is not None and self.process.stdout is not None
         self._input, self._output = self.process.stdin, self.process.stdout
         os.set_blocking(self._input.fileno(), False)

@@ -1,7 +1,10 @@
 """What keeps a large live run cheap, checked by counting rather than timing."""
 
+import functools
 import json
+import os
 import resource
+import signal
 import subprocess
 import sys
 import threading
@@ -165,3 +168,12 @@ def test_a_reference_that_never_comes_does_not_hold_up_the_result(tmp_path):
     result = json_of([*command, "--plugin", tmp_path / "endless.py"])
     assert (result["status"], result["reference"], result["gap"]) == ("converged", None, None)
     assert "No reference was found in time" in result["details"]["remarks"][0]
+
+
+def test_a_ctrl_c_that_reaches_a_helper_before_it_has_its_own_group_does_not_end_it(monkeypatch):
+    def interrupted():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(subprocess, "Popen", functools.partial(subprocess.Popen, preexec_fn=interrupted))
+    assert haggler.run("uplink").status == "converged"
