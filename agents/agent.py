@@ -157,8 +157,7 @@ class Agent:
 
     def _alive(self, now: float, sender: str, alive: Alive) -> None:
         """A market may sleep for months, and its heartbeats should then cost next to nothing."""
-        no_news = self._last_beat == Heartbeat(self._edition, self.effects.rejected)
-        if self._amendments and no_news and not self._questions.polls:
+        if self._amendments and self._has_no_news():
             self._heartbeat_at = now + limits.RESTING_HEARTBEATS * self._heartbeat_seconds
             self._tick(now)
 
@@ -198,8 +197,7 @@ class Agent:
                 self._slice, self.negotiator = slice, self._amendments.negotiator(slice)
                 self._participant.hand_over(self.negotiator)
             self._report(now, stamp)
-            no_news = self._last_beat == Heartbeat(self._edition, self.effects.rejected)
-            if no_news and not self._questions.polls:
+            if self._has_no_news():
                 # The broker has just heard its vote, and a heartbeat would tell it nothing new.
                 self._heartbeat_at = now + self._heartbeat_seconds
         for sender, message in due:
@@ -237,6 +235,11 @@ class Agent:
             self._retry.start(now)
             if not self._edition:
                 self.effects.ending = (0, "left before the run began")
+
+    def _has_no_news(self) -> bool:
+        """Another heartbeat would say what the last one did."""
+        same = self._last_beat == Heartbeat(self._edition, self.effects.rejected)
+        return same and not self._questions.polls
 
     def _beat(self, now: float) -> None:
         self._last_beat = Heartbeat(self._edition, dict(self.effects.rejected), self._questions.overdue())

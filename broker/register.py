@@ -18,6 +18,10 @@ class Member(msgspec.Struct, tag="member"):
     last_deal: int = 0
     last_stamp: Stamp | None = None
 
+    def settled(self, version: int, promised: int) -> int:
+        """The version that its journal will have once it knows the outcome of its promise."""
+        return version + (promised != 0 and promised == self.last_deal)
+
 
 class Committed(msgspec.Struct, tag="committed", frozen=True, omit_defaults=True):
     deal: int
@@ -88,7 +92,7 @@ class Register:
         member = self.members.get(name)
         if member is None:
             return version != 1
-        return version + (promised != 0 and promised == member.last_deal) != member.version
+        return member.settled(version, promised) != member.version
 
     def versions(self) -> dict[str, int]:
         return {name: member.version for name, member in self.members.items() if name not in self.departed}
@@ -97,7 +101,7 @@ class Register:
         """A restart changes where an agent listens, but not who it is."""
         member = self.members.get(name)
         if member and name in self.departed:
-            version = hello.version + (hello.promised != 0 and hello.promised == member.last_deal)
+            version = member.settled(hello.version, hello.promised)
             self._record(replace(member, hello=hello, version=version, joined=self._next_stamp(version)))
         elif member:
             known = replace(member.hello, life=hello.life, address=hello.address, pid=hello.pid)

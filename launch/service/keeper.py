@@ -8,12 +8,11 @@ from ...economy.slices import Slice
 from ...protocol.limits import Timing
 from ...protocol.machine import Effects
 from ...protocol.messages import BROKER, Drop, Progress, Roster
+from ..local.watchdog import LEAST_PATIENCE_SECONDS
 from .figures import Figures
 
 # An agent that was dropped is started again after a pause, which doubles while it keeps failing.
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 1.0, 900.0
-# The least time without a word after which the broker counts as hung.
-_BROKER_PATIENCE_SECONDS = 10.0
 
 
 class Parts(Protocol):
@@ -62,7 +61,7 @@ class Keeper:
 
     def tend(self, now: float, figures: Figures, roster: Roster | None, progress: Progress | None) -> None:
         self._effects.sends += [(BROKER, drop) for drop in self.parts.poll()]
-        self._watch_broker(now, progress, max(figures.plan.silence_seconds, _BROKER_PATIENCE_SECONDS))
+        self._watch_broker(now, progress, max(figures.plan.silence_seconds, LEAST_PATIENCE_SECONDS))
         members, departed = (roster.members, roster.departed) if roster else ({}, {})
         # The broker may still need one that is to leave, if the host has been down.
         needed = [*(n for n in members if n not in departed), *(progress.silent if progress else ())]

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Protocol
 
 from ...economy.errors import InputError, RunError
@@ -12,7 +13,7 @@ from ..output.log import log
 from ..result import Result
 from ..run.ending import save_result
 from ..run.reference import ReferenceSolver
-from ..storage.files import plain_data, write_json
+from ..storage.files import plain_data
 from ..storage.folder import Mode, RunFolder
 from .answers import MarketState, PartyState
 from .figures import Edits, Figures
@@ -86,10 +87,10 @@ class Service:
             thread.join()
         if self.publication.view is not None:
             state = self.state(self.publication)
+            if state.status == "negotiating":
+                state = replace(state, status="interrupted")
             with suppress(OSError):
                 save_result(self.folder, state, durable=False)
-                if state.status == "negotiating":
-                    write_json(self.folder.result, state.to_dict() | {"status": "interrupted"})
 
     def change(self, edits: Edits) -> Accepted:
         """Returns once the change is stored. Raises InputError or RunError."""

@@ -32,15 +32,10 @@ class View:
         agents = {}
         for name, slice in figures.slices.items():
             snapshot, hello, gone = cuts.state.get(name), roster.members.get(name), roster.departed.get(name)
-            why = (
-                None
-                if snapshot
-                else LEFT
-                if name in figures.absent
-                else gone.reason
-                if gone
-                else "it is away"
-            )
+            why = None
+            if snapshot is None:
+                reason = gone.reason if gone else "it is away"
+                why = LEFT if name in figures.absent else reason
             snapshot = snapshot or cuts.gone.get(name)
             standing = standing_of(snapshot) if snapshot else Standing()
             strategy, pid = (hello.strategy, hello.pid) if hello else (slice.strategy, None)

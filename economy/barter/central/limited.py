@@ -104,7 +104,7 @@ class _Model:
         counts = self._sums(self._listed > 0, self._unlisted > 0)
         self._served = served = program.variables(len(everyone), 0, self._values.any(axis=1), whole=True)
         program.require(self._zeros, np.inf, (everyone, counts, 1), (everyone, served, -1))
-        self._weights = weights = problem.weights / problem.weights.max()
+        weights = problem.weights / problem.weights.max()
         # Without exclusive goods this is a flow, whose linear program has a whole solution.
         found = program.maximise(served, SCALE * weights, self._budget, LINEAR, whole=bool(problem.exclusive))
         if found is None or found.status or not (chosen := found.x[served] > 0.5).any():
