@@ -1,9 +1,11 @@
 """The scenario of `rates`, and the private parts that its agents are given."""
 
+from typing import Literal
+
 from ..curves import Rising
 from ..records import NonNegative, Position, Positive, Record
 from ..scenario import Party, Rules, Scenario
-from .prices import Price
+from .prices import Affine, Price
 
 # The names of links, in order.
 Path = tuple[str, ...]
@@ -12,22 +14,34 @@ Routes = dict[Path, float]
 
 TAKING, ANTICIPATING = "taking", "anticipating"
 TOLERANCE = 1e-7
+FREE = Affine(slope=0.0)
+
+Moving = Literal["together", "single", "hops"]
 
 
 class RateRules(Rules, frozen=True, kw_only=True):
     # Each link adds the congestion that a unit causes others to its price.
     tolls: bool = False
+    # How users move: all at once, one at a time, or one at a time through the first link of each path.
+    moves: Moving | None = None
 
 
 class Link(Party, frozen=True, kw_only=True):
-    price: Price
+    price: Price = FREE
+    # No state has more load than this.
+    capacity: NonNegative | None = None
+    owner: str | None = None
     source: str | None = None
     target: str | None = None
 
 
 class User(Party, frozen=True, kw_only=True):
     utility: Rising | None = None
-    traffic: Positive | None = None
+    traffic: NonNegative | None = None
+    wants: NonNegative | None = None
+    # The budget of a user that `wants`.
+    weight: Positive = 1.0
+    owner: str | None = None
     source: str | None = None
     target: str | None = None
     paths: tuple[Path, ...] | None = None
