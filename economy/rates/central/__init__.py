@@ -63,7 +63,7 @@ class RatesEconomy(Economy[Rates]):
         return generate(users, options)
 
     def adopt(self, data: Data, options: Options) -> Rates:
-        from .generator import adopt_backbone, adopt_roads
+        from .adoption import adopt_backbone, adopt_roads
 
         if isinstance(data, RoadNetwork):
             return adopt_roads(data, options)
