@@ -202,6 +202,7 @@ class Economy(ABC, Generic[S]):
             max_seconds=rules.max_seconds,
             silence_seconds=rules.silence_seconds,
             durable=rules.durable,
+            latency=rules.latency,
             rules={"strategy": self.follows(scenario)} | {k: getattr(rules, k) for k in self.run_wide_rules},
             endless=rules.tolerance == 0,
             **rest,

@@ -36,6 +36,8 @@ class Rules(Record, frozen=True, kw_only=True):
     """The budget of the optimum or bound, in about so many CPU seconds of work; 0 turns it off."""
     durable: bool = False
     """Flush every journal record to the disk, so that it survives a power cut."""
+    latency: Positive | None = None
+    """The round trip of the simulated network, in seconds. A live run does not use it."""
 
 
 class Party(Record, frozen=True, kw_only=True):

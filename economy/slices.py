@@ -86,6 +86,7 @@ class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
     gathering_seconds: NonNegative = 0.0
     """How long the broker waits for the next agent before the start, if longer than `silence_seconds`."""
     pace: NonNegative = 0.0
+    latency: Positive | None = None
     durable: bool = False
     rules: dict[str, Cell] = {}
     """The run-wide rules that agents apply, by name; "strategy" is the run's built-in one."""

@@ -17,10 +17,27 @@ from ...protocol.machine import Effects, Machine, Tick
 from ...protocol.messages import BROKER, COLLECTOR, Message, Peer
 from ..catalogue import mechanisms
 
-# About loopback's.
+# One way, where a plan gives no latency: about loopback's.
 LATENCY_SECONDS = 1e-4
+# The longest round trip that the usual waits and time-outs are meant for.
+_LONGEST_ROUND_TRIP = 0.1
+# The share by which delays differ under a given latency: enough to shuffle the order of arrival.
+_JITTER = 1e-6
 _BROKER_RECORDS = 10_000
 _TICK = Tick()
+
+
+def round_trip(plan: Plan) -> float:
+    """The round trip on the machines' clock.
+
+    That clock runs slow under a very long latency, so that every wait and time-out grows in step with it.
+    """
+    return min(max(plan.latency or 0.0, 2 * LATENCY_SECONDS), _LONGEST_ROUND_TRIP)
+
+
+def virtual_seconds(plan: Plan, seconds: float) -> float:
+    """The simulated length of so many seconds on the machines' clock."""
+    return round(seconds / round_trip(plan), 2) * (plan.latency or round_trip(plan))
 
 
 class Simulator:
@@ -47,6 +64,8 @@ class Simulator:
         # Those that are up.
         self.machines: dict[str, Machine] = {}
         self.random = Random(f"{plan.seed} network")
+        self._delay = round_trip(plan) / 2
+        self._jitter = _JITTER if plan.latency else 1.0
         self._events: list[tuple[float, int, str, str, Message | Callable[[], object]]] = []
         self._count = 0
         self._alarms: dict[str, float] = {}
@@ -102,7 +121,7 @@ class Simulator:
 
     def post(self, sender: str, recipient: str, message: Message) -> None:
         self._count += 1
-        time = self.now + LATENCY_SECONDS * (0.5 + self.random.random())
+        time = self.now + self._delay * (1 + self._jitter * (self.random.random() - 0.5))
         heapq.heappush(self._events, (time, self._count, recipient, sender, message))
 
     def deliver(self, name: str, sender: str, message: Message) -> None:

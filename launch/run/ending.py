@@ -7,6 +7,7 @@ import time
 from typing import Any
 
 from ...economy.base import Economy
+from ...economy.errors import counted
 from ...economy.outcome import Cell, Ending, Reference, Summary, Table
 from ...economy.scenario import Scenario
 from ..catalogue import mechanisms
@@ -53,7 +54,8 @@ def result_of(
     if faults:
         final.status = "interrupted" if final.status == "interrupted" else "failed"
         summary.remarks.append(f"This is no valid result: {'; '.join(faults[:_NAMED_FAULTS])}.")
-    seconds = {"startup": final.startup, "negotiation": final.progress.seconds}
+    _account_for_latency(final, mode, summary)
+    seconds = {"startup": final.startup, "negotiation": final.computing or final.progress.seconds}
     return Result(
         mechanism=plan.mechanism,
         strategy=plan.strategy,
@@ -123,6 +125,19 @@ def _summarise(economy: Economy[Any], scenario: Scenario | None, ending: Ending,
         rows: list[list[Cell]] = [[n, str(s.allocation), s.paid, s.utility] for n, s in ending.users.items()]
         remark = f"An agent reported a state that makes no sense ({error!r}), so this table is as reported."
         return Summary(table=Table(["user", "allocation", "paid", "utility"], rows), remarks=[remark])
+
+
+def _account_for_latency(final: FinalState, mode: Mode, summary: Summary) -> None:
+    latency = final.plan.latency
+    if mode == "simulated":
+        from ..drivers.simulator import virtual_seconds
+
+        length = summary.details["virtual_seconds"] = virtual_seconds(final.plan, final.progress.seconds)
+        if latency:
+            trips = counted(round(length / latency), "sequential round trip")
+            summary.remarks.append(f"The negotiation took {trips}: {length:,.6g} s at {latency:g} s each.")
+    elif latency:
+        summary.remarks.append("`rules.latency` is not used: a live run has the delays of its real network.")
 
 
 def _exceeds(ending: Ending, reference: Reference) -> bool:

@@ -40,6 +40,8 @@ class FinalState:
     # When the command began, on the monotonic clock, and the seconds from then to the first turn.
     started: float = field(default_factory=time.monotonic)
     startup: float = 0.0
+    # The real seconds of a simulated negotiation, whose `progress` counts virtual ones.
+    computing: float | None = None
 
     def ending(self, reference: Reference | None = None) -> Ending:
         """The state as a mechanism is shown it."""

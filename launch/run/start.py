@@ -1,6 +1,7 @@
 """One run from its scenario to its result, live or simulated."""
 
 import dataclasses
+import math
 import tempfile
 import threading
 import time
@@ -136,7 +137,9 @@ class Run:
     def _simulate(self, folder: RunFolder | None, store: Store, poll: Callable[[], None]) -> FinalState:
         from ..drivers.simulator import Simulator
 
-        simulator = Simulator(self._plan, self._slices.values(), store, journals=self._journals)
+        # The limit is on real time, of which a long latency takes none.
+        plan = replace(self._plan, max_seconds=math.inf) if self._plan.latency else self._plan
+        simulator = Simulator(plan, self._slices.values(), store, journals=self._journals)
         startup, clock, cut_short = time.monotonic() - self._started, _running_time(), False
         # A paced run is for watching, so its virtual clock keeps to the real one.
         while not simulator.run(_STEPS_A_POLL, clock() if self.pace else float("inf")):
@@ -150,7 +153,7 @@ class Run:
         if folder is not None and cut_short:
             resume.save_simulated(folder, self._slices, journals, durable=self._plan.durable)
         final = read_final_state(store, self._plan, self._slices, lambda s: journals[s.name], stopped)
-        final.startup, final.progress = startup, replace(final.progress, seconds=seconds)
+        final.startup, final.computing = startup, seconds
         return final
 
 

@@ -6,7 +6,7 @@ from contextlib import closing
 
 from ....collector.store import Store
 from ....economy.errors import quoted
-from ...drivers.simulator import LATENCY_SECONDS
+from ...drivers.simulator import round_trip
 from ...output.log import log
 from ...result import Result
 from ..host import Publication
@@ -15,7 +15,6 @@ from ..simulated import SimulatedMarket
 from .periods import Measured, Period
 
 START = "start"
-_ROUND_TRIP_SECONDS = 2 * LATENCY_SECONDS
 
 
 def play(service: Service, periods: Iterable[Period]) -> Iterator[tuple[Measured, Result | None]]:
@@ -53,7 +52,7 @@ def play(service: Service, periods: Iterable[Period]) -> Iterator[tuple[Measured
                 deals=deals,
                 rounds=rounds,
                 messages=messages,
-                round_trips=round(took / _ROUND_TRIP_SECONDS, 1),
+                round_trips=round(took / round_trip(service.registry.figures.plan), 1),
                 seconds=round(seconds, 4),
             )
             yield measured, result

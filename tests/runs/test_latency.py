@@ -1,0 +1,24 @@
+"""`rules.latency`, and the count of sequential round trips that it gives."""
+
+import pytest
+
+import haggler
+
+
+def trips(result, latency):
+    return result.details["virtual_seconds"] / latency
+
+
+@pytest.mark.parametrize("mechanism", ["contracts", "rates", "barter", "share", "auction"])
+def test_a_latency_changes_no_result_and_a_long_one_no_count(mechanism):
+    def run(**rules):
+        rules |= {"reference_seconds": 0, "max_seconds": 600}
+        return haggler.run(mechanism=mechanism, agents=4, seed=1, simulate=True, rules=rules)
+
+    plain, near, far = run(), run(latency=0.1), run(latency=1000)
+    assert plain.status == near.status == far.status
+    assert plain.allocation == near.allocation == far.allocation
+    assert trips(near, 0.1) == pytest.approx(trips(far, 1000))
+    # Every message takes half a round trip, and nothing waits for a timer.
+    assert 2 * trips(near, 0.1) == pytest.approx(round(2 * trips(near, 0.1)))
+    assert "rejected" not in far.details
