@@ -35,7 +35,7 @@ class LockStep(Activation):
     def advance(self, now: float) -> Status | None:
         turns = self._turns
         while True:
-            while self._due and turns.looking < limits.OPEN_TURNS:
+            while self._due and turns.looking < turns.window:
                 agent, stage, chosen = self._due.popleft()
                 self._begin(agent, stage, self._round, chosen, self._spare_rounds(stage))
                 self._last_turn = self._round

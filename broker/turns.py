@@ -1,9 +1,11 @@
 """The turns under way, and the count of changes that says whether an idle turn still holds."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..protocol import limits
 from ..protocol.machine import Effects, Retry
 from ..protocol.messages import Claim, Done, Granted, Turn
 from .deals import Deal, Deals
@@ -11,6 +13,10 @@ from .register import Register
 
 if TYPE_CHECKING:
     from .activation import Activation
+
+# About what a broker can hand out, and the most turns whose questions every agent has room for.
+_TURNS_A_SECOND = 10_000
+_WIDEST = 1024
 
 
 @dataclass(slots=True)
@@ -20,6 +26,7 @@ class OpenTurn:
     # The count of changes when it began.
     clock: int
     retry: Retry
+    began: float
     deal: Deal | None = None
     granted: Granted | None = None
     # The spare rounds that the agent has begun.
@@ -34,6 +41,9 @@ class Turns:
         self.open: dict[str, OpenTurn] = {}
         # The open turns that have made no claim.
         self.looking = 0
+        # How many may look at once. Among distant parties a turn is mostly waiting, so more fit.
+        self.window = limits.OPEN_TURNS
+        self._quickest = math.inf
         self.clock = 0
         self.changed_at: dict[str, int] = {}
         # The count of changes when each agent's last turn in each stage began.
@@ -45,7 +55,7 @@ class Turns:
 
     def begin(self, agent: str, message: Turn) -> None:
         turn = self.open[agent] = OpenTurn(
-            agent, message, self.clock, Retry(self._effects, self._retry_seconds)
+            agent, message, self.clock, Retry(self._effects, self._retry_seconds), self.now
         )
         self.looking += 1
         turn.retry.start(self.now)
@@ -58,6 +68,7 @@ class Turns:
             turn.ahead = min(claim.ahead, turn.message.spare)
             turn.retry.stop()
             self.looking -= 1
+            self._time(turn)
             self.activation.claimed(turn, turn.deal)
 
     def done(self, agent: str, done: Done) -> None:
@@ -65,6 +76,7 @@ class Turns:
         if turn is not None and turn.message.ticket == done.ticket:
             self._register.tally.messages += done.messages
             turn.ahead = max(turn.ahead, min(done.ahead, turn.message.spare))
+            self._time(turn)
             self.cancel(agent)
             self.activation.ended(turn, done.moved)
 
@@ -105,6 +117,12 @@ class Turns:
                 self._effects.sends.append((turn.agent, turn.message))
                 if turn.granted is not None:
                     self._effects.sends.append((turn.agent, turn.granted))
+
+    def _time(self, turn: OpenTurn) -> None:
+        """The quickest turn so far shows the network's delay without the machines' load."""
+        if (took := self.now - turn.began) < self._quickest:
+            self._quickest = took
+            self.window = max(math.floor(min(took * _TURNS_A_SECOND, _WIDEST)), limits.OPEN_TURNS)
 
     def _granted(self, deal: Deal) -> None:
         turn = self.open[deal.proposer]

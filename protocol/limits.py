@@ -15,7 +15,7 @@ PARTY_QUEUED_MESSAGES = 8  # unread on one connection; the rest wait at the send
 SNAPSHOT_DEPTH = 16  # of lists and maps inside each other
 
 DEFERRED_MESSAGES = 4096  # that an agent keeps while it waits for a deal's outcome
-OPEN_CONVERSATIONS = 256  # questions that an agent is answering by asking others
+OPEN_CONVERSATIONS = 4096  # questions that an agent is answering by asking others
 KEPT_SNAPSHOTS = 256  # that an agent keeps while the collector is away; the oldest go first
 SNAPSHOTS_A_MESSAGE = 64
 PENDING_SNAPSHOTS = 200_000  # that the collector keeps while it waits for the other half of a deal

@@ -22,3 +22,15 @@ def test_a_latency_changes_no_result_and_a_long_one_no_count(mechanism):
     # Every message takes half a round trip, and nothing waits for a timer.
     assert 2 * trips(near, 0.1) == pytest.approx(round(2 * trips(near, 0.1)))
     assert "rejected" not in far.details
+
+
+def test_users_who_share_nothing_take_no_longer_for_being_many():
+    def run(count):
+        links = [{"name": f"l{n}", "price": {"kind": "affine", "slope": 1}} for n in range(count)]
+        users = [{"name": f"u{n}", "traffic": 1, "paths": [[f"l{n}"]]} for n in range(count)]
+        rules = {"latency": 0.1, "moves": "single", "reference_seconds": 0}
+        scenario = {"mechanism": "rates", "links": links, "users": users, "rules": rules}
+        return trips(haggler.run(scenario, simulate=True), 0.1)
+
+    # The first 32 turns, of two round trips, show the broker how far away the parties are.
+    assert run(150) <= run(1) + 2
