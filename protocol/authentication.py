@@ -25,6 +25,10 @@ class Authenticator(ABC):
         self.callers: dict[str, str] = {}
         self.stranger = ""
 
+    def context(self) -> "zmq.Context[zmq.Socket[bytes]]":
+        """A new one, for the socket that is to be secured."""
+        return zmq.Context()
+
     @abstractmethod
     def secure_listener(self, socket: "zmq.Socket[bytes]", address: str) -> None:
         """Set the socket's options for a bind, or refuse the address."""

@@ -10,8 +10,9 @@ import zmq
 from zmq.utils import z85
 
 from . import limits
-from .address import split
+from .address import as_ip, split
 from .authentication import Authenticator
+from .intake import Intake
 from .messages import BROKER, Peer
 from .wire import WireError
 
@@ -65,8 +66,12 @@ class CurveAuthenticator(Authenticator):
         self._mark = secrets.token_hex(16)
         self._bytes = Allowance(limits.MESSAGE_BYTES)
         self._calls = Allowance(limits.PARTY_CALLS_A_SECOND)
-        self._identified = False
+        self._barred: dict[str, float] = {}
+        self._intake: Intake | None = None
         self._doorkeeper: threading.Thread | None = None
+
+    def context(self) -> "zmq.Context[zmq.Socket[bytes]]":
+        return Intake.context()
 
     def secure_listener(self, socket: "zmq.Socket[bytes]", address: str) -> None:
         if self._doorkeeper is None:
@@ -94,10 +99,13 @@ class CurveAuthenticator(Authenticator):
                     self._keys[name], self._names[peer.key] = peer.key, name
 
     def read(self, socket: "zmq.Socket[bytes]", dialled: str | None) -> tuple[bytes, str]:
-        frame = socket.recv(0, False)
-        if frame.more:
-            raise WireError("malformed")
+        assert self._intake is not None
+        frame, more = self._intake.receive()
         owner = self._caller(frame) if dialled is None else dialled
+        if more:
+            if more > limits.MESSAGE_PARTS:
+                self._barred[owner] = monotonic() + limits.BARRED_SECONDS
+            raise WireError("malformed")
         if owner != BROKER:
             size = len(frame)
             if size > self._largest:
@@ -109,9 +117,9 @@ class CurveAuthenticator(Authenticator):
 
     def _identify(self, socket: "zmq.Socket[bytes]") -> None:
         # Once only: libzmq 4.3.5 crashes if a queue's length is set while a connection is closing.
-        if self._identified:
+        if self._intake is not None:
             return
-        self._identified = True
+        self._intake = Intake(socket, lambda: self.rejected.update(["endless message"]))
         for option, value in _CONNECTION_OPTIONS:
             socket.set(option, value)
         socket.set(zmq.CURVE_PUBLICKEY, self._public_key)
@@ -142,11 +150,11 @@ class CurveAuthenticator(Authenticator):
 
     def _admit(self, key: str, host: str) -> str:
         """The User-Id of a connection, or nothing to refuse it."""
-        name = self._names.get(key)
+        name, host = self._names.get(key), as_ip(host) or host
         if name is None:
             self.rejected["unknown key"] += 1
             self.stranger = host
-        elif not self._calls.take(name):
+        elif monotonic() < self._barred.get(name, 0.0) or not self._calls.take(name):
             self.rejected["too many calls"] += 1
         else:
             return f"{self._mark} {key} {host}"

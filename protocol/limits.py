@@ -5,6 +5,7 @@ import msgspec
 MESSAGE_BYTES = 8 * 2**20
 QUEUED_MESSAGES = 256  # on one connection, each way
 CONNECTIONS = 4000  # that one process opens; fewer under a lower descriptor limit
+LOOKUP_SECONDS = 1.0  # without an answer from a peer, after which its host name is looked up again
 RESERVED_DESCRIPTORS = 20  # for files and ZeroMQ's own use
 
 # In runs with keys, where the parties need not trust each other. The broker is exempt.
@@ -12,6 +13,9 @@ PARTY_MESSAGE_BYTES = 2**20
 PARTY_MESSAGES_A_SECOND = 5000  # from one party; bytes are limited to MESSAGE_BYTES a second
 PARTY_CALLS_A_SECOND = 20  # new connections with one key
 PARTY_QUEUED_MESSAGES = 8  # unread on one connection; the rest wait at the sender
+INTAKE_BYTES = 64 * 2**20  # received on all connections and not yet read, as parts of unfinished messages are
+MESSAGE_PARTS = 16  # a message has one; with so many more, its sender is cut off
+BARRED_SECONDS = 60.0  # for which that sender's calls are then refused
 SNAPSHOT_DEPTH = 16  # of lists and maps inside each other
 
 DEFERRED_MESSAGES = 4096  # that an agent keeps while it waits for a deal's outcome

@@ -13,7 +13,9 @@ import zmq
 from zmq.backend import Socket as RawSocket
 
 from . import limits
+from .address import as_ip, join, split
 from .authentication import Authenticator
+from .lookup import Lookup
 from .machine import FORGOTTEN
 from .messages import Message, Peer
 from .wire import Codec, WireError
@@ -21,6 +23,8 @@ from .wire import Codec, WireError
 # To the broker, the collector and two neighbours.
 FEWEST_CONNECTIONS = 4
 _CLOSING_SECONDS = 1.0
+# The longest wait for a message while a host name is being looked up.
+_LOOKING_SECONDS = 0.02
 
 # Plain integers and the backend's own methods: pyzmq's enums and wrappers cost microseconds a call.
 _MORE = int(zmq.SNDMORE | zmq.DONTWAIT)
@@ -64,7 +68,7 @@ class Transport:
         self._capacity = min(limits.CONNECTIONS, raise_descriptor_limit() - limits.RESERVED_DESCRIPTORS)
         if self._capacity < FEWEST_CONNECTIONS:
             raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context = authenticator.context()
         self._socket = self._context.socket(zmq.ROUTER)
         for option, value in (
             (zmq.ROUTER_MANDATORY, 1),
@@ -83,6 +87,12 @@ class Transport:
         # The connections that we opened, oldest first, and whose they are.
         self._dialled: dict[str, bytes] = {}
         self._owners: dict[bytes, str] = {}
+        # Where each of them leads, and where we listen, with an IP address for the host.
+        self._endpoints: dict[str, str] = {}
+        self._listener = ""
+        # For the peers whose host is a name, and those of them whose look-up we have yet to act on.
+        self._lookups: dict[str, Lookup] = {}
+        self._looking: set[str] = set()
 
     def listen(self, address: str, descriptor: int | None = None) -> str:
         """Bind, or take over a socket that is already listening there. Returns the address in use."""
@@ -90,12 +100,14 @@ class Transport:
         if descriptor is not None:
             self._socket.set(zmq.USE_FD, descriptor)
         try:
+            self._socket.set(zmq.IPV6, "[" in address)
             self._socket.bind(address)
         except zmq.ZMQError as error:
             number = error.errno or 0
             cause = _BIND_TROUBLE.get(number) or os.strerror(number)
             raise OSError(number, f"cannot listen on {address}: {cause}") from None
-        return str(self._socket.get_string(zmq.LAST_ENDPOINT))
+        self._listener = join(*split(self._socket.get_string(zmq.LAST_ENDPOINT)))
+        return self._listener
 
     def learn(self, directory: Mapping[str, Peer]) -> None:
         """Take note of where peers listen. An empty address says that a peer cannot be called."""
@@ -103,6 +115,8 @@ class Transport:
             if self._peers.get(name, peer) != peer or peer is FORGOTTEN:
                 self._hang_up(name)
                 self._routes.pop(name, None)
+                self._lookups.pop(name, None)
+                self._looking.discard(name)
             self._peers[name] = peer
             if not peer.address:
                 del self._peers[name]
@@ -117,15 +131,16 @@ class Transport:
         if route is None or not self._put(route, frame):
             if route is not None and route == self._dialled.get(recipient):
                 self._hang_up(recipient)
-            self._routes.pop(recipient, None)
-            route = self._dialled.get(recipient) or self._dial(recipient)
-            if route is not None:
-                self._routes[recipient] = route
-                self._put(route, frame)
+            self._call(recipient, frame)
+        if self._lookups and recipient in self._lookups and self._lookups[recipient].refresh():
+            self._looking.add(recipient)
 
     def receive(self, seconds: float) -> tuple[str, Message] | None:
         """The next message and its sender; None after a bad one, or after about `seconds`."""
         socket = self._socket
+        if self._looking:
+            self._follow_lookups()
+            seconds = min(seconds, _LOOKING_SECONDS)
         # Setting the option costs as much as decoding a message, so a near enough value stays.
         if not self._shortest <= seconds <= self._longest:
             self._shortest, self._longest = 0.9 * seconds, 1.05 * seconds
@@ -146,6 +161,8 @@ class Transport:
             self.rejected[str(error)] += 1
             return None
         self._routes[sender] = route
+        if self._lookups and sender in self._lookups:
+            self._lookups[sender].heard()
         return sender, message
 
     def close(self, linger_seconds: float = 0.0) -> None:
@@ -168,23 +185,51 @@ class Transport:
             return False
         return True
 
+    def _call(self, name: str, frame: bytes) -> None:
+        """Send on a connection of our own."""
+        self._routes.pop(name, None)
+        route = self._dialled.get(name) or self._dial(name)
+        if route is not None:
+            self._routes[name] = route
+            self._put(route, frame)
+        elif name in self._lookups:
+            self._lookups[name].held.append(frame)
+
+    def _follow_lookups(self) -> None:
+        for name in [name for name in self._looking if not self._lookups[name].busy]:
+            self._looking.remove(name)
+            lookup = self._lookups[name]
+            if lookup.endpoint != self._endpoints.get(name):
+                self._hang_up(name)
+            for _ in range(len(lookup.held)):
+                self._call(name, lookup.held.popleft())
+
     def _dial(self, name: str) -> bytes | None:
         peer = self._peers.get(name)
-        if peer is None or not peer.address:
+        if peer is None:
             return None
-        if len(self._dialled) >= self._capacity:
-            # The newest goes: a sweep over more peers than fit then keeps most of its connections.
-            self._hang_up(next(reversed(self._dialled)))
         # Random, so that no peer can pose as this connection by choosing the same id.
         route = b"\1" + os.urandom(12)
         try:
             self.authenticator.secure_dial(self._socket, peer)
+            host, port = split(peer.address)
+            if as_ip(host):
+                endpoint = join(host, port)
+            else:
+                endpoint = self._lookups.setdefault(name, Lookup(peer.address)).endpoint
+            # A peer that had our port before us is not there now, and hanging up on it would unbind us.
+            if endpoint in ("", self._listener):
+                return None
+            if len(self._dialled) >= self._capacity:
+                # The newest goes: a sweep over more peers than fit then keeps most of its connections.
+                self._hang_up(next(reversed(self._dialled)))
+            self._socket.set(zmq.IPV6, "[" in endpoint)
             self._socket.set(zmq.CONNECT_ROUTING_ID, route)
-            self._socket.connect(peer.address)
+            self._socket.connect(endpoint)
         except (zmq.ZMQError, OSError, ValueError):
             self.rejected["unusable address"] += 1
             return None
-        self._dialled[name] = route
+        self._dialled[name], self._endpoints[name] = route, endpoint
         self._owners[route] = name
         return route
 
@@ -195,4 +240,4 @@ class Transport:
             if self._routes.get(name) == route:
                 del self._routes[name]
             with contextlib.suppress(zmq.ZMQError):
-                self._socket.disconnect(self._peers[name].address)
+                self._socket.disconnect(self._endpoints.pop(name))

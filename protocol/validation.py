@@ -11,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 
 from . import limits
-from .address import is_loopback, split
+from .address import as_ip, is_loopback, split
 from .machine import Effects, Machine
 from .messages import BROKER, Done, Finish, Heartbeat, Hello, Message, Progress, Snapshot, Snapshots
 
@@ -88,7 +88,9 @@ class BrokerValidator(Wrapper):
             host, port = "", 0
         if not port:
             return "its address is not of the form tcp://HOST:PORT"
-        if host in (admitted.host, caller) or (is_loopback(host) and is_loopback(caller)):
+        if host in (as_ip(admitted.host) or admitted.host, caller) or (
+            is_loopback(host) and is_loopback(caller)
+        ):
             return None
         return (
             f"it advertises the host {host} but calls from {caller}; advertise that address, "

@@ -60,9 +60,15 @@ class WebServer:
     """It listens from the moment that it is made. Port 0 is any free one. Raises InputError."""
 
     def __init__(self, host: str, port: int) -> None:
+        host = host.removeprefix("[").removesuffix("]")
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            self._listener = socket.create_server((host, port), family=family, backlog=MOST_CONNECTIONS)
+            self._listener = socket.create_server(
+                (host, port),
+                family=family,
+                backlog=MOST_CONNECTIONS,
+                dualstack_ipv6=host == "::" and socket.has_dualstack_ipv6(),
+            )
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(f"cannot listen on {host}, port {port}: {cause}") from None

@@ -33,7 +33,7 @@ def stay_open(stack: ExitStack, service: Service, host: str, port: int | None, a
     opened = f"goes on at epoch {figures.epoch}" if figures.epoch else "is open"
     log.info(f"The {figures.scenario.mechanism} market {opened}, at {url}. Ctrl-C stops it.")
     log.info(f"Its tokens are in {service.folder.access}. For the admin's page: {link_command(service)}")
-    if not is_loopback(host) and host != "::1":
+    if not is_loopback(host):
         log.warning(IN_CLEAR)
     follow(service, as_json)
     log.info("The market has stopped. The same command goes on from here.")

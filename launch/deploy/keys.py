@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from ...economy.errors import InputError, quoted
 from ...economy.scenario import check_names
-from ...protocol.address import HOST
+from ...protocol.address import HOST, as_ip
 from ...protocol.messages import BROKER, COLLECTOR, called
 from ..storage.files import write_file
 from ..storage.folder import slug
@@ -56,8 +56,9 @@ def file_stem(key: Key) -> str:
 
 def save_key(folder: Path, role: KeyRole, name: str, host: str) -> Path:
     """Write a pair of files and return the secret one. A key that is already there is kept."""
-    if host and not re.fullmatch(HOST, host):
-        raise InputError(f"{quoted(host)} is not a host name or an IPv4 address", "`host`")
+    host = as_ip(host.removeprefix("[").removesuffix("]")) or host
+    if host and not as_ip(host) and (":" in host or not re.fullmatch(HOST, host)):
+        raise InputError(f"{quoted(host)} is not a host name or an IP address", "`host`")
     key = new_key(role, name, host)
     path = folder / f"{file_stem(key)}.key"
     if path.exists():

@@ -9,10 +9,11 @@ import pytest
 
 from haggler.launch.deploy.keys import new_key
 from haggler.protocol.encryption import CurveAuthenticator
-from haggler.protocol.messages import Peer
+from haggler.protocol.messages import Leave, Peer
 from haggler.protocol.transport import Transport
 
 PATIENCE_SECONDS = 90
+NOTE = Leave("a secret note")
 
 
 def _wait_until(condition, seconds=PATIENCE_SECONDS, otherwise=lambda: ""):
@@ -76,16 +77,29 @@ def start(tmp_path):
 
 
 @pytest.fixture
+def deliver(wait_until):
+    def repeat_until_received(sender, recipient, message=NOTE):
+        def attempt():
+            sender.send(recipient.name, message)
+            sender.receive(0)
+            return recipient.receive(0.2)
+
+        return wait_until(attempt)
+
+    return repeat_until_received
+
+
+@pytest.fixture
 def keyed():
     """Makes listening transports under CURVE. Each has `peer`, which is what others must learn of it."""
     made = []
 
-    def make(name, codec, key=None):
+    def make(name, codec, key=None, address="tcp://127.0.0.1:*"):
         key = key or new_key("agent", name)
         guard = CurveAuthenticator(name, key.secret)
         transport = Transport(name, codec, guard)
         transport.key = key
-        transport.peer = Peer("user", transport.listen("tcp://127.0.0.1:*"), key.public)
+        transport.peer = Peer("user", transport.listen(address), key.public)
         made.append(transport)
         return transport
 

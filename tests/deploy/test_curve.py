@@ -1,7 +1,10 @@
 """What the transport lets through under CURVE."""
 
+import contextlib
 import os
+import select
 import socket
+import sys
 
 import msgspec
 import pytest
@@ -25,19 +28,6 @@ def pair(keyed):
     ann.learn({"bob": bob.peer})
     bob.learn({"ann": ann.peer})
     return ann, bob
-
-
-@pytest.fixture
-def deliver(wait_until):
-    def repeat_until_received(sender, recipient, message=NOTE):
-        def attempt():
-            sender.send(recipient.name, message)
-            sender.receive(0)
-            return recipient.receive(0.2)
-
-        return wait_until(attempt)
-
-    return repeat_until_received
 
 
 @pytest.fixture
@@ -73,6 +63,29 @@ def raw():
 
     yield make
     context.destroy(linger=0)
+
+
+@contextlib.contextmanager
+def unfinished_message(peer, key, size, parts):
+    """ZeroMQ sends only whole messages, so a tap passes on all but the end of a longer one."""
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.DEALER) as caller,
+        socket.create_server(("127.0.0.1", 0)) as tap,
+    ):
+        caller.linger, caller.curve_serverkey = 0, peer.key.encode()
+        caller.curve_secretkey, caller.curve_publickey = key.secret.encode(), key.public.encode()
+        caller.connect(f"tcp://127.0.0.1:{tap.getsockname()[1]}")
+        caller.send_multipart([bytes(size)] * (parts + 2))
+        with tap.accept()[0] as near, socket.create_connection(split(peer.address)) as far:
+            passed = 0
+            with contextlib.suppress(ConnectionError):
+                while passed < size * parts:
+                    source = select.select([near, far], [], [], 60)[0][0]
+                    chunk = source.recv(size)
+                    (far if source is near else near).sendall(chunk)
+                    passed += len(chunk) or size
+            yield
 
 
 def test_admitted_peers_talk_both_ways(pair, deliver):
@@ -214,6 +227,37 @@ def test_a_frame_beyond_the_hard_limit_costs_the_connection(pair, raw):
     caller.send(bytes(limits.MESSAGE_BYTES + 1))
     assert events.poll(60_000)
     assert bob.receive(0.05) is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's count of a connection's bytes")
+@pytest.mark.parametrize("connections", [1, 5])
+def test_a_message_without_end_costs_its_connection_and_no_other(
+    pair, deliver, rejects, monkeypatch, connections
+):
+    monkeypatch.setattr(limits, "INTAKE_BYTES", 2**20)
+    ann, bob = pair
+    # Whole messages may come to any amount.
+    deliver(ann, bob)
+    while bob.receive(0.05):
+        pass
+    for _ in range(20):
+        ann._put(ann._routes["bob"], bytes(2**16))
+        rejects(bob, "malformed", bob.rejected["malformed"] + 1)
+    assert not bob.rejected["endless message"]
+    with contextlib.ExitStack() as stack:
+        for _ in range(connections):
+            stack.enter_context(unfinished_message(bob.peer, ann.key, 2**16, 20 // connections))
+        rejects(bob, "endless message")
+        ann.send("bob", NOTE)
+        assert bob.receive(60) == ("ann", NOTE)
+
+
+def test_a_message_of_very_many_parts_bars_its_sender(pair, raw, rejects):
+    ann, bob = pair
+    raw(bob.peer, ann.key).send_multipart([b""] * 1000)
+    rejects(bob, "malformed")
+    raw(bob.peer, ann.key)
+    rejects(bob, "too many calls")
 
 
 def test_a_flood_is_cut_at_the_allowance_and_others_are_still_heard(pair, keyed, raw, deliver, monkeypatch):
