@@ -39,6 +39,8 @@ class Reference(msgspec.Struct, frozen=True):
     """By-products for the mechanism's summary, as plain data."""
     unfinished: bool = False
     """A bound whose solver used up its budget, so a larger `rules.reference_seconds` may tighten it."""
+    optimum: float | None = None
+    """Beside an `equilibrium`: the greatest welfare, if it is known. The page then shows the efficiency."""
 
 
 class Ending(msgspec.Struct, frozen=True, kw_only=True):

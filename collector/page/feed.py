@@ -139,7 +139,9 @@ class Feed:
         remarks = [remark[:LONGEST_REMARK] for remark in details.get("remarks", [])]
         if len(remarks) > MOST_REMARKS:
             remarks[MOST_REMARKS:] = [f"… and {len(remarks) - MOST_REMARKS} more remarks in result.json."]
-        self.reference = Reference(reference["kind"], reference["value"]) if reference else None
+        optimum = details.get("optimum")
+        optimum = optimum if isinstance(optimum, float) else None
+        self.reference = reference and Reference(reference["kind"], reference["value"], optimum=optimum)
         shown = {**result, "remarks": remarks, "strategies": details.get("strategies", [])}
         self.verdict = msgspec.convert(shown, ResultSummary)
 
@@ -242,7 +244,7 @@ class Feed:
             silent=[indices[name] for name in progress.silent if name in indices],
             awaited=(len(awaited), list(awaited[:_NAMED_AWAITED])),
             # Its by-products may hold the parties' private data.
-            reference=reference and Reference(reference.kind, reference.value),
+            reference=reference and Reference(reference.kind, reference.value, optimum=reference.optimum),
             verdict=verdict,
             market=market,
         )

@@ -19,6 +19,13 @@ class PowerDemand(Curve, frozen=True, kw_only=True, tag="power"):
 class Preference(ABC):
     """A preference over fractions of a given capacity, tied together by price = value′ · (1 − fraction)."""
 
+    # Each further sliver is worth less than the last.
+    diminishing = True
+
+    @abstractmethod
+    def taken(self, marginal: float) -> float:
+        """The fraction at which the marginal value has fallen to this. Only if it is `diminishing`."""
+
     @abstractmethod
     def value(self, fraction: float) -> float:
         """What the fraction is worth to the user."""
@@ -53,6 +60,10 @@ class Preference(ABC):
 class _PowerDemand(Preference):
     def __init__(self, max_price: float, exponent: float) -> None:
         self._max_price, self._exponent = max_price, exponent
+        self.diminishing = exponent < 1
+
+    def taken(self, marginal: float) -> float:
+        return 1 - math.pow(min(marginal / self._max_price, 1.0), self._exponent / (1 - self._exponent))
 
     def value(self, fraction: float) -> float:
         whole = self._max_price * self._exponent
@@ -73,6 +84,9 @@ class _LogValue(Preference):
     def __init__(self, scale: float, rate: float) -> None:
         self._scale, self._rate = scale, rate
 
+    def taken(self, marginal: float) -> float:
+        return min(max(self._scale / marginal - 1 / self._rate, 0.0), 1.0)
+
     def value(self, fraction: float) -> float:
         return self._scale * math.log1p(self._rate * fraction)
 
@@ -92,6 +106,9 @@ class _PowerValue(Preference):
 
     def __init__(self, whole: float, exponent: float) -> None:
         self._whole, self._exponent = whole, exponent
+
+    def taken(self, marginal: float) -> float:
+        return math.pow(min(self._whole * self._exponent / marginal, 1.0), 1 / (1 - self._exponent))
 
     def value(self, fraction: float) -> float:
         return self._whole * math.pow(fraction, self._exponent)

@@ -77,7 +77,7 @@ def replay(
 
 def _show(folder: "ReplayFolder") -> None:
     from ...economy.outcome import Cell, Table
-    from ..output.terminal import SHOWN_ROWS, number, say, show_table
+    from ..output.terminal import SHOWN_ROWS, floored_percent, number, say, show_table
 
     if not folder.rows:
         return
@@ -106,6 +106,8 @@ def _show(folder: "ReplayFolder") -> None:
             worst = max(gaps, key=lambda row: abs(row.gap or 0.0))
             where = f", in period {worst.period}" if _percent(worst.gap) else ""
             lines[-1] += f" The widest gap is {number(_percent(worst.gap))}%{where}."
+        if shares := [row.efficiency for row in periods if row.efficiency is not None]:
+            lines[-1] += f" The lowest efficiency is {floored_percent(min(shares))} of the optimum."
     if played := [row for row in periods if row.deals is not None]:
         deals = statistics.median_low(row.deals or 0 for row in played)
         trips = statistics.median_low(row.round_trips or 0 for row in played)

@@ -1,5 +1,6 @@
 """Numbers, lines and tables as a terminal shows them. Names stay text, and are never markup."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,4 +56,19 @@ def verdict(result: Mapping[str, Any]) -> str:
     if reference is None:
         return f"{line}, no reference"
     line += f", {reference['kind']} {number(reference['value'])}"
-    return line if gap is None else f"{line}, gap {100 * round(gap, 12) + 0.0:.3g}%"
+    if gap is not None:
+        line += f", gap {100 * round(gap, 12) + 0.0:.3g}%"
+    if (efficiency := efficiency_beside(reference, result["details"])) is not None:
+        line += f"; optimum {number(result['details']['optimum'])}, efficiency {floored_percent(efficiency)}"
+    return line
+
+
+def efficiency_beside(reference: Mapping[str, Any] | None, details: Mapping[str, Any]) -> float | None:
+    """A gap to an equilibrium says nothing of the optimum, so it is shown with this."""
+    beside = reference and reference["kind"] == "equilibrium" and "optimum" in details
+    return efficiency if beside and isinstance(efficiency := details.get("efficiency"), float) else None
+
+
+def floored_percent(fraction: float) -> str:
+    """Rounded down, so that only the whole shows as 100%."""
+    return f"{math.floor(round(1e4 * fraction, 6)) / 100:g}%"

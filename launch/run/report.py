@@ -33,6 +33,7 @@ from .reference import ReferenceSolver
 class _Details(msgspec.Struct):
     remarks: list[str] = []
     strategies: list[dict[str, Any]] = []
+    optimum: Any = None
 
 
 class _Result(msgspec.Struct, kw_only=True):

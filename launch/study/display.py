@@ -24,15 +24,18 @@ def _short(value: float) -> str:
 
 
 def show_findings(console: Console, findings: Findings) -> None:
+    measures = {"welfare": "welfare", "gap": "gap"}
+    if any(outcome.row.get("details.optimum") is not None for _, outcome in findings.done):
+        measures = {"welfare": "welfare", "gap to equilibrium": "gap", "efficiency": "details.efficiency"}
     lines: list[list[Cell]] = [
         [
             *labels.values(),
             f"{sum(bool(row['converged']) for row in rows)} of {len(rows)}",
-            *(spelled(estimate(row.get(measure) for row in rows)) for measure in ("welfare", "gap")),
+            *(spelled(estimate(row.get(measure) for row in rows)) for measure in measures.values()),
         ]
         for labels, rows in findings.groups()
     ]
-    columns = [*findings.study.axes, "converged", "welfare (95% interval)", "gap (95% interval)"]
+    columns = [*findings.study.axes, "converged", *(f"{name} (95% interval)" for name in measures)]
     show_table(console, Table(columns, lines), _SHOWN_POINTS)
     if len(lines) > _SHOWN_POINTS:
         say(console, f"… and {len(lines) - _SHOWN_POINTS} more points in summary.csv", "dim")

@@ -6,6 +6,7 @@ import shutil
 from html.parser import HTMLParser
 
 import pytest
+from markets import linear, market
 from typer.testing import CliRunner
 
 import haggler
@@ -50,6 +51,20 @@ def odd_result(tmp_path_factory):
     cost = {"kind": "power", "scale": 1, "exponent": 1}
     scenario = {"mechanism": "contracts", "nodes": [{"name": node, "cost": cost}], "users": users}
     return haggler.run(scenario, simulate=True, out=tmp_path_factory.mktemp("odd"))
+
+
+def test_an_equilibrium_is_shown_with_the_optimum_and_the_efficiency(tmp_path, trap, browser):
+    """Slopes of 1 and 2 get a third and two thirds, which is worth 5/3."""
+    browser.open(
+        report_of(
+            haggler.run(market(linear("a", 1), linear("b", 2)), simulate=True, out=tmp_path / "o").folder
+        )
+    )
+    browser.shows("#efficiency", "83.33%")
+    assert "optimum 2, efficiency 83.33%" in browser.find("#result").text
+    browser.open(report_of(trap))
+    browser.shows("#welfare", "6.65153")
+    assert not browser.find("#efficiency-figure").is_displayed()
 
 
 def test_the_slider_replays_the_papers_trap(trap, browser):

@@ -8,6 +8,13 @@ const TICKER_LINES = 5;
 const NAMED_PARTIES = 5;
 const SHOWN_SCENARIO = 200000; // characters
 
+// A gap to an equilibrium says nothing of the optimum. Rounded down, so that only the whole shows as 100%.
+function efficiencyOf(run, welfare) {
+  const { kind, optimum } = run.reference ?? {};
+  if (kind !== "equilibrium" || !optimum || welfare === null) return null;
+  return `${Math.floor((1e4 * welfare) / optimum + 1e-5) / 100}%`;
+}
+
 function drawHeading(run, present) {
   const { scene, status, frame } = run;
   const pending = (run.over || run.market) && run.frame && !run.atLatest ? "negotiating" : status?.state;
@@ -43,6 +50,10 @@ function drawHeading(run, present) {
   setText(byId("reference"), number(run.reference?.value, 6));
   const gap = verdict ? verdict.gap : run.gapOf(welfare);
   setText(byId("gap"), percent(gap !== null && Math.abs(gap) < 1e-12 ? 0 : gap));
+  const efficiency = efficiencyOf(run, welfare);
+  byId("efficiency-figure").hidden = !efficiency;
+  setText(byId("efficiency"), efficiency ?? "");
+  setText(byId("optimum"), `of the optimum ${number(run.reference?.optimum, 6)}`);
   setText(byId("round"), frame ? WHOLE.format(run.atLatest ? Math.max(status.rounds, frame.round) : frame.round) : "–");
   setText(byId("deals"), frame ? WHOLE.format(frame.deals) : "–");
 }
@@ -88,7 +99,9 @@ function resultLines(run) {
   if (!verdict) return lines;
   const against = run.reference ? `${run.reference.kind} ${number(run.reference.value, 6)}` : "no reference";
   const gap = verdict.gap === null ? "" : `, gap ${percent(Math.abs(verdict.gap) < 1e-12 ? 0 : verdict.gap)}`;
-  lines[0].append(`\nWelfare ${number(verdict.welfare, 6)}, ${against}${gap}.`);
+  const efficiency = efficiencyOf(run, verdict.welfare);
+  const best = efficiency ? `; optimum ${number(run.reference.optimum, 6)}, efficiency ${efficiency}` : "";
+  lines[0].append(`\nWelfare ${number(verdict.welfare, 6)}, ${against}${gap}${best}.`);
   lines.push(...verdict.remarks.map((remark) => element("p", "", remark.split("\n").map(visible).join("\n"))));
   if (new Set(verdict.strategies.map((entry) => entry.strategy)).size > 1) {
     for (const { strategy, role, agents, mean_utility: mean } of verdict.strategies) {

@@ -24,15 +24,21 @@ from .amendments import amended_node, check_user
 from .checks import check_wants, complete_share
 from .fairness import fair_satisfaction, summarise_wants, unfair
 from .generator import generate
-from .market import MarketEconomy, final_round
-from .summary import bids_of, game_at_end, node_of, summarise
+from .market import MarketEconomy, final_round, note_schedule
+from .summary import bids_of, game_at_end, summarise
 
 # Section 6's stopping rule, and its test of the outcome.
 PAPER_ROUNDS, PAPER_ERROR = 200, 0.01
 
 
-def _outline(scenario: Share, round_: int) -> tuple[float, list[bool]]:
-    return scenario.nodes[0].capacity_in(round_), [user.present_in(round_) for user in scenario.users]
+def _advice(scenario: Share, safe: float | None) -> str:
+    """For a `projection` that has not reached the equilibrium."""
+    chosen = {user.relaxation or scenario.rules.relaxation for user in scenario.users}
+    if AUTO in chosen:
+        return "The relaxation that users choose beforehand is tiny unless the minimum_bid is large."
+    if safe is not None and max(map(float, chosen)) >= safe * (1 - 1e-9):
+        return f"The bids may swing for ever; lower the relaxation to less than {safe:.3g}."
+    return "If the bids oscillate, lower the relaxation; if they creep, raise max_rounds."
 
 
 def _over_wants(scenario: Share, standings: Mapping[str, Standing]) -> Iterator[str]:
@@ -70,7 +76,8 @@ class ShareEconomy(MarketEconomy[Share]):
 
     def references(self, scenario: Share, seconds: float) -> Iterator[Reference]:
         if scenario.of_wants:
-            yield Reference("equilibrium", fair_satisfaction(scenario, final_round(scenario)))
+            fair = fair_satisfaction(scenario, final_round(scenario))
+            yield Reference("equilibrium", fair, optimum=fair)
         else:
             yield from super().references(scenario, seconds)
 
@@ -94,26 +101,12 @@ class ShareEconomy(MarketEconomy[Share]):
             summary = summarise_wants(scenario, ending)
         else:
             summary, _ = summarise(scenario, ending)
-        node = node_of(scenario, ending)
-        if scenario is None or node is None:
-            return summary
-        remarks, reached = summary.remarks, node.extra.get("round", 1)
-        if _outline(scenario, reached) != _outline(scenario, final_round(scenario)):
-            remarks.append("The run ended before the market's last change; the reference is for after it.")
-        elif final_round(scenario) < scenario.last_change:
-            remarks.append(f"The schedule goes on to round {scenario.last_change}, beyond max_rounds.")
-        if absent := [user.name for user in scenario.users if not user.present_in(reached)]:
-            summary.details["absent"] = absent
-            remarks.append(f"The schedule leaves out {len(absent)} of the users at the end.")
-        if "equilibrium" in summary.details:
-            error = summary.details["equilibrium"]["fraction_error"]
-            remarks.append(f"No share is further than {error:.2g} from the Nash equilibrium's.")
+        note_schedule(scenario, ending, summary)
+        if scenario is not None and (equilibrium := summary.details.get("equilibrium")):
+            error = equilibrium["fraction_error"]
+            summary.remarks.append(f"No share is further than {error:.2g} from the Nash equilibrium's.")
             if error > PAPER_ERROR and ending.status == "limit" and self.follows(scenario) == PROJECTION:
-                remarks.append(
-                    "The relaxation that users choose beforehand is tiny unless the minimum_bid is large."
-                    if scenario.rules.relaxation == AUTO
-                    else "If the bids oscillate, lower the relaxation; if they creep, raise max_rounds."
-                )
+                summary.remarks.append(_advice(scenario, equilibrium["safe_relaxation"]))
         return summary
 
     def moves_left(self, scenario: Share, ending: Ending) -> Iterator[str]:

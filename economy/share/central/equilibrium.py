@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..roots import crossing
 from ..scenario import Market
+from .optimum import greatest_welfare
 
 
 class Equilibrium(NamedTuple):
@@ -42,6 +43,14 @@ class Game:
             fractions = {name: preference.demand(total) for name, preference in preferences.items()}
         valuation = math.fsum(preferences[name].value(fraction) for name, fraction in fractions.items())
         return Equilibrium(total if any(fractions.values()) else 0.0, fractions, valuation)
+
+    def optimum(self) -> float:
+        return greatest_welfare(self.preferences.values())
+
+    def safe_relaxation(self, equilibrium: Equilibrium) -> float:
+        """Condition 5: `projection` is locally stable with any relaxation below this."""
+        served = (self.preferences[name] for name, fraction in equilibrium.fractions.items() if fraction)
+        return 2 / max(1e-200, *(preference.sensitivity(equilibrium.total) for preference in served))
 
     def gains(self, bids: Mapping[str, float]) -> dict[str, float]:
         """What each user would gain by its best other bid, if the others kept theirs."""

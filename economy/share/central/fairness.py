@@ -8,7 +8,7 @@ from ...errors import counted
 from ...outcome import Cell, Ending, Summary, Table
 from ..scenario import SEARCH_TOLERANCE, Share
 from ..wants import balancing_total
-from .summary import bids_of, complaints_of, node_of, strays_of
+from .summary import bids_of, complaints_of, efficiency_of, node_of, strays_of
 
 
 def fair_amounts(market: Share, round_: int, among: Container[str] | None = None) -> dict[str, float]:
@@ -19,9 +19,9 @@ def fair_amounts(market: Share, round_: int, among: Container[str] | None = None
     return {user.name: min(user.wants or 0.0, user.budget * level) for user in users}
 
 
-def fair_satisfaction(market: Share, round_: int) -> float:
+def fair_satisfaction(market: Share, round_: int, among: Container[str] | None = None) -> float:
     """The welfare of the fair division, which no other division exceeds."""
-    amounts = fair_amounts(market, round_)
+    amounts = fair_amounts(market, round_, among)
     served = [(u.budget, amounts[u.name] / u.wants) for u in market.users if u.wants and u.name in amounts]
     if not all(part for _, part in served):
         return 0.0
@@ -57,8 +57,10 @@ def summarise_wants(market: Share | None, ending: Ending) -> Summary:
     else:
         remarks.append(f"The users want {wanted:g} in all, and the capacity is {capacity:g}.")
         remarks.append(_shortage(ending, short, spare))
+    round_ = node.extra.get("round", 1) if node else 1
+    details |= efficiency_of(ending, fair_satisfaction(market, round_, users) if market and node else None)
     if market and node:
-        fair = fair_amounts(market, node.extra.get("round", 1), users)
+        fair = fair_amounts(market, round_, users)
         error = max((abs(users[name].load - amount) for name, amount in fair.items()), default=0.0)
         details["fair"] = {"amounts": fair, "error": error}
         remarks.append(

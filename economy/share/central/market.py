@@ -8,12 +8,13 @@ from msgspec.structs import replace
 
 from ...base import DEFAULT_TURNS, Economy
 from ...errors import InputError, quoted
-from ...outcome import Ending, Reference, Standing
+from ...outcome import Ending, Reference, Standing, Summary
 from ...records import Record, copied
 from ...slices import Layout, Plan, Slice, Stage, private_of
 from ..scenario import SEARCH_TOLERANCE, Market
 from .checks import check_market
 from .equilibrium import Game
+from .summary import node_of
 
 M = TypeVar("M", bound=Market)
 
@@ -24,6 +25,27 @@ STAGES = (Stage(name="auction", role="node"),)
 def final_round(market: Market) -> int:
     """A round in which the market is as it will be when the run ends by itself."""
     return min(market.last_change, market.rules.max_rounds or market.last_change)
+
+
+def note_schedule(market: Market | None, ending: Ending, summary: Summary) -> None:
+    """Say where the market did not end as its schedule does."""
+    if market is None or (node := node_of(market, ending)) is None:
+        return
+    remarks, reached = summary.remarks, node.extra.get("round", 1)
+    if _outline(market, reached) != _outline(market, final_round(market)):
+        remarks.append(
+            "The run ended before the market's last change; the reference is for after it, "
+            "and the optimum for before."
+        )
+    elif final_round(market) < market.last_change:
+        remarks.append(f"The schedule goes on to round {market.last_change}, beyond max_rounds.")
+    if absent := [user.name for user in market.users if not user.present_in(reached)]:
+        summary.details["absent"] = absent
+        remarks.append(f"The schedule leaves out {len(absent)} of the users at the end.")
+
+
+def _outline(market: Market, round_: int) -> tuple[float, list[bool]]:
+    return market.nodes[0].capacity_in(round_), [user.present_in(round_) for user in market.users]
 
 
 class MarketEconomy(Economy[M]):
@@ -65,7 +87,8 @@ class MarketEconomy(Economy[M]):
         return plan if scenario.rules.max_rounds else replace(plan, max_rounds=min(rounds, 2**31))
 
     def references(self, scenario: M, seconds: float) -> Iterator[Reference]:
-        yield Reference("equilibrium", Game(scenario, final_round(scenario)).equilibrium().valuation)
+        game = Game(scenario, final_round(scenario))
+        yield Reference("equilibrium", game.equilibrium().valuation, optimum=game.optimum())
 
     def regroup(self, scenario: M, ending: Ending, joined: list[Slice]) -> M | None:
         node = scenario.nodes[0].name

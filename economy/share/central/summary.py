@@ -47,13 +47,16 @@ def summarise(market: Market | None, ending: Ending) -> tuple[Summary, Equilibri
         remarks.append("Nobody is served." if node else "The node has gone, so nobody is served.")
     game = game_at_end(market, ending)
     equilibrium = game.equilibrium() if game else None
+    details |= efficiency_of(ending, game.optimum() if game else None)
     if market and game and equilibrium and game.preferences:
+        served = sum(fraction > 0 for fraction in equilibrium.fractions.values())
         error = max(abs(fractions[name] - wanted) for name, wanted in equilibrium.fractions.items())
         details["equilibrium"] = {
             "total_bid": equilibrium.total,
             "fractions": equilibrium.fractions,
             "fraction_error": error,
-            "served": sum(fraction > 0 for fraction in equilibrium.fractions.values()),
+            "served": served,
+            "safe_relaxation": game.safe_relaxation(equilibrium) if served > 1 else None,
         }
         if not equilibrium.total:
             remarks.append(f"The bids at equilibrium fall short of the minimum_bid of {game.minimum_bid:g}.")
@@ -63,6 +66,13 @@ def summarise(market: Market | None, ending: Ending) -> tuple[Summary, Equilibri
     remarks += strays_of(market, ending)
     table = Table(["user", "amount", "fraction", "bid", "value", "utility"], rows)
     return Summary(table=table, details=details, remarks=remarks), equilibrium
+
+
+def efficiency_of(ending: Ending, optimum: float | None) -> dict[str, float | None]:
+    """Both are None where a party keeps its figures; the efficiency also where there is nothing to gain."""
+    efficiency = ending.welfare / optimum if optimum and ending.welfare is not None else None
+    # Rounding must not show as more than the optimum.
+    return {"optimum": optimum, "efficiency": 1.0 if math.isclose(efficiency or 0, 1) else efficiency}
 
 
 def strays_of(market: Market | None, ending: Ending) -> list[str]:

@@ -46,6 +46,8 @@ class Metrics(Collector):
             yield GaugeMetricFamily(
                 "haggler_reference", "What the welfare is compared with.", reference.value
             )
+            if reference.optimum is not None:
+                yield GaugeMetricFamily("haggler_optimum", "Beside an equilibrium.", reference.optimum)
         loads = {name: node.load for name, node in view.ending.nodes.items()}
         yield _by_name("haggler_node_load", "What each node or link carries.", "node", loads)
 

@@ -26,3 +26,5 @@ class Measured:
     messages: int | None = None
     round_trips: float | None = None
     seconds: float | None = None
+    # Beside an equilibrium: the welfare's share of the optimum.
+    efficiency: float | None = None

@@ -8,6 +8,7 @@ from ....collector.store import Store
 from ....economy.errors import quoted
 from ...drivers.simulator import round_trip
 from ...output.log import log
+from ...output.terminal import efficiency_beside
 from ...result import Result
 from ..host import Publication
 from ..service import Service
@@ -49,6 +50,7 @@ def play(service: Service, periods: Iterable[Period]) -> Iterator[tuple[Measured
                 welfare=result.welfare,
                 reference=result.reference["value"] if result.reference else None,
                 gap=result.gap,
+                efficiency=efficiency_beside(result.reference, result.details),
                 deals=deals,
                 rounds=rounds,
                 messages=messages,
