@@ -51,7 +51,7 @@ class MyopicUser(TransitUser):
             payment = {proposer: terms.price}
             return Consent(replace(own, prices=prices | payment, accounts=booked(own.accounts, payment)))
         if not terms.accepted and prices.pop(proposer, None) == terms.price:
-            refund = {proposer: -terms.price * (1 + self.private.penalty)}
+            refund = {proposer: -terms.price * (1 if terms.waived else 1 + self.private.penalty)}
             return Consent(replace(own, prices=prices, accounts=booked(own.accounts, refund)))
         return None
 
@@ -101,6 +101,7 @@ class MyopicUser(TransitUser):
                 name in route,
                 own.prices[name] if name in broken else None,
                 offers.get(name),
+                True,
             )
             for name in (*broken, *offers, *switched)
             if name in self.peers

@@ -6,8 +6,15 @@ from functools import cached_property
 from msgspec.structs import replace
 
 from ...economy.contracts.bills import cost_shares
-from ...economy.contracts.scenario import BILL, BILLING_DEPTH, JOINT_DEPTH, REVIEW, NodePrivate, fits
-from ...economy.contracts.selection import best_selection
+from ...economy.contracts.scenario import (
+    BILL,
+    BILLING_DEPTH,
+    CHOOSE_FREELY,
+    JOINT_DEPTH,
+    REVIEW,
+    NodePrivate,
+    fits,
+)
 from ...economy.outcome import Standing
 from ...protocol.contracts import (
     Bill,
@@ -20,15 +27,15 @@ from ...protocol.contracts import (
     RoomRequest,
     Tariff,
     TariffRequest,
-    Verdict,
     Withdraw,
 )
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, Negotiator, claim, propose
 from ..strategy import checked
-from .accounts import among, billed, booked
+from .accounts import among, billed
 from .billing import I_BILL, WHO_BILLS, BillingPeers, changed_bills
 from .group import best_group_move
+from .myopic_node import MyopicChoices
 from .node_holdings import Contract, NodeHoldings
 from .strategy import ContractsNode
 
@@ -39,8 +46,10 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     strategy_type = ContractsNode
     _load_cache: tuple[NodeHoldings | None, float] = (None, 0.0)
     _tariff_cache: tuple[dict[str, Contract] | None, dict[str, Tariff]] = (None, {})
-    # The holdings at which its last turn found nothing to change.
-    _idle_at: NodeHoldings | None = None
+
+    @cached_property
+    def _myopic(self) -> MyopicChoices:
+        return MyopicChoices(self, self._price)
 
     @cached_property
     def _billing(self) -> BillingPeers:
@@ -55,13 +64,13 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         return Standing(utility=received - cost, paid=0.0 - received, worth=-cost, load=load, extra=extra)
 
     def answer(self, asker: str, question: Body) -> Body | None:
+        if isinstance(question, EstimateRequest):
+            return self._myopic.estimate(asker, question.traffic)
         if isinstance(question, QuoteRequest):
             if question == WHO_BILLS:
                 return I_BILL
             load = self._load()
             return Quote(tuple([self._price(load, change) for change in question.changes]))
-        if isinstance(question, EstimateRequest):
-            return Quote((self._estimate(asker, question.traffic),))
         if isinstance(question, TariffRequest):
             return self._tariffs().get(asker)
         if isinstance(question, RoomRequest):
@@ -72,14 +81,14 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         if isinstance(terms, Reroute):
             return self._reroute(proposer, terms)
         if isinstance(terms, Revise):
-            return self._revise(proposer, terms)
+            return self._myopic.revise(proposer, terms)
         if isinstance(terms, Withdraw) and self.setting.standing:
             return Consent(self.holdings.lapsed_but_for(self.holdings.users() - {proposer}))
         return None
 
     def turn(self, turn: Turn) -> Moves[bool]:
         if turn.stage not in (BILL, REVIEW):
-            return (yield from self._choose())
+            return (yield from self._myopic.choose(turn.stage == CHOOSE_FREELY))
         if turn.depth >= BILLING_DEPTH or turn.last:
             return (yield from self._bill())
         leads = self.setting.standing and (turn.stage, turn.depth) == (REVIEW, JOINT_DEPTH)
@@ -116,43 +125,6 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
             after = replace(own, accounts=billed(own.accounts, bills))
             yield from propose(after, {user: Bill(amount) for user, amount in bills.items()})
         return True
-
-    def _choose(self) -> Moves[bool]:
-        """Stage 2 of `myopic`. Users report at stage 3 whether anything has changed."""
-        own = self.holdings
-        evicts = self.private.evictions
-        breakable = {user: c for user, c in own.contracts.items() if evicts and c.price is not None}
-        if own is self._idle_at or not (breakable or own.offers):
-            return False
-        penalty = self.private.penalty
-        items = [
-            (contract.traffic, (contract.price or 0.0) * (1 + penalty)) for contract in breakable.values()
-        ]
-        items += [(offer.traffic, offer.price or 0.0) for offer in own.offers.values()]
-        fixed = math.fsum(c.traffic for user, c in own.contracts.items() if user not in breakable)
-        selection = best_selection(self.private.cost, self.private.capacity, fixed, items)
-        users = [*breakable, *own.offers]
-        chosen = {users[index] for index in selection.chosen}
-        verdicts = {
-            user: Verdict(False, c.price or 0.0) for user, c in breakable.items() if user not in chosen
-        }
-        verdicts |= {user: Verdict(True, o.price or 0.0) for user, o in own.offers.items() if user in chosen}
-        if not verdicts and not own.offers:
-            self._idle_at = own
-            return False
-        if self.name in (yield from claim(verdicts)):
-            return True
-        contracts = {user: contract for user, contract in own.contracts.items() if user not in verdicts}
-        contracts |= {user: offer for user, offer in own.offers.items() if user in chosen}
-        income = {user: v.price if v.accepted else -v.price * (1 + penalty) for user, v in verdicts.items()}
-        after = replace(
-            own,
-            contracts=contracts,
-            offers={},
-            approximate=own.approximate or not selection.exact,
-            accounts=booked(own.accounts, income),
-        )
-        return not (yield from propose(after, verdicts))
 
     def mend(self) -> Moves[bool]:
         """Stop carrying users who have gone. What they paid stays paid, except in a standing market."""
@@ -208,25 +180,6 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         saving = cost.at(load) - (cost.at(after) if after > 1e-12 * load else 0.0)
         return -checked(self.strategy.refund(saving, load), "refund")
 
-    def _estimate(self, user: str, traffic: float) -> float | None:
-        """The marginal cost as the user believes it to be; its errors stay the same all through a run."""
-        kind, level = self.private.uncertainty, self.private.uncertainty_level
-        others = {
-            other: contract.traffic for other, contract in self.holdings.contracts.items() if other != user
-        }
-        if kind == "contracts":
-            others = {
-                other: load for other, load in others.items() if self.random(user, other).random() >= level
-            }
-        elif kind == "traffic":
-            others = {
-                o: load * self.random(user, o).uniform(1 - level, 1 + level) for o, load in others.items()
-            }
-        price = self._price(math.fsum(others.values()), traffic)
-        if price is not None and kind == "costs":
-            price *= self.random(user).uniform(1 - level, 1 + level)
-        return price
-
     def _reroute(self, proposer: str, terms: Reroute) -> Consent[NodeHoldings] | None:
         own, change = self.holdings, 0.0
         for user, traffic in terms.traffic.items():
@@ -237,26 +190,3 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         passed_on = {proposer: -math.fsum(terms.transfers.values())}
         after = own.carrying(terms.traffic, {proposer: terms.payment}, passed_on, terms.transfers)
         return Consent(after, needs=tuple({**terms.traffic, **terms.transfers}))
-
-    def _revise(self, user: str, terms: Revise) -> Consent[NodeHoldings] | None:
-        own = self.holdings
-        contracts, offers, flowing = dict(own.contracts), dict(own.offers), dict(own.flowing)
-        accounts = own.accounts
-        if terms.breaks is not None:
-            if user not in contracts or contracts.pop(user).price != terms.breaks:
-                return None
-            accounts = booked(accounts, {user: -terms.breaks * (1 - self.private.penalty)})
-        if terms.offer is not None:
-            if user in contracts:
-                return None
-            offers[user] = Contract(terms.traffic, terms.offer)
-        if not terms.flowing:
-            flowing.pop(user, None)
-        elif user in contracts:
-            flowing[user] = contracts[user].traffic
-        elif user not in flowing:
-            return None
-        myopic = own.myopic if user in own.myopic else own.myopic | {user: None}
-        return Consent(
-            NodeHoldings(contracts, offers, flowing, own.received, own.approximate, accounts, myopic)
-        )

@@ -22,9 +22,10 @@ class NodeHoldings(msgspec.Struct, frozen=True):
     # Payments from before it kept accounts, which no bill can replace.
     received: float = 0.0
     approximate: bool = False
-    # What each user has paid it, net; and those among them whose payments are a `myopic` user's.
+    # What each user has paid it, net; and those among them whose payments are a `myopic` user's, each
+    # with whether it can do without the node's penalty.
     accounts: dict[str, float] = {}
-    myopic: dict[str, None] = {}
+    myopic: dict[str, bool | None] = {}
 
     def carrying(self, traffic: Mapping[str, float], *payments: Mapping[str, float]) -> "NodeHoldings":
         """With new `buyback` contracts for these users, or none at a traffic of 0."""

@@ -14,6 +14,8 @@ Uncertainty = Literal["contracts", "traffic", "costs"]
 
 # The stages of a round.
 MOVE, CHOOSE, RELEASE, SETTLE = "move", "choose", "release", "settle"
+# CHOOSE, where a node pays no penalty.
+CHOOSE_FREELY = "choose-freely"
 # The nodes' stage under final billing. In REVIEW, those of a standing market also look for group moves.
 BILL, REVIEW = "bill", "review"
 # The depths of `buyback` after that of single moves.
@@ -33,8 +35,10 @@ class ContractRules(Rules, frozen=True, kw_only=True):
     partners: Annotated[int, Meta(ge=0)] | None = None
     # buyback: bills follow from the final loads, or are what each move cost when it was made.
     billing: Literal["final", "incremental"] = "final"
-    # myopic: the share of its price that whoever breaks a contract pays.
+    # myopic: the share of its price that a user pays for breaking a contract (section IV-C).
     penalty: NonNegative = 0.0
+    # myopic: whether a node pays it too.
+    nodes_pay_penalty: bool = False
     # myopic: whether a node may break a contract, as section IV-A says, or never does, as the proof
     # of Proposition 16 assumes.
     evictions: bool = True

@@ -13,8 +13,9 @@ from msgspec.structs import replace
 from ...economy.errors import RunError
 from ...economy.records import convert
 from ...economy.scenario import Scenario
+from ...economy.slices import Plan
 from ..catalogue import mechanisms
-from ..storage.files import write_json
+from ..storage.files import read_if_written, write_json
 from ..storage.folder import RunFolder
 from ..storage.journal import Journal
 from .figures import Edits, Figures
@@ -70,7 +71,10 @@ class Registry:
         self._journal.past.clear()
         if last:
             stored = last[StoredFigures]
-            scenario = convert(stored.scenario, mechanisms.economy_of(opening.mechanism).scenario_type)
+            economy = mechanisms.economy_of(opening.mechanism)
+            scenario = convert(stored.scenario, economy.scenario_type)
+            if begun := read_if_written(folder.plan, Plan):
+                scenario = replace(scenario, rules=replace(scenario.rules, **economy.rules_begun_with(begun)))
             self._adopt(Figures(stored.epoch, scenario, stored.absent, pace, stored.forgotten), last[Tokens])
         else:
             figures = Figures(0, opening, (), pace)

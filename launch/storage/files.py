@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from ...economy.errors import InputError
+from ...economy.slices import Plan, Slice
 
 T = TypeVar("T")
 # How a file system says that it has no such way to flush, as opposed to a flush that failed.
@@ -89,6 +90,9 @@ def plain_data(value: object) -> Any:
 def change_since(path: Path, record: object) -> str | None:
     """How a record differs from the one saved. A field that the saving release lacked is no change."""
     saved, now = read_if_written(path, dict[str, Any]) or {}, plain_data(record)
+    if isinstance(record, Plan | Slice) and isinstance(saved.get("rules"), dict):
+        # These list every run-wide rule that their release knew.
+        now["rules"] = {key: now["rules"].get(key) for key in saved["rules"]}
     return _difference(saved, {key: now.get(key) for key in saved}, "")
 
 

@@ -78,6 +78,8 @@ class Revise(Body, frozen=True, tag="revise"):
     # The price of the contract that the user breaks.
     breaks: Finite | None = None
     offer: NonNegative | None = None
+    # The user knows `Verdict.waived`. One that does not is always paid the penalty, since it books it.
+    waives: bool = False
 
 
 class Verdict(Body, frozen=True, tag="verdict"):
@@ -85,6 +87,8 @@ class Verdict(Body, frozen=True, tag="verdict"):
 
     accepted: bool
     price: Finite
+    # The node pays back the price, but no penalty.
+    waived: bool = False
 
 
 class TariffRequest(Body, frozen=True, tag="tariff_request"):

@@ -82,18 +82,24 @@ def test_proposition_17_it_stays_in_the_trap_at_any_concurrency(rules):
     assert result.welfare == pytest.approx(5)
 
 
-def test_a_node_that_breaks_a_contract_pays_the_penalty():
+@pytest.mark.parametrize("penalty", [0.5, 2])
+def test_a_node_that_breaks_a_contract_pays_back_only_the_price(penalty):
+    # u1 pays 1 and u2 offers 3. With u2 alone the node earns 3 − 1, and with both 4 − 4.
+    result = myopic(one_node(2), penalty=penalty, max_rounds=2, **ONE_AT_A_TIME)
+    assert result.allocation == {"u1": None, "u2": ["n"]}
+    assert {name: agent["paid"] for name, agent in result.agents.items()} == {"u1": 0, "u2": 3, "n": -3}
+
+
+def test_under_the_other_reading_a_node_pays_the_penalty_too():
     # u1 pays 1 and u2 offers 3. With u2 alone the node earns 3 − 1 − 0.5, and with both 4 − 4.
-    result = myopic(one_node(2), penalty=0.5, max_rounds=2, **ONE_AT_A_TIME)
+    result = myopic(one_node(2), penalty=0.5, nodes_pay_penalty=True, max_rounds=2, **ONE_AT_A_TIME)
     assert result.allocation == {"u1": None, "u2": ["n"]}
     assert {name: agent["paid"] for name, agent in result.agents.items()} == {"u1": -0.5, "u2": 3, "n": -2.5}
 
 
-def test_a_high_enough_penalty_keeps_a_contract():
-    assert myopic(one_node(2), penalty=2, max_rounds=2, **ONE_AT_A_TIME).allocation == {
-        "u1": ["n"],
-        "u2": ["n"],
-    }
+def test_a_high_enough_penalty_on_nodes_keeps_a_contract():
+    result = myopic(one_node(2), penalty=2, nodes_pay_penalty=True, max_rounds=2, **ONE_AT_A_TIME)
+    assert result.allocation == {"u1": ["n"], "u2": ["n"]}
 
 
 def test_a_user_who_knows_none_of_a_nodes_contracts_offers_too_little():

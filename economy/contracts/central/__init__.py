@@ -18,6 +18,7 @@ from ..scenario import (
     BILL,
     BILLING_DEPTH,
     CHOOSE,
+    CHOOSE_FREELY,
     MOVE,
     RELEASE,
     REVIEW,
@@ -46,8 +47,15 @@ class ContractsEconomy(Economy[Contracts]):
     scenario_type = Contracts
     strategies = ("buyback", "myopic")
     adopts = (Network,)
-    run_wide_rules = ("penalty", "evictions", "uncertainty", "uncertainty_level", "billing")
-    former_defaults = (("billing", "incremental"),)
+    run_wide_rules = (
+        "penalty",
+        "nodes_pay_penalty",
+        "evictions",
+        "uncertainty",
+        "uncertainty_level",
+        "billing",
+    )
+    former_defaults = (("billing", "incremental"), ("nodes_pay_penalty", True))
 
     def complete(self, scenario: Contracts) -> Contracts:
         from .paths import complete
@@ -106,9 +114,10 @@ class ContractsEconomy(Economy[Contracts]):
                 unplayable=("myopic",),
                 reach=REACH,
             )
+        choose = CHOOSE if scenario.rules.nodes_pay_penalty else CHOOSE_FREELY
         stages = [
             Stage(name=MOVE),
-            Stage(name=CHOOSE, role="node", chosen=False),
+            Stage(name=choose, role="node", chosen=False),
             Stage(name=SETTLE, chosen=False),
         ]
         if any(node.capacity is not None for node in scenario.nodes):

@@ -1,0 +1,117 @@
+"""A node's dealings with `myopic` users: its estimates, their offers, and stage 2 of section IV-A."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from ...economy.contracts.scenario import NodePrivate
+from ...economy.contracts.selection import best_selection
+from ...protocol.contracts import Quote, Revise, Verdict
+from ..negotiator import Consent, Moves, Negotiator, claim, propose
+from .accounts import booked
+from .node_holdings import Contract, NodeHoldings
+from .strategy import ContractsNode
+
+# A run that never settles keeps coming back to the same loads and offers, so a node remembers so many.
+_REMEMBERED = 1024
+
+
+class MyopicChoices:
+    """`price` gives what the node charges at a load for more traffic."""
+
+    def __init__(
+        self,
+        node: Negotiator[NodePrivate, NodeHoldings, ContractsNode],
+        price: Callable[[float, float], float | None],
+    ) -> None:
+        self._node, self._private = node, node.private
+        remembered = functools.lru_cache(_REMEMBERED)
+        # A plug-in's price may be random.
+        self._price = remembered(price) if type(node.strategy) is ContractsNode else price
+        self._select = remembered(functools.partial(best_selection, node.private.cost, node.private.capacity))
+        # A user's errors stay the same all through a run.
+        self._luck = remembered(lambda *whose: node.random(*whose).random())
+        # The holdings at which its last turn found nothing to change.
+        self._idle_at: NodeHoldings | None = None
+
+    def estimate(self, user: str, traffic: float) -> Quote:
+        """The marginal cost as the user believes it to be."""
+        kind, contracts = self._private.uncertainty, self._node.holdings.contracts
+        if kind == "contracts":
+            level = self._private.uncertainty_level
+            loads = [c.traffic for o, c in contracts.items() if o != user and self._luck(user, o) >= level]
+        elif kind == "traffic":
+            loads = [c.traffic * self._error(user, o) for o, c in contracts.items() if o != user]
+        else:
+            loads = [contract.traffic for other, contract in contracts.items() if other != user]
+        price = self._price(math.fsum(loads), traffic)
+        if kind == "costs" and price is not None:
+            price *= self._error(user)
+        return Quote((price,))
+
+    def _error(self, *whose: str) -> float:
+        low, high = 1 - self._private.uncertainty_level, 1 + self._private.uncertainty_level
+        return low + (high - low) * self._luck(*whose)
+
+    def revise(self, user: str, terms: Revise) -> Consent[NodeHoldings] | None:
+        own = self._node.holdings
+        contracts, offers, flowing, accounts = own.contracts, own.offers, own.flowing, own.accounts
+        if terms.breaks is not None:
+            contracts = contracts.copy()
+            if user not in contracts or contracts.pop(user).price != terms.breaks:
+                return None
+            accounts = booked(accounts, {user: -terms.breaks * (1 - self._private.penalty)})
+        if terms.offer is not None:
+            if user in contracts:
+                return None
+            offers = {**offers, user: Contract(terms.traffic, terms.offer)}
+        if terms.flowing:
+            if user in contracts:
+                flowing = {**flowing, user: contracts[user].traffic}
+            elif user not in flowing:
+                return None
+        elif user in flowing:
+            flowing = flowing.copy()
+            del flowing[user]
+        myopic = own.myopic if own.myopic.get(user) is terms.waives else {**own.myopic, user: terms.waives}
+        return Consent(
+            NodeHoldings(contracts, offers, flowing, own.received, own.approximate, accounts, myopic)
+        )
+
+    def choose(self, freely: bool) -> Moves[bool]:
+        """Keep the most profitable contracts and offers. Users report at stage 3 what has changed."""
+        own, private = self._node.holdings, self._private
+        if own is self._idle_at:
+            return False
+        # For each, the terms of a change, and the money that depends on it.
+        stakes: list[tuple[str, bool, float, bool]] = []
+        items: list[tuple[float, float]] = []
+        fixed = []
+        for user, contract in own.contracts.items():
+            if (price := contract.price) is None or not private.evictions:
+                fixed.append(contract.traffic)
+            else:
+                waived = freely and own.myopic.get(user) is True
+                stakes.append((user, False, price, waived))
+                items.append((contract.traffic, price if waived else price * (1 + private.penalty)))
+        for user, offer in own.offers.items():
+            stakes.append((user, True, offer.price or 0.0, False))
+            items.append((offer.traffic, offer.price or 0.0))
+        chosen, exact = self._select(math.fsum(fixed), tuple(items))
+        contracts, accounts, verdicts = own.contracts.copy(), own.accounts.copy(), {}
+        for index, (user, offered, price, waived) in enumerate(stakes):
+            if (index in chosen) is offered:
+                verdicts[user] = Verdict(offered, price, waived)
+                if offered:
+                    contracts[user] = own.offers[user]
+                else:
+                    del contracts[user]
+                accounts[user] = accounts.get(user, 0.0) + (price if offered else -items[index][1])
+        if not verdicts and not own.offers:
+            self._idle_at = own
+            return False
+        if self._node.name in (yield from claim(verdicts)):
+            return True
+        approximate = own.approximate or not exact
+        after = NodeHoldings(contracts, {}, own.flowing, own.received, approximate, accounts, own.myopic)
+        return not (yield from propose(after, verdicts))
