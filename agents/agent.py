@@ -212,10 +212,7 @@ class Agent:
         try:
             self._participant.receive(now, sender, message)
         except Exception as error:
-            by_strategy = isinstance(error, StrategyError) or any(
-                frame.f_locals.get("self") is self.negotiator.strategy
-                for frame, _ in traceback.walk_tb(error.__traceback__)
-            )
+            by_strategy = _raised_by(self.negotiator.strategy, error)
             if self._strict and not by_strategy:
                 raise
             if by_strategy or not isinstance(message, Ask | Prepare):
@@ -276,6 +273,11 @@ class Agent:
             self.effects.ending = (DROPPED_STATUS, f"{finish.status} by the broker: {finish.reason}")
         else:
             self.effects.ending = (0, finish.reason or finish.status)
+
+
+def _raised_by(strategy: object, error: Exception) -> bool:
+    frames = traceback.walk_tb(error.__traceback__)
+    return isinstance(error, StrategyError) or any(f.f_locals.get("self") is strategy for f, _ in frames)
 
 
 def _ignore(*_: object) -> None:

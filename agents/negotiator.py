@@ -21,14 +21,12 @@ H = TypeVar("H", bound=msgspec.Struct)
 S = TypeVar("S", bound=Strategy)
 
 
-@dataclass(slots=True)
-class Asking:
+class Asking(msgspec.Struct):
     questions: Mapping[str, Body]
     expected: type[Body]
 
 
-@dataclass(slots=True)
-class Claiming:
+class Claiming(msgspec.Struct):
     parties: tuple[str, ...]
 
 

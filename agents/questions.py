@@ -2,9 +2,10 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from types import GeneratorType
 from typing import Any
+
+import msgspec
 
 from ..protocol import limits
 from ..protocol.machine import Effects, Retry
@@ -14,13 +15,16 @@ from .negotiator import Asking, Moves, Negotiator
 Resume = Callable[[float, dict[str, Body]], None]
 
 
-@dataclass(slots=True)
-class _Poll:
+class _Poll(msgspec.Struct):
     asking: Asking
     waiting: dict[str, Ask[Body]]
     answers: dict[str, Body]
     retry: Retry
     resume: Resume
+
+    def in_order(self) -> dict[str, Body]:
+        answers = self.answers
+        return {name: answers[name] for name in self.asking.questions if name in answers}
 
 
 class Questions:
@@ -50,15 +54,18 @@ class Questions:
 
     def put(self, now: float, asking: Asking, resume: Resume) -> int:
         """Send the questions and return their id, or 0 if nobody is there to ask."""
-        present = self.negotiator.peers
+        present, effects, waiting = self.negotiator.peers, self._effects, {}
         self._next_id = poll_id = self._next_id + 1
-        waiting = {name: Ask(poll_id, body) for name, body in asking.questions.items() if name in present}
+        for name, body in asking.questions.items():
+            if name in present:
+                waiting[name] = ask = Ask(poll_id, body)
+                effects.sends.append((name, ask))
         if not waiting:
             return 0
-        self._effects.sends += waiting.items()
-        retry = Retry(self._effects, self._retry_seconds)
-        retry.start(now)
-        self.polls[poll_id] = _Poll(asking, waiting, {}, retry, resume)
+        due = now + self._retry_seconds
+        if due < effects.wake_at:
+            effects.wake_at = due
+        self.polls[poll_id] = _Poll(asking, waiting, {}, Retry(effects, self._retry_seconds, due), resume)
         return poll_id
 
     def take(self, now: float, sender: str, answer: Answer[Body]) -> None:
@@ -75,8 +82,8 @@ class Questions:
             # While answers keep coming, the rest are slow rather than lost.
             poll.retry.due = now + self._retry_seconds
         else:
-            answers = self.polls.pop(answer.id).answers
-            poll.resume(now, {name: answers[name] for name in poll.asking.questions if name in answers})
+            del self.polls[answer.id]
+            poll.resume(now, poll.answers if len(poll.answers) < 2 else poll.in_order())
 
     def absent(self) -> list[tuple[str, Answer[Body]]]:
         """Empty answers on behalf of those who are no longer there."""
@@ -97,7 +104,7 @@ class Questions:
 
     def answer(self, now: float, asker: str, ask: Ask[Body]) -> None:
         reply: Any = self.negotiator.answer(asker, ask.body)
-        if not isinstance(reply, GeneratorType):
+        if type(reply) is not GeneratorType:
             self._effects.sends.append((asker, Answer(ask.id, reply)))
         elif len(self._answering) >= limits.OPEN_CONVERSATIONS:
             self._effects.rejected["flood"] += 1

@@ -1,4 +1,4 @@
-"""The floors: a hub with bidders and a fork server, on pyzmq and msgpack alone."""
+"""The baseline for a start: a fork server, on pyzmq and msgpack alone."""
 
 import gc
 import os
@@ -10,10 +10,10 @@ from collections.abc import Callable
 import msgpack
 import zmq
 
-BIDDERS, ROUNDS, AGENTS = 15, 2000, 100
+AGENTS = 100
 
 
-def _fork(count: int, child: Callable[[int, "zmq.Socket[bytes]"], None]) -> "zmq.Socket[bytes]":
+def fork(count: int, child: Callable[[int, "zmq.Socket[bytes]"], None]) -> "zmq.Socket[bytes]":
     """Fork children that each connect to the socket returned."""
     reader, writer = os.pipe()
     gc.freeze()
@@ -31,34 +31,11 @@ def _fork(count: int, child: Callable[[int, "zmq.Socket[bytes]"], None]) -> "zmq
     return hub
 
 
-def _dismiss(hub: "zmq.Socket[bytes]", routes: list[bytes]) -> None:
+def dismiss(hub: "zmq.Socket[bytes]", routes: list[bytes]) -> None:
     for route in routes:
         hub.send_multipart([route, msgpack.packb(None)])
     for _ in routes:
         os.wait()
-
-
-def hub_rounds_a_second() -> float:
-    def bidder(place: int, socket: "zmq.Socket[bytes]") -> None:
-        bid, max_price = 0.1, (place + 1) / BIDDERS
-        socket.send(msgpack.packb({"bid": bid}))
-        while (report := msgpack.unpackb(socket.recv())) is not None:
-            share = bid / report["total"]
-            bid = max(share * max_price * (1 - share), 1e-9)
-            socket.send(msgpack.packb({"bid": bid}))
-
-    hub = _fork(BIDDERS, bidder)
-    bids = {hub.recv(): msgpack.unpackb(hub.recv())["bid"] for _ in range(BIDDERS)}
-    started = time.perf_counter()
-    for _ in range(ROUNDS):
-        report = msgpack.packb({"total": sum(bids.values())})
-        for route in bids:
-            hub.send(route, zmq.SNDMORE)
-            hub.send(report)
-        bids = {hub.recv(): msgpack.unpackb(hub.recv())["bid"] for _ in range(BIDDERS)}
-    seconds = time.perf_counter() - started
-    _dismiss(hub, list(bids))
-    return ROUNDS / seconds
 
 
 def fork_server_seconds() -> float:
@@ -72,10 +49,10 @@ def _serve() -> None:
         socket.send(msgpack.packb({"hello": place}))
         socket.recv()
 
-    hub = _fork(AGENTS, child)
+    hub = fork(AGENTS, child)
     routes = [hub.recv_multipart()[0] for _ in range(AGENTS)]
     print(time.monotonic(), flush=True)
-    _dismiss(hub, routes)
+    dismiss(hub, routes)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,9 @@ from haggler.launch.storage.files import read_json
 from haggler.launch.storage.folder import Processes, RunFolder
 
 from . import barter_baseline
-from .bare import AGENTS, BIDDERS, ROUNDS
+from .bare import AGENTS
+from .hub import BIDDERS, ROUNDS, SLOW_RELAXATION
+from .ring import cpu_seconds
 
 _IDLE_SECONDS = 10
 
@@ -31,9 +33,14 @@ def _run(source: object = None, **settings: Any) -> haggler.Result:
     return result
 
 
-def share_rounds_a_second() -> float:
-    rules = {"tolerance": 0, "max_rounds": ROUNDS}
+def share_rounds_a_second(deals: bool) -> float:
+    """With a deal in every round, or with the few that the default rules make."""
+    rules: dict[str, float] = {"tolerance": 0, "max_rounds": ROUNDS}
+    if deals:
+        rules |= {"settle_every": 1, "relaxation": SLOW_RELAXATION}
     result = _run(mechanism="share", strategy="projection", agents=BIDDERS, rules=rules)
+    if result.rounds != ROUNDS or (deals and result.deals != ROUNDS):
+        raise RuntimeError(f"the run made {result.deals} deals in {result.rounds} rounds")
     return result.rounds / result.seconds["negotiation"]
 
 
@@ -88,9 +95,3 @@ def idle_agents() -> list[float]:
             run.stop.set()
             runner.join()
     return [memory, 100 * statistics.fmean(used) / _IDLE_SECONDS]
-
-
-def cpu_seconds(process: psutil.Process) -> float:
-    """Linux's scheduler counts nanoseconds, where the usual figures count hundredths of a second."""
-    tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
-    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9

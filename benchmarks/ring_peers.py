@@ -9,12 +9,12 @@ from typing import Any
 
 import msgpack
 
-from .ring import SECONDS, SIZE, pairs_a_second
+from .ring import SECONDS, SIZE, forked, measured
 
 _WARM_UP_SECONDS = 2.0
 
 
-def mango() -> float:
+def mango() -> list[float]:
     """A container in each process, msgpack in place of its JSON codec, and a bare task for each send."""
     import mango as library
 
@@ -52,10 +52,10 @@ def mango() -> float:
             await asyncio.sleep(end + 0.2 - time.monotonic())
         return count
 
-    return pairs_a_second(lambda *arguments: asyncio.run(member(*arguments)), _WARM_UP_SECONDS)
+    return forked(lambda *arguments: asyncio.run(member(*arguments)), _WARM_UP_SECONDS)
 
 
-def osbrain() -> float:
+def osbrain() -> list[float]:
     """PUSH and PULL sockets, since its requests block, carrying raw msgpack."""
     # Its name server would otherwise listen for broadcasts on every interface.
     os.environ["PYRO_NS_BCHOST"] = "127.0.0.1"
@@ -85,7 +85,11 @@ def osbrain() -> float:
                 agent.set_attr(count=0, span=(start, start + SECONDS))
             for agent in agents:
                 agent.send("asks", msgpack.packb({"type": "ask", "id": 0, "changes": [5.0]}))
-            time.sleep(start + SECONDS + 0.2 - time.monotonic())
-            return float(sum(agent.get_attr("count") for agent in agents)) / SECONDS
+
+            def counts() -> list[int]:
+                time.sleep(start + SECONDS + 0.2 - time.monotonic())
+                return [agent.get_attr("count") for agent in agents]
+
+            return measured(start, counts)
         finally:
             names.shutdown()

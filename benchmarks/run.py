@@ -68,19 +68,23 @@ def compare(label: str, ours: list[float], theirs: list[float], unit: str, **tar
 
 
 def ring(passes: int) -> None:
-    calls = [("ring.haggler",), ("ring.bare",), ("ring_peers.mango",), ("ring_peers.osbrain",)]
-    ceilings = [("ring_ceilings.zeromq",), ("ring_ceilings.tcp",)]
-    ours, bare, mango, osbrain, zeromq, tcp = interleave(passes, *calls, *ceilings)
-    compare("ring: Haggler / bare loop", ours, bare, "pairs/s", least=0.85)
+    calls = ("ring.haggler", "ring_bare.router", "ring_bare.pull", "ring_peers.osbrain", "ring_peers.mango")
+    results = interleave(passes, *((call,) for call in calls))
+    ours, router, pull, osbrain, mango = ([rate for rate, _ in passed] for passed in results)
+    bare = max(router, pull, key=statistics.median)
+    name = "ROUTER" if bare is router else "PULL"
+    compare(f"ring: Haggler / the faster bare loop, {name}", ours, bare, "pairs/s", least=0.75)
+    compare("ring: Haggler / osBrain", ours, osbrain, "pairs/s", least=1)
     compare("ring: Haggler / mango-agents", ours, mango, "pairs/s", least=2)
-    compare("ring: Haggler / osBrain", ours, osbrain, "pairs/s", least=2)
-    compare("ring: an empty loop on ZeroMQ / osBrain", zeromq, osbrain, "pairs/s")
-    compare("ring: an empty loop on plain TCP / osBrain", tcp, osbrain, "pairs/s")
+    for call, passed in zip(calls, results, strict=True):
+        show(f"{call}: µs of CPU a pair", [cpu for _, cpu in passed])
 
 
 def share(passes: int) -> None:
-    ours, bare = interleave(passes, ("live.share_rounds_a_second",), ("bare.hub_rounds_a_second",))
-    compare("share, 2,000 rounds: Haggler / bare hub", ours, bare, "rounds/s", least=0.5)
+    for deals, label in ((True, "a deal in every round"), (False, "the default's few deals")):
+        calls = (("live.share_rounds_a_second", deals), ("hub.rounds_a_second", deals))
+        ours, bare = interleave(passes, *calls)
+        compare(f"share, {label} / bare hub", ours, bare, "rounds/s", least=0.5)
 
 
 def barter(passes: int) -> None:

@@ -10,7 +10,7 @@ import psutil
 
 import haggler
 
-from .live import cpu_seconds
+from .ring import cpu_seconds
 from .served import CAPACITY, jump, served, services
 
 _CHANGES = 60

@@ -59,19 +59,19 @@ class Machine(Protocol):
         """Records that can replace the whole journal."""
 
 
-class Retry:
-    """Says when to repeat something unanswered, waiting longer each time."""
+class Retry(msgspec.Struct, gc=False):
+    """Says when to repeat something unanswered, waiting longer each time.
 
-    __slots__ = ("_effects", "_first", "_wait", "due")
+    Every question makes one, and a struct is made without a call to Python code.
+    """
 
-    def __init__(self, effects: Effects, first_wait: float) -> None:
-        self._effects = effects
-        self._first = self._wait = first_wait
-        self.due = math.inf
+    _effects: Effects
+    _first: float
+    due: float = math.inf
+    _wait: float = 0.0
 
     def start(self, now: float) -> None:
-        self._wait = self._first
-        self.due = now + self._first
+        self.due, self._wait = now + self._first, 0.0
         self._effects.wake_by(self.due)
 
     def stop(self) -> None:
@@ -81,7 +81,7 @@ class Retry:
         """To be called on every Tick, since it also asks for the next one."""
         fired = now >= self.due
         if fired:
-            self._wait = min(self._wait * 1.5, self._first * BACKOFF)
+            self._wait = min((self._wait or self._first) * 1.5, self._first * BACKOFF)
             self.due = now + self._wait
         self._effects.wake_by(self.due)
         return fired

@@ -34,18 +34,18 @@ def drive(
         elif stop is not None and stop.is_set():
             received, stop = ("", Quit()), None
         else:
-            received = transport.receive(min(due - now, longest))
+            received = transport.receive(due - now if due - now < longest else longest)
         now = clock() - paused
         if now > due + _PAUSE_SECONDS:
             now, paused = due, paused + now - due
         if received:
             machine.handle(now, received[0], received[1])
-        if effects.records and journal is not None:
-            if journal.full:
+        if effects.records:
+            if journal is not None and journal.full:
                 journal.rewrite(machine.checkpoint(), effects.durable)
-            else:
+            elif journal is not None:
                 journal.append(effects.records, effects.durable)
-        effects.records.clear()
+            effects.records.clear()
         while effects.directory:
             transport.learn(effects.directory.pop(0))
         for recipient, message in effects.sends:
