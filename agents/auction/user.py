@@ -2,7 +2,8 @@
 
 from msgspec.structs import replace
 
-from ...economy.auction.scenario import UserPrivate
+from ...economy.auction.scenario import BAYES, UserPrivate
+from ...economy.outcome import Standing
 from ...protocol.auction import Offer, Reopening, Verdict
 from ...protocol.messages import Body
 from ...protocol.share import LARGEST_BID, Allotment, Call, Probe
@@ -10,6 +11,7 @@ from ..negotiator import Consent
 from ..share.bidder import Bidder, BidderHoldings
 from ..strategy import checked
 from .beliefs import Normal
+from .offers import withheld
 from .strategy import AuctionUser
 
 
@@ -26,6 +28,8 @@ class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
 
     # Its last offer and what that was for: the node may collect no more.
     _pledge: tuple[Allotment, float] | None = None
+    # How many took part in the last call.
+    _users = 1
 
     def endowment(self) -> LearningHoldings:
         prior = self.private.user.belief
@@ -37,13 +41,22 @@ class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
     def belief(self) -> Normal:
         return (self.endowment() if self.holdings.unlearnt else self.holdings).belief
 
+    def standing(self) -> Standing:
+        standing = super().standing()
+        return replace(standing, extra=standing.extra | {"belief": self.belief.mean})
+
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, Call):
             best, others = self._best_bid(question)
-            return self.offer(checked(self.strategy.bid(best, others), "bid", lowest=0))
+            bid, self._users = (
+                self.offer(checked(self.strategy.bid(best, others), "bid", lowest=0)),
+                question.users,
+            )
+            return replace(bid, arrives=self.private.user.arrives)
         if isinstance(question, Allotment):
             offer = checked(self.strategy.offer(self._gain(question)), "offer")
-            offer = min(max(offer - self.private.shading * abs(offer), -LARGEST_BID), LARGEST_BID)
+            offer -= self.private.shading * abs(offer) + self._withheld(question)
+            offer = min(max(offer, -LARGEST_BID), LARGEST_BID)
             self._pledge = (question, offer)
             return Offer(offer)
         return None
@@ -83,6 +96,17 @@ class LearningBidder(Bidder[UserPrivate, LearningHoldings, AuctionUser]):
             bid = call.total * preference.demand(call.total)
             return bid, call.total - bid
         return preference.best_bid(belief.outcomes()), belief.mean
+
+    def _withheld(self, new: Allotment) -> float:
+        """It guesses the others' gains from the two totals, and from the share that changes hands."""
+        own, doubt, users = self.holdings, self.private.offer_doubt, self._users
+        if doubt is None or not own.total or users < 2:
+            return 0.0
+        # At equal shares and informed bids, the others' marginal value is total / (1 − 1 / users).
+        taken = (new.amount - own.amount) / new.capacity * new.total * users / (users - 1)
+        dearer = new.total - own.total
+        others = new.bid - own.paid - taken - (dearer if self.setting.follows == BAYES else 0.0)
+        return withheld(self._gain(new) + others, doubt * (abs(taken) + abs(dearer)), users)
 
     def _gain(self, allotment: Allotment) -> float:
         return self.worth_of(allotment.amount, allotment.capacity) - allotment.bid - self.holdings.utility

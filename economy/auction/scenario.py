@@ -28,6 +28,9 @@ class User(Buyer, frozen=True, kw_only=True):
 class AuctionRules(Rules, frozen=True, kw_only=True):
     # A user offers this much less than it gains, and asks this much more than it loses.
     shading: Fraction = 0.0
+    # With it, users offer what maximises their expected gain. The deviation of their guess at a round's
+    # surplus, in units of the money that the round moves.
+    offer_doubt: Noise | None = None
     # The deviation of one observed total, in deviations of the user's first belief.
     noise: Noise = 1.0
     # inclusive: the first round in which the seller forecasts the total.
@@ -43,6 +46,7 @@ class Auction(Market, frozen=True, kw_only=True):
 class UserPrivate(Record, frozen=True, kw_only=True):
     user: User
     shading: Fraction = 0.0
+    offer_doubt: Noise | None = None
     noise: Noise = 1.0
 
 

@@ -31,6 +31,8 @@ class Resource(Party, frozen=True, kw_only=True):
 class Buyer(Party, frozen=True, kw_only=True):
     demand: PowerDemand | None = None
     utility: Rising | None = None
+    # The first round with the user.
+    arrives: Count = 1
 
     def preference(self, capacity: float) -> Preference:
         curve = self.demand or self.utility
@@ -38,7 +40,7 @@ class Buyer(Party, frozen=True, kw_only=True):
         return preference_of(curve, capacity)
 
     def present_in(self, round_: int) -> bool:
-        return True
+        return self.arrives <= round_
 
 
 class Market(Scenario, frozen=True, kw_only=True):
@@ -48,7 +50,7 @@ class Market(Scenario, frozen=True, kw_only=True):
     @property
     def last_change(self) -> int:
         """The last round in which the market is due to change."""
-        return 1
+        return max([1, *(user.arrives for user in self.users)])
 
     @property
     def of_wants(self) -> bool:
@@ -75,8 +77,7 @@ class User(Buyer, frozen=True, kw_only=True):
     # In place of a curve: the most that it takes, and its budget (1).
     wants: NonNegative | None = None
     weight: Sizeable | None = None
-    # The first round with the user, and the first without it.
-    arrives: Count = 1
+    # The first round without the user.
     leaves: Count | None = None
     # projection: its first bid, and its own relaxation.
     bid: Positive | None = None

@@ -51,6 +51,8 @@ class Bid(Body, frozen=True, tag="bid"):
     steady: bool = False
     # From a user that wants an amount: whether this buys all of it. If not, this is its whole budget.
     sated: bool | None = None
+    # In `auction`: the first round in which the bid counts.
+    arrives: Serial = 1
 
 
 class Allotment(Body, frozen=True, tag="allotment"):

@@ -1,6 +1,7 @@
 """The side of `auction` that needs everyone's figures. Agents may not import it."""
 
 import math
+import statistics
 from collections.abc import Callable, Iterator, Mapping
 from random import Random
 
@@ -9,13 +10,27 @@ from msgspec.structs import replace
 from ...errors import quoted
 from ...options import Options
 from ...outcome import Ending, Standing, Summary
-from ...share.central.market import MarketEconomy
+from ...share.central.equilibrium import Equilibrium
+from ...share.central.market import MarketEconomy, note_schedule
 from ...share.central.summary import bids_of, game_at_end, node_of, summarise
 from ..scenario import BAYES, INCLUSIVE, Auction, AuctionRules, NodePrivate, UserPrivate
 from .generator import generate
 
 # The deadline by which section 5 finds the outcome close to the informed one.
 PAPER_ROUNDS = 35
+
+
+def _note_learning(scenario: Auction, ending: Ending, informed: Equilibrium, summary: Summary) -> None:
+    """The median factor between a user's belief and the others' informed bids, at first and in the end."""
+    factors = []
+    for user in scenario.users:
+        truth = informed.total * (1 - informed.fractions.get(user.name, 1.0))
+        if truth and (learnt := ending.users[user.name].extra.get("belief")):
+            factors.append([max(mean / truth, truth / mean) for mean in (user.belief.mean, learnt)])
+    if factors:
+        first, last = map(statistics.median, zip(*factors, strict=True))
+        summary.details["belief_error"] = {"first": first, "last": last}
+        summary.remarks.append(f"The median belief was off by a factor of {first:.3g}, and now is by {last:.3g}.")
 
 
 class AuctionEconomy(MarketEconomy[Auction]):
@@ -55,6 +70,16 @@ class AuctionEconomy(MarketEconomy[Auction]):
             if ratio > 1 + 1e-9:
                 remarks.append("The welfare is above the informed equilibrium's, which is no optimum.")
         remarks.append(f"{remark}.")
+        if scenario and informed and node:
+            _note_learning(scenario, ending, informed, summary)
+            first, held = scenario.rules.forecast_from, node.extra.get("auctions", 0)
+            # A forecast that brings nothing better is not counted as an auction.
+            if self.follows(scenario) == INCLUSIVE and held + 1 >= first:
+                remarks.append(
+                    f"From auction {first} (`rules.forecast_from`) the seller's forecasts replace the "
+                    "beliefs, so the gap does not measure learning."
+                )
+        note_schedule(scenario, ending, summary)
         summary.table.columns.insert(-1, "side payment")
         for row, side_payment in zip(summary.table.rows, received.values(), strict=True):
             row.insert(-1, side_payment)
@@ -69,13 +94,15 @@ class AuctionEconomy(MarketEconomy[Auction]):
 
     def moves_left(self, scenario: Auction, ending: Ending) -> Iterator[str]:
         game = game_at_end(scenario, ending)
-        if game is not None and self.follows(scenario) == INCLUSIVE and not scenario.rules.shading:
+        honest = not (scenario.rules.shading or scenario.rules.offer_doubt)
+        if game is not None and self.follows(scenario) == INCLUSIVE and honest:
             informed = game.equilibrium().valuation
             if (ending.welfare or 0.0) < informed * (1 - 1e-6):
                 yield f"the informed equilibrium is worth {informed:g}, more than the kept allocation"
 
     def soak_scenario(self, random: Random) -> Auction:
-        scenario = self.generate(random.randint(2, 5), Options({"curves": "mixed"}, random.getrandbits(31)))
+        options = {"curves": "mixed", "entry": random.choice([1, 1, 8])}
+        scenario = self.generate(random.randint(2, 5), Options(options, random.getrandbits(31)))
         return replace(scenario, rules=AuctionRules(forecast_from=random.randint(2, 6)))
 
 

@@ -63,9 +63,9 @@ class ShareEconomy(MarketEconomy[Share]):
     def amended(self, before: Share, after: Share, remark: Callable[[str], None]) -> Share:
         after = super().amended(before, after, remark)
         known, projecting = {user.name: user for user in before.users}, self.follows(after) == PROJECTION
-        for index, user in enumerate(after.users):
+        for user in after.users:
             if user != (old := known.get(user.name) or User(name=user.name)):
-                check_user(old, user, f"users[{index}]", projecting, remark)
+                check_user(old, user, projecting, remark)
         return replace(after, nodes=(amended_node(before, after, remark),))
 
     def private_part(self, scenario: Share, user: Any) -> UserPrivate:

@@ -1,11 +1,11 @@
-"""What a change in a standing market does to the schedule of `share`, which counts rounds from the start."""
+"""What a change in a standing market does to a schedule, which counts rounds from the start."""
 
 from collections.abc import Callable
 
 from msgspec.structs import replace
 
 from ...errors import InputError, quoted
-from ..scenario import Node, Share, User
+from ..scenario import Buyer, Node, Share, User
 
 _NO_SCHEDULE = "a market that is open takes no new schedule"
 
@@ -28,10 +28,13 @@ def amended_node(before: Share, after: Share, remark: Callable[[str], None]) -> 
     return node
 
 
-def check_user(old: User, user: User, place: str, projecting: bool, remark: Callable[[str], None]) -> None:
+def check_stay(old: Buyer | None, user: Buyer, place: str) -> None:
     for key, default, instead in (("arrives", 1, "add"), ("leaves", None, "remove")):
-        if getattr(user, key) not in (default, getattr(old, key)):
+        if getattr(user, key, default) not in (default, getattr(old, key, default)):
             raise InputError(f"{_NO_SCHEDULE}; {instead} the user when the time comes", f"{place}.{key}")
+
+
+def check_user(old: User, user: User, projecting: bool, remark: Callable[[str], None]) -> None:
     if user.leaves is not None:
         remark(f'{quoted(user.name)} takes no part from round {user.leaves}, unless "leaves" is set to null.')
     for key in ("bid", "relaxation"):

@@ -9,7 +9,7 @@ from ...records import Record
 from ..preference import PowerDemand
 from ..scenario import MINIMUM_BID, Node, Share, Sizeable, User
 
-Curves = Literal["demand", "log", "linear", "power", "mixed"]
+Curves = Literal["demand", "log", "linear", "power", "sqrt", "mixed"]
 
 
 class GeneratorOptions(Record, frozen=True, kw_only=True):
@@ -31,6 +31,8 @@ def draw_buyer(index: int, random: Random, kind: Curves, exponent: float | None 
         return User(name=name, utility=Log(scale=scale, rate=random.uniform(1, 10)))
     if curve == "power":
         return User(name=name, utility=Power(scale=scale, exponent=random.uniform(0.3, 0.9)))
+    if curve == "sqrt":
+        return User(name=name, utility=Power(scale=scale, exponent=0.5))
     return User(name=name, utility=Linear(slope=scale))
 
 

@@ -12,6 +12,7 @@ from ...outcome import Ending, Reference, Standing, Summary
 from ...records import Record, copied
 from ...slices import Layout, Plan, Slice, Stage, private_of
 from ..scenario import SEARCH_TOLERANCE, Market
+from .amendments import check_stay
 from .checks import check_market
 from .equilibrium import Game
 from .summary import node_of
@@ -63,6 +64,9 @@ class MarketEconomy(Economy[M]):
         name = before.nodes[0].name
         if [node.name for node in after.nodes] != [name]:
             raise InputError(f"{self.name} has one node, and this market's is named {quoted(name)}", "nodes")
+        known = {user.name: user for user in before.users}
+        for index, user in enumerate(after.users):
+            check_stay(known.get(user.name), user, f"users[{index}]")
         return after
 
     def private_part(self, scenario: M, user: Any) -> Record:

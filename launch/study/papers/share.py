@@ -1,5 +1,6 @@
-"""Maheswaran and Başar, section 6: Figures 4 and 5, and the claims about random markets."""
+"""Maheswaran and Başar, sections 5 and 6: the stability threshold, Figures 4 and 5, and random markets."""
 
+import math
 from collections.abc import Callable
 
 from ..experiment import Experiment, Panel, against, by_round, gather, number
@@ -8,6 +9,7 @@ from ..trial import Row
 
 _ERROR = "details.equilibrium.fraction_error"
 _SERVED = "details.equilibrium.served"
+_SAFE = "details.equilibrium.safe_relaxation"
 _RIVALS: list[dict[str, object]] = [
     {"strategy": "projection", "rules.relaxation": [1, 0.5]},
     {"strategy": "probe"},
@@ -75,6 +77,26 @@ def _paper(findings: Findings) -> list[Panel]:
     return [Panel("distance from the equilibrium", "markets with every share that near", series)]
 
 
+def _threshold(findings: Findings) -> list[Panel]:
+    def panel(axis: str, limit: Callable[[Row], float], step: float) -> Panel:
+        """Each run stands at the next multiple of `step`, so that the point at 1 holds none above it."""
+        cells = (
+            (
+                f"exponent {row['options.exponent']}",
+                round(math.ceil((number(row, "rules.relaxation") or 0) / limit(row) / step - 1e-9) * step, 2),
+                _within(0.0001)(row),
+            )
+            for row in findings.rows()
+            if row.get(_SAFE)
+        )
+        return Panel(axis, "markets with every share within 0.0001", gather(sorted(cells)))
+
+    return [
+        panel("relaxation / (2 · exponent)", lambda row: 2 * (number(row, "options.exponent") or 0), 0.05),
+        panel("relaxation / the limit of condition 5", lambda row: number(row, _SAFE) or 0, 0.25),
+    ]
+
+
 EXPERIMENTS = [
     _evolution("figure4", "A market of 100 users", 100, 200, {"strategy": ["projection", "probe"]}),
     _evolution(
@@ -101,5 +123,25 @@ EXPERIMENTS = [
         {"agents": {"integer": [2, 6]}, "grid": _RIVALS},
         300,
         _served,
+    ),
+    Experiment(
+        "threshold",
+        "The relaxation at which two users stop settling",
+        {
+            "strategy": "projection",
+            "agents": 2,
+            # Two users whose demands share an exponent have the eigenvalue 1 − relaxation / exponent.
+            "grid": [
+                {
+                    "options.exponent": exponent,
+                    "rules.relaxation": [
+                        round(2 * exponent * part, 3) for part in (0.5, 0.75, 0.9, 0.95, 1.05, 1.1, 1.25, 1.5)
+                    ],
+                }
+                for exponent in (0.1, 0.2, 0.3)
+            ],
+        },
+        100,
+        _threshold,
     ),
 ]
