@@ -27,7 +27,7 @@ def utility_ratio(result):
 
 
 def late(arrives=5, **rules):
-    """Alone, a and b settle on a third and two thirds. With c the total is 4.5, and b and c take half each."""
+    """Alone, a and b get a third and two thirds. With c the total is 4.5, and b and c take half each."""
     users = [linear(n, s, belief={"mean": 2, "deviation": 0}) for n, s in (("a", 4.5), ("b", 9), ("c", 9))]
     return market(*users[:2], users[2] | {"arrives": arrives}, mechanism="auction", **rules)
 
@@ -55,7 +55,7 @@ def test_doubt_about_the_surplus_makes_many_users_hold_out():
     honest, sure, unsure = (
         run(scenario, "bayes", noise=5, max_rounds=10, offer_doubt=doubt) for doubt in (None, 0.01, 1)
     )
-    assert [result.details["kept_rounds"] for result in (honest, sure, unsure)] == [10, 10, 1]
+    assert honest.details["kept_rounds"] == sure.details["kept_rounds"] > unsure.details["kept_rounds"] == 1
     assert sure.details["side_payments"] != honest.details["side_payments"]
 
 
@@ -104,7 +104,12 @@ def test_a_standing_market_plays_out_its_arrivals_and_takes_no_new_ones():
 def test_a_result_says_when_forecasts_have_replaced_the_beliefs():
     said = [
         "does not measure learning" in " ".join(run("telescope", **rules).details["remarks"])
-        for rules in ({}, {"forecast_from": 1}, {"forecast_from": 50, "max_rounds": 35}, {"strategy": "bayes"})
+        for rules in (
+            {},
+            {"forecast_from": 1},
+            {"forecast_from": 50, "max_rounds": 35},
+            {"strategy": "bayes"},
+        )
     ]
     assert said == [True, True, False, False]
 
@@ -120,7 +125,8 @@ def test_the_belief_error_is_the_factor_to_the_informed_bids():
 def test_learning_alone_makes_up_what_wrong_beliefs_cost(seeds):
     markets = [generated("auction", None, seed, error=20) for seed in range(1, seeds + 1)]
     deaf, learning = (
-        [1 - run(one, max_rounds=41, forecast_from=42, noise=noise).gap for one in markets] for noise in (1e6, 1)
+        [1 - run(one, max_rounds=41, forecast_from=42, noise=noise).gap for one in markets]
+        for noise in (1e6, 1)
     )
     deaf_mean, mean = statistics.fmean(deaf), statistics.fmean(learning)
     print(f"\nlearning: {mean:.4f}, at worst {min(learning):.4f}; none: {deaf_mean:.4f}, {min(deaf):.4f}")

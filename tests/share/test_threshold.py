@@ -47,7 +47,9 @@ def test_for_unequal_users_the_condition_is_sufficient_but_not_necessary():
 def test_any_market_is_stable_if_each_user_keeps_below_its_own_limit(markets):
     random, tried = Random(0), 0
     while tried < markets:
-        users = [demand(f"u{i}", random.uniform(1, 9), random.uniform(0.1, 1)) for i in range(random.randint(2, 5))]
+        users = [
+            demand(f"u{i}", random.uniform(1, 9), random.uniform(0.1, 1)) for i in range(random.randint(2, 5))
+        ]
         if min(nash(market(*users))[1].values()) > 0:
             tried += 1
             assert nudged(users, [min(0.95 * limit, 1) for limit in limits(users)])[1]

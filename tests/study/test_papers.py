@@ -57,10 +57,12 @@ def test_the_worst_case_loses_what_equation_25_says():
 @pytest.mark.parametrize("deadline", [0, 3, 40])
 def test_an_auctions_point_at_a_deadline_is_the_outcome_of_a_run_that_ends_there(deadline):
     panels = panels_of("auction", "figure2", users=4)
-    rules = {"max_rounds": 1 + deadline}
-    ended = haggler.run(mechanism="auction", strategy="bayes", agents=4, seed=1, rules=rules, simulate=True)
-    utility, valuation = (panel.series["bayes"][deadline].mean for panel in panels)
+    study = experiments_of("auction")["figure2"].study
+    settings = {"rules": study["rules"] | {"max_rounds": 1 + deadline}, "options": study["options"]}
+    ended = haggler.run(mechanism="auction", strategy="bayes", agents=4, seed=1, simulate=True, **settings)
+    utility, valuation, absolute = (panel.series["bayes"][deadline].mean for panel in panels)
     total = sum(ended.agents[user]["utility"] for user in ended.allocation)
+    assert absolute == pytest.approx(total)
     assert utility == pytest.approx(total / ended.details["informed_total_utility"])
     assert valuation == pytest.approx(ended.welfare / ended.reference["value"])
 

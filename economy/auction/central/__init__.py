@@ -30,7 +30,9 @@ def _note_learning(scenario: Auction, ending: Ending, informed: Equilibrium, sum
     if factors:
         first, last = map(statistics.median, zip(*factors, strict=True))
         summary.details["belief_error"] = {"first": first, "last": last}
-        summary.remarks.append(f"The median belief was off by a factor of {first:.3g}, and now is by {last:.3g}.")
+        summary.remarks.append(
+            f"The median belief was off by a factor of {first:.3g}, and now is by {last:.3g}."
+        )
 
 
 class AuctionEconomy(MarketEconomy[Auction]):

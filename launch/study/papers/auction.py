@@ -70,7 +70,10 @@ def _offers(findings: Findings) -> list[Panel]:
 
     return [
         Panel("number of users", name, against(findings.rows(), "agents", measure, label), log_x=True)
-        for name, measure in ((_UTILITY, utility), ("rounds kept", lambda row: row.get("details.kept_rounds")))
+        for name, measure in (
+            (_UTILITY, utility),
+            ("rounds kept", lambda row: row.get("details.kept_rounds")),
+        )
     ]
 
 
