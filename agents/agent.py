@@ -1,5 +1,6 @@
 """The state machine of one user or node: its life from Hello to Bye."""
 
+import functools
 import math
 import traceback
 from collections.abc import Callable
@@ -120,7 +121,7 @@ class Agent:
             self._tick(now)
         elif sender == COLLECTOR and isinstance(message, Amendment) and self._amendments:
             if turn := self._amendments.take(message):
-                self._turn.amendment = self._amend(self._amendments, message.slice)
+                self._turn.amendment = functools.partial(self._amend, self._amendments, message.slice)
                 self._negotiate(now, BROKER, turn)
         elif isinstance(message, Tick):
             self._tick(now)

@@ -30,7 +30,8 @@ class TurnPlayer:
     _deal: int
     _last_word: Claim | Done
     # What to play in a turn that brings a new slice, and what to tell the broker once that is taken.
-    amendment: Moves[bool]
+    # Several such turns may wait for one outcome, and each must begin afresh.
+    amendment: Callable[[], Moves[bool]]
     hello: Hello | None = None
 
     def __init__(
@@ -122,7 +123,7 @@ class TurnPlayer:
         self._ticket, self._ahead = turn.ticket, 0
         self.hello = None
         if turn.stage == AMEND:
-            self._moves = self.amendment
+            self._moves = self.amendment()
         elif turn.stage == LEAVE:
             self._moves = self.negotiator.leave(turn.chosen or ())
         else:

@@ -29,9 +29,10 @@ def frame(message, sender="u1", version=1):
 class Joined:
     """An agent of `trap` that knows its neighbours."""
 
-    def __init__(self, name):
+    def __init__(self, name, standing=False):
         slice = TrueState(sources.load("trap").scenario).slices[name]
-        self.agent = Agent(mechanisms.negotiator_for(slice), None, "", timing=Timing(), strict=True)
+        build, slice = mechanisms.negotiator_for, msgspec.structs.replace(slice, standing=standing)
+        self.agent = Agent(build(slice), None, "", timing=Timing(), strict=True, build=build)
         self.rejected = self.agent.effects.rejected
         self.agent.handle(0, "", Tick())
         self.hears(m.BROKER, m.Neighbours(1, 1, PEERS, m.Stamp(), m.Peer("collector", ""), 30))
@@ -89,6 +90,16 @@ def test_a_flood_in_doubt_does_not_keep_a_turn_waiting_for_neighbours_who_have_g
     assert user.hears("b", m.Answer(1)) == [] and user.rejected == {"flood": 1}
     user.hears(m.BROKER, m.Neighbours(2, 1, {}, m.Stamp(), m.Peer("collector", ""), 30, ("b", "c", "d")))
     assert user.hears(m.BROKER, m.Outcome(7)) == [(m.BROKER, m.Done(5, False, 6))]
+
+
+def test_two_new_slices_that_wait_for_one_outcome_each_begin_with_a_claim():
+    node = Joined("b", standing=True)
+    slice = msgspec.msgpack.encode(node.agent.negotiator.setting)
+    assert node.hears("u1", m.Prepare(7, Reroute({"u1": 1}, 100)))[0][1].yes
+    for ticket in (5, 6):
+        node.hears(m.BROKER, m.Turn(ticket, m.AMEND, round=1, edition=1))
+        node.agent.handle(0, m.COLLECTOR, m.Amendment(ticket, slice))
+    assert node.hears(m.BROKER, m.Outcome(7)) == [(m.BROKER, m.Claim(5, ())), (m.BROKER, m.Claim(6, ()))]
 
 
 def test_a_turn_that_proposes_without_a_claim_is_the_mechanisms_error(monkeypatch):
