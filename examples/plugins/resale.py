@@ -25,7 +25,11 @@ class Private(x.Record, frozen=True, kw_only=True):
 
 class Wallet(x.Record, frozen=True, kw_only=True):
     holds: bool
-    paid: float = 0.0
+    # By partner, so that what passed between two can lapse when one goes.
+    paid: dict[str, float] = {}
+
+    def after(self, holds: bool, partner: str, price: float) -> "Wallet":
+        return Wallet(holds=holds, paid=self.paid | {partner: self.paid.get(partner, 0.0) + price})
 
 
 class BidRequest(x.Body, frozen=True):
@@ -44,7 +48,7 @@ class Trader(x.Negotiator[Private, Wallet, x.Strategy]):
         return Wallet(holds=self.private.holds)
 
     def standing(self) -> x.Standing:
-        holds, paid = self.holdings.holds, self.holdings.paid
+        holds, paid = self.holdings.holds, sum(self.holdings.paid.values(), 0.0)
         worth = self.private.value * holds
         return x.Standing(utility=worth - paid, paid=paid, worth=worth, allocation=holds, load=float(holds))
 
@@ -57,16 +61,23 @@ class Trader(x.Negotiator[Private, Wallet, x.Strategy]):
             return False
         yield from x.claim([buyer])
         price = (bids[buyer].amount + self.private.value) / 2
-        return (
-            yield from x.propose(Wallet(holds=False, paid=self.holdings.paid - price), {buyer: Price(price)})
-        )
+        return (yield from x.propose(self.holdings.after(False, buyer, -price), {buyer: Price(price)}))
+
+    def mend(self) -> x.Moves[bool]:
+        """In a standing market, the payments of those who are present must add up to zero."""
+        kept = {name: amount for name, amount in self.holdings.paid.items() if name in self.peers}
+        if not self.setting.standing or kept == self.holdings.paid:
+            return False
+        yield from x.claim(())
+        yield from x.propose(Wallet(holds=self.holdings.holds, paid=kept), {})
+        return True
 
     def leave(self, leaving: Collection[str]) -> x.Moves[bool]:
         """In a standing market the ticket stays behind, as a gift."""
         heirs = [name for name in self.neighbours("user") if name not in leaving]
         if self.holdings.holds and heirs:
             yield from x.claim(heirs[:1])
-            yield from x.propose(Wallet(holds=False, paid=self.holdings.paid), {heirs[0]: Price(0.0)})
+            yield from x.propose(self.holdings.after(False, heirs[0], 0.0), {heirs[0]: Price(0.0)})
         return False
 
     def answer(self, asker: str, question: x.Body) -> Price:
@@ -74,7 +85,7 @@ class Trader(x.Negotiator[Private, Wallet, x.Strategy]):
 
     def consider(self, proposer: str, terms: x.Body) -> x.Consent[Wallet] | None:
         if isinstance(terms, Price) and terms.amount <= self.private.value:
-            return x.Consent(Wallet(holds=True, paid=self.holdings.paid + terms.amount))
+            return x.Consent(self.holdings.after(True, proposer, terms.amount))
         return None
 
 

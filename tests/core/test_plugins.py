@@ -107,6 +107,14 @@ def test_a_whole_mechanism_comes_from_outside_the_package(simulate):
     assert (result.agents["b"]["paid"], result.welfare, result.gap) == (40, 70, 0)
 
 
+def test_the_mechanism_that_the_manual_offers_as_a_start_passes_the_soak():
+    command = [sys.executable, "-m", "haggler.launch.cli", "soak", "--simulate", "--runs", "10", "--json"]
+    done = subprocess.run(
+        [*command, "--mechanism", "resale", "--plugin", PLUGINS / "resale.py"], capture_output=True, text=True
+    )
+    assert json.loads(done.stdout)["failures"] == []
+
+
 def test_an_entry_point_registers_a_plugin_for_a_live_run(tmp_path):
     (tmp_path / "markup.py").write_text((PLUGINS / "markup.py").read_text())
     info = tmp_path / "markup-1.0.dist-info"
