@@ -1,7 +1,8 @@
 """Runs the commands and the code that the manual shows.
 
 A page's `sh` and `python` blocks run in order, in one empty folder. A block that follows the line
-`<!-- file: NAME -->` is written to that file instead.
+`<!-- file: NAME -->` is written to that file instead. One that follows `<!-- output -->` holds lines that
+the block before it prints, with `…` for whatever is left out.
 """
 
 import inspect
@@ -19,7 +20,7 @@ from haggler.launch.cli import app
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^(?:<!-- (file: \S+|output) -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
 
 
@@ -34,14 +35,19 @@ def blocks(page):
 )
 def test_what_a_page_shows_works(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for file, kind, text in blocks(page):
-        if file:
-            (tmp_path / file).write_text(text, "utf-8")
+    printed = ""
+    for mark, kind, text in blocks(page):
+        if mark == "output":
+            for part in re.split("[\n…]", text):
+                assert " ".join(part.split()) in " ".join(printed.split()), printed
+        elif mark:
+            (tmp_path / mark.removeprefix("file: ")).write_text(text, "utf-8")
         elif kind in RUNNERS:
             done = subprocess.run(
                 [*RUNNERS[kind], text], cwd=tmp_path, env=environment, capture_output=True, text=True
             )
             assert done.returncode == 0, f"{text}\n{done.stderr}"
+            printed = done.stderr + done.stdout
 
 
 def anchors(page):
