@@ -1,18 +1,30 @@
 """What data files hold, before a mechanism makes a scenario of it."""
 
-import msgspec
+from collections.abc import Iterator
+from typing import Literal
 
-from .records import Position
+import msgspec
+from msgspec.structs import replace
+
+from .records import Position, Record
+
+
+class CapacityOptions(Record, frozen=True, kw_only=True):
+    # "ignore" keeps only a backbone's shape and demands.
+    capacities: Literal["bind", "ignore"] = "bind"
 
 
 class Edge(msgspec.Struct, frozen=True):
-    """An undirected link of a network."""
+    """A link of a backbone."""
 
     name: str
     source: str
     target: str
-    # Installed capacity, where the file gives one.
+    # What each direction can carry, where the file gives a limit. 0 closes the link.
     capacity: float | None = None
+    # For each unit of traffic.
+    cost: float = 0.0
+    one_way: bool = False
 
 
 class Demand(msgspec.Struct, frozen=True):
@@ -34,16 +46,32 @@ class Network(msgspec.Struct, frozen=True, kw_only=True):
     # Longitude and latitude, for the nodes that have them.
     positions: dict[str, Position] = {}
 
+    def directions(self) -> Iterator[Edge]:
+        """Each edge, once for each way that it runs."""
+        for edge in self.edges:
+            yield edge
+            if not edge.one_way:
+                yield replace(edge, source=edge.target, target=edge.source)
+
+    def has_capacities(self) -> bool:
+        return any(edge.capacity is not None for edge in self.edges)
+
+    def has_costs(self) -> bool:
+        return any(edge.cost for edge in self.edges)
+
 
 class Road(msgspec.Struct, frozen=True):
     """A directed link whose travel time is free_time · (1 + b · (flow / capacity)^power)."""
 
     source: str
     target: str
-    capacity: float
+    # Without one, the time never rises.
+    capacity: float | None
     free_time: float
     b: float
     power: float
+    # Its toll and its length, as the time that they are worth.
+    charge: float = 0.0
 
 
 class RoadNetwork(msgspec.Struct, frozen=True, kw_only=True):

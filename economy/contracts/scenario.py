@@ -71,6 +71,8 @@ class Contracts(Scenario, frozen=True, kw_only=True):
     nodes: tuple[Node, ...]
     users: tuple[User, ...]
     edges: tuple[tuple[str, str], ...] = ()
+    # Whether an edge leads only from its first node to its second.
+    directed: bool = False
 
 
 class NodePrivate(Record, frozen=True, kw_only=True):

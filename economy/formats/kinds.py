@@ -9,10 +9,12 @@ from ..data import Data
 from .networks.builder import NetworkBuilder
 from .networks.edgelist import read_edge_list
 from .networks.gml import read_gml
+from .networks.gmns import refuse_nodes
 from .networks.graphml import read_graphml
 from .networks.nodelink import is_node_link, read_node_link
-from .networks.sndlib import read_sndlib, read_sndlib_xml
+from .networks.sndlib import SNDLIB_SIGN, read_sndlib, read_sndlib_xml
 from .networks.tntp import read_tntp, refuse_side_file
+from .networks.trips import TRIPS_SIGN
 from .tables.delimited import read_delimited
 from .tables.dicts import holds_valuations, read_dicts
 from .tables.layout import find_layout
@@ -38,6 +40,7 @@ def from_text(text: Text) -> Content | NetworkBuilder:
 
 
 def from_table(table: InputTable, headed: bool = False) -> Content | NetworkBuilder:
+    refuse_nodes(table)
     layout = find_layout(table, headed)
     if layout == "edges":
         return read_edge_list(table)
@@ -83,9 +86,9 @@ _SIGNS: list[tuple[Callable[[Text], Content | NetworkBuilder], str]] = [
     (_from_json, r"\A(?:\s++|//[^\n]*+)*\{"),
     (_from_xml, r"\A\s*+<(?:[?!]|(?:\w++:)?(?:graphml|network)\b)"),
     (read_toml, _ANY_LINE + r"[\"']?mechanism[\"']?[^\S\n]*+="),
-    (read_sndlib, _ANY_LINE + r"(?:\?SNDlib|NODES\s*+\(\s*?$)"),
+    (read_sndlib, _ANY_LINE + SNDLIB_SIGN),
     (read_preflib, _ANY_LINE + r"# *+(?:DATA TYPE|NUMBER ALTERNATIVES) *+:"),
-    (partial(refuse_side_file, "trips"), _ANY_LINE + r"Origin\s++[\d.]++\s++[\d.]++\s*+:"),
+    (partial(refuse_side_file, "trips"), _ANY_LINE + TRIPS_SIGN),
     (
         partial(refuse_side_file, "flow"),
         _ANY_LINE + r"(?:~\s*+)?(?:From\s++To|Tail\s++Head)[\s:]++Volume\s++(?:Capacity\s++)?Cost\b",

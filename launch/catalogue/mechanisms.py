@@ -15,7 +15,7 @@ from ...economy.errors import InputError, quoted, suggestion
 from ...economy.slices import Slice
 
 # Each has `ECONOMY` in economy/NAME/central and `CONDUCT` in agents/NAME. A data file that several can
-# adopt goes to the first.
+# adopt goes to the first whose own kind it is.
 BUILT_IN = ("contracts", "share", "auction", "rates", "barter")
 
 

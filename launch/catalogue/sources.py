@@ -136,7 +136,8 @@ def _adopt(data: Data, mechanism: str | None, options: Options) -> Scenario:
     if mechanism is None or not isinstance(data, mechanisms.economy_of(mechanism).adopts):
         if mechanism is not None:
             raise InputError(f"this kind of data suits {' or '.join(able)}, not {mechanism}")
-        mechanism = next(able)
+        # A mechanism's first kind of data is its own.
+        mechanism = min(able, key=lambda name: not isinstance(data, mechanisms.economy_of(name).adopts[0]))
     scenario: Scenario = mechanisms.economy_of(mechanism).adopt(data, options)
     return scenario
 

@@ -7,7 +7,8 @@ from haggler.launch.catalogue import sources
 
 @pytest.mark.parametrize(("name", "agents"), [("polska", 78), ("nobel-us", 105), ("abilene", 144)])
 def test_a_real_backbone_converges_live_within_one_percent_of_its_bound(data, name, agents):
-    result = haggler.run(data / "sndlib" / f"{name}.txt", rules={"reference_seconds": 20})
+    source = data / "sndlib" / f"{name}.txt"
+    result = haggler.run(source, rules={"reference_seconds": 20}, options={"capacities": "ignore"})
     print(f"{name}: gap {result.gap:.5f}")
     assert result.status == "converged"
     assert len({agent["pid"] for agent in result.agents.values()}) == agents

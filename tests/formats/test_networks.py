@@ -5,6 +5,7 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from haggler.economy.data import Demand, Edge, Network
 from haggler.economy.errors import InputError
@@ -21,7 +22,7 @@ NODES (
   c
 )
 LINKS (
-  L1 ( c b ) 0.00 0.00 0.00 0.00 ( 155.00 156.00 )
+  L1 ( c b ) 5.00 0.00 0.00 0.00 ( 155.00 156.00 )
   L2 ( a b ) 10.00 0.00 0.00 0.00 ( )
 )
 DEMANDS (
@@ -35,7 +36,8 @@ XML = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <node id="b"><coordinates><x>-3</x><y>4</y></coordinates></node><node id="c"/></nodes><links>
 <link id="L2"><source>a</source><target>b</target>
  <preInstalledModule><capacity>10</capacity></preInstalledModule></link>
-<link id="L1"><source>b</source><target>c</target></link></links></networkStructure><demands>
+<link id="L1"><source>b</source><target>c</target><preInstalledModule><capacity>5</capacity>
+</preInstalledModule><additionalModules><addModule/></additionalModules></link></links></networkStructure><demands>
 <demand id="D2"><source>a</source><target>c</target><demandValue>2.5</demandValue></demand>
 <demand id="D1"><source>c</source><target>a</target><demandValue> 7 </demandValue></demand>
 </demands></network>"""
@@ -49,6 +51,7 @@ DEMANDS = [Demand("a→c", "a", "c", 2.5), Demand("c→a", "c", "a", 7)]
 LINE = Network(
     nodes=["a", "b", "c"], edges=EDGES, demands=DEMANDS, positions={"a": (1.5, 2.125), "b": (-3, 4)}
 )
+INSTALLED = replace(LINE, edges=[EDGES[0], Edge("b–c", "b", "c", 5)])
 LISTED = [("a", "c", 2.5), ("c", "a", 7)]
 
 
@@ -61,8 +64,8 @@ def graph():
 
 @pytest.mark.parametrize("content", [NATIVE, XML, "\n\n" + XML, XML.encode("utf-16"), NATIVE.lower()])
 def test_sndlib_gives_one_network_in_both_forms(desk, content):
-    assert desk.read(content) == LINE
-    assert desk.remarks == []
+    assert desk.read(content) == INSTALLED
+    assert len(desk.remarks) == 1 and desk.remarked("Not used: the file's modules to buy.")
 
 
 def test_every_graph_format_gives_that_network_too(desk):
@@ -78,10 +81,10 @@ def test_every_graph_format_gives_that_network_too(desk):
         "source,target,capacity\na,b,10\nb,c,",
         "My network\nTo;From;km;Capacity (Mbit/s)\nb;a;3,5;10,0\nc;B;4;",
         "# a comment\na b 10\nb c # another",
-        "a\tb\t10\nb\ta\t12\nb\tc\nc\tc\t1",
+        "a\tb\t10\nb\ta\t10\nb\tc\nc\tc\t1",
         "a b {'capacity': 10, 'km': 3}\nb c {}",
         "Links, spring, 2024\nsource,target,capacity\na,b,10\nb,c,\n\nDrawn up in May",
-        "source target capacity\na b 10,0\nb c 0,0",
+        "source target capacity\na b 10,0\nb c inf",
         "von,nach,cap\na,b,10\nb,c,",
     ],
 )
@@ -108,10 +111,14 @@ def test_a_decimal_comma_in_one_capacity_settles_the_others(desk):
     assert [edge.capacity for edge in desk.read(content).edges] == [1200, 2.5]
 
 
-def test_weights_become_capacities_only_on_request(desk):
+def test_weights_are_costs_unless_an_option_says_otherwise(desk):
     content = "source,target,weight\na,b,3"
-    assert desk.read(content).edges[0].capacity is None and desk.remarked("options.capacity_from=weight")
-    assert desk.read(content, capacity_from="Weight").edges[0].capacity == 3
+    assert desk.read(content).edges == [Edge("a–b", "a", "b", None, 3)] and desk.remarked("cost_from=none")
+    assert desk.read(content, capacity_from="Weight").edges == [Edge("a–b", "a", "b", 3)]
+    assert desk.read(content, cost_from="none").edges == [Edge("a–b", "a", "b")]
+    assert desk.remarked('Not used: the links\' "weight"')
+    assert desk.read("a b 3\nb c 1", cost_from="third").edges[0] == Edge("a–b", "a", "b", None, 3)
+    assert "`options.cost_from=none`" in desk.refusal(content.replace("3", "-3"))
 
 
 @pytest.mark.parametrize(
@@ -133,7 +140,7 @@ def test_demands_come_from_a_second_table(desk, table):
 
 def test_a_decimal_comma_meant_for_the_demands_leaves_the_network_alone(desk):
     path = desk.write("demands.csv", "from;to;traffic\na;c;2,500\nc;a;7")
-    assert desk.read(NATIVE, demands=str(path), decimal=",") == LINE
+    assert desk.read(NATIVE, demands=str(path), decimal=",") == INSTALLED
 
 
 def test_a_bad_demand_is_named_in_its_own_file(desk):
@@ -170,11 +177,14 @@ def test_gml_may_repeat_edges_and_labels_and_leave_labels_empty(desk):
     assert all(map(desk.remarked, ("repeated label", "no label", "1 link from a node to itself")))
 
 
-def test_opposite_edges_of_a_directed_graph_make_one_link():
+def test_a_directed_graph_keeps_its_directions_and_each_its_capacity():
     made = nx.DiGraph(
         [("a", "b", {"capacity": 12}), ("b", "a", {"capacity": np.float32(10)}), ("c", "b", {})]
     )
-    assert from_object(made, Options()).edges == EDGES
+    found = [(e.name, e.capacity, e.one_way) for e in from_object(made, Options()).edges]
+    assert found == [("a–b", 12, True), ("b–a", 10, True), ("c–b", None, True)]
+    shape = from_object(made, Options({"capacities": "ignore"})).edges
+    assert shape == [Edge("a–b", "a", "b"), Edge("b–c", "b", "c")]
 
 
 @pytest.mark.parametrize(
@@ -186,7 +196,7 @@ def test_opposite_edges_of_a_directed_graph_make_one_link():
         (NATIVE.replace("( c b )", "( a b )"), 'line 15, column 3: no path leads from "c" to "a"'),
         (NATIVE.replace("  c\n", "  a\n"), 'line 8, column 3: the node "a" is listed twice'),
         (NATIVE[: NATIVE.index("  D2")], "line 14, column 1: the section DEMANDS is never closed"),
-        (XML.replace("2.5<", "much<"), 'line 8, column 53: "much" is not a number'),
+        (XML.replace("2.5<", "much<"), 'line 9, column 53: "much" is not a number'),
         (XML[:-12], "this is not valid XML"),
         (GML[:-1], "line 1, column 14: the file ends inside"),
         (GML.replace("target 2", "target 9"), 'line 4, column 26: no node is named "9"'),

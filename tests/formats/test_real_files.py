@@ -4,6 +4,7 @@ import pytest
 
 from haggler.economy.formats import read
 from haggler.economy.options import Options
+from haggler.economy.rates.central.adoption import adopt_roads
 
 
 @pytest.mark.parametrize(
@@ -54,7 +55,8 @@ def test_topology_zoo_twins_agree(data, name, nodes, edges, placed, with_speed):
 def test_road_networks_have_their_links_and_trips(data, name, links, total, terminals):
     options = Options()
     found = read(data / "tntp" / f"{name}_net.tntp", options)
-    assert (len(found.roads), len(found.terminals), options.remarks) == (links, terminals, [])
+    assert (len(found.roads), len(found.terminals)) == (links, terminals)
+    assert all(remark.startswith("Not used") for remark in options.remarks)
     assert sum(trip.traffic for trip in found.trips) == pytest.approx(total)
 
 
@@ -68,6 +70,21 @@ def test_sioux_falls_has_the_published_total_time_at_the_published_flows(data):
         x * r.free_time * (1 + r.b * (x / r.capacity) ** r.power) for r, x in zip(roads, flows, strict=True)
     )
     assert sum(times) == pytest.approx(7480225.344921)
+
+
+def test_chicago_has_the_published_objective_at_the_published_flows(data):
+    options = Options({"distance_factor": 0.04, "toll_factor": 0.02})
+    scenario = adopt_roads(read(data / "tntp" / "ChicagoSketch_net.tntp", options), options)
+    rows = (data / "tntp" / "ChicagoSketch_flow.tntp").read_text().splitlines()[1:]
+    costs = (link.price.cost(float(row.split()[2])) for link, row in zip(scenario.links, rows, strict=True))
+    assert sum(costs) == pytest.approx(17313018.738748, rel=1e-9)
+    assert sum(user.traffic for user in scenario.users) == pytest.approx(1260907.44 - 123414)
+
+
+@pytest.mark.parametrize("name", ["ta1", "ta2", "zib54"])
+def test_topohub_says_where_it_lacks_demands(name):
+    read(f"topohub:sndlib/{name}", options := Options())
+    assert "SNDlib's own file has all" in options.remarks[0]
 
 
 @pytest.mark.parametrize("name", ["4_7_103052", "4_10_103693", "5_8_94090", "5_18_79362"])

@@ -64,7 +64,7 @@ def test_any_float_survives_a_csv_file(values):
 def test_a_graph_survives_every_graph_format(data, nodes, encoding):
     graph = nx.MultiGraph()
     graph.add_nodes_from(nodes)
-    pairs = st.permutations(nodes).map(lambda order: order[:2])
+    pairs = st.permutations(nodes).map(lambda order: sorted(order[:2]))
     edges = data.draw(st.lists(st.tuples(pairs, st.floats(1e-3, 1e12)), min_size=1, max_size=8))
     for ends, capacity in edges:
         graph.add_edge(*ends, capacity=capacity)

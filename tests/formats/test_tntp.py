@@ -24,7 +24,7 @@ Origin \t1
 Origin 2
 1 : 0;"""
 CITY = RoadNetwork(
-    roads=[Road("1", "3", 1.25, 0, 0.15, 4), Road("3", "2", 1, 5, 0, 0), Road("1", "2", 30, 6, 0.5, 0)],
+    roads=[Road("1", "3", 1.25, 0, 0.15, 4), Road("3", "2", None, 5, 0, 0), Road("1", "2", 30, 6, 0.5, 0)],
     trips=[Demand("1→2", "1", "2", 6.5)],
     terminals=["1", "2"],
 )
@@ -36,7 +36,10 @@ CITY = RoadNetwork(
 def test_the_net_file_finds_its_trips(desk, change):
     desk.write("City_trips.tntp", change(TRIPS))
     assert desk.read(change(NET), "City_net.tntp") == CITY
-    assert desk.remarks == ["Skipped the trips from a zone to itself: 2 in 1 zone."]
+    assert desk.remarks == [
+        'Not used: the links\' "length" (see `options.distance_factor`).',
+        "Skipped the trips from a zone to itself: 2 in 1 zone.",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +87,6 @@ def test_trips_that_miss_their_total_are_remarked(desk):
     ("net", "trips", "expected"),
     [
         (NET.replace("30", "x"), TRIPS, 'input, line 10, column 6: "x" is not a number'),
-        (NET.replace("1.250", "0"), TRIPS, "line 8, column 12: the capacity must be above 0"),
         (NET.replace("1.00000", "1.5"), TRIPS, "is not a whole number"),
         (NET.replace("30\t", ""), TRIPS, "line 10, column 2: this link has 9 fields"),
         (NET.replace("LINKS> 3", "LINKS> 4"), TRIPS, "is 4, but the file lists 3"),

@@ -7,7 +7,7 @@ from random import Random
 from msgspec.structs import replace
 
 from ...base import Economy
-from ...data import Data, Network
+from ...data import Data, Network, RoadNetwork
 from ...errors import InputError
 from ...options import Options
 from ...outcome import Ending, Reference, Standing, Summary
@@ -46,7 +46,7 @@ class ContractsEconomy(Economy[Contracts]):
     name = "contracts"
     scenario_type = Contracts
     strategies = ("buyback", "myopic")
-    adopts = (Network,)
+    adopts = (Network, RoadNetwork)
     run_wide_rules = (
         "penalty",
         "nodes_pay_penalty",
@@ -75,9 +75,9 @@ class ContractsEconomy(Economy[Contracts]):
         return generate(users, options)
 
     def adopt(self, data: Data, options: Options) -> Contracts:
-        from .generator import adopt
+        from .adoption import adopt
 
-        assert isinstance(data, Network)
+        assert isinstance(data, Network | RoadNetwork)
         return adopt(data, options)
 
     def slices(self, scenario: Contracts) -> list[Slice]:

@@ -1,6 +1,5 @@
-"""Makes problems: at random as in the paper's Table I, or from a real network's demands."""
+"""Makes problems: at random, as in the paper's Table I."""
 
-from collections import Counter
 from random import Random
 from typing import Annotated, Literal
 
@@ -8,9 +7,8 @@ import networkx as nx
 from msgspec import Meta
 
 from ...curves import Exponent, Power
-from ...data import Network
 from ...options import Options
-from ...records import Positive, Record, copied
+from ...records import Record
 from ..scenario import Contracts, Node, PathCount, User
 from .paths import shortest_paths
 
@@ -57,47 +55,3 @@ def generate(count: int | None, options: Options) -> Contracts:
     return Contracts(
         mechanism="contracts", seed=options.seed, nodes=nodes, users=tuple(users), edges=tuple(graph.edges)
     )
-
-
-class NetworkOptions(Record, frozen=True, kw_only=True):
-    paths: PathCount = 4
-    exponent: Exponent = 2.0
-    # A unit's worth for each hop of its shortest path, in marginal costs at the typical load.
-    value: Positive = 1.5
-    # Each node's capacity, in typical loads.
-    capacity: Positive | None = None
-
-
-def adopt(network: Network, options: Options) -> Contracts:
-    chosen = options.take(NetworkOptions)
-    graph = nx.empty_graph(network.nodes)
-    graph.add_edges_from((edge.source, edge.target) for edge in network.edges)
-    users = []
-    loads: Counter[str] = Counter()
-    for demand in network.demands:
-        paths = shortest_paths(graph, demand.source, demand.target, chosen.paths)
-        loads.update(dict.fromkeys(paths[0], demand.traffic))
-        value = chosen.value * demand.traffic * len(paths[0])
-        users.append(copied(User, demand, strategy=None, value=value, paths=paths))
-    typical = loads.total() / len(network.nodes) or 1.0
-    cost = Power(scale=typical ** (1 - chosen.exponent) / chosen.exponent, exponent=chosen.exponent)
-    capacity = chosen.capacity and chosen.capacity * typical
-    options.remark(
-        f"Each node costs {cost.scale:.4g} × load^{chosen.exponent:g}, which is 1 a unit at the margin "
-        f"at the typical load of {typical:,.6g} (`options.exponent={chosen.exponent:g}`)."
-    )
-    options.remark(
-        f"Each user values a unit of traffic at {chosen.value:g} a hop of its shortest path "
-        f"(`options.value={chosen.value:g}`) and has up to {chosen.paths} paths "
-        f"(`options.paths={chosen.paths}`)."
-    )
-    options.remark(
-        f"Each node can carry {capacity:,.6g} (`options.capacity={chosen.capacity:g}`)."
-        if capacity
-        else "Nodes have no capacity limit (`options.capacity=1.5` sets one, in typical loads)."
-    )
-    nodes = tuple(
-        Node(name=name, cost=cost, capacity=capacity, position=network.positions.get(name))
-        for name in network.nodes
-    )
-    return Contracts(mechanism="contracts", nodes=nodes, users=tuple(users), edges=tuple(graph.edges))

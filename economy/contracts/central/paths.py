@@ -23,7 +23,7 @@ def shortest_paths(graph: nx.Graph, source: str, target: str, count: int) -> tup
 
 
 def complete(scenario: Contracts) -> Contracts:
-    graph = nx.empty_graph(node.name for node in scenario.nodes)
+    graph = nx.empty_graph((n.name for n in scenario.nodes), nx.DiGraph if scenario.directed else nx.Graph)
     for index, edge in enumerate(scenario.edges):
         for end, name in enumerate(edge):
             check_known(name, graph, "node", f"edges[{index}][{end}]")

@@ -25,8 +25,11 @@ def read_graphml(root: Element, text: Text) -> NetworkBuilder:
         labelled = {"label": drawn[0]} if drawn else {}
         node_items.append((node.attribute("id"), defaults | labelled | _data(node, keys)))
     defaults, edge_items = _defaults(keys, "edge"), []
-    usual = "true" if top.attributes.get("edgedefault") == "directed" else "false"
+    # Each of the nested graphs has its own default.
+    graphs = [top, *top.below("graph")]
+    kinds = {id(edge): graph.attributes.get("edgedefault") for graph in graphs for edge in graph.all("edge")}
     for edge in edges:
+        usual = "true" if kinds.get(id(edge)) == "directed" else "false"
         source, target = edge.attribute("source"), edge.attribute("target")
         directed = edge.attributes.get("directed", usual) in ("true", "1")
         edge_items.append((source, target, defaults | _data(edge, keys), directed))

@@ -12,6 +12,9 @@ from .builder import NetworkBuilder
 from .demands import add_listed_demands
 from .graphs import read_graph
 
+# SNDlib lists several demands between the same two nodes in these.
+_THINNED = ("sndlib/ta1", "sndlib/ta2", "sndlib/zib54")
+
 
 def is_node_link(content: Mapping[str, Any]) -> bool:
     return "mechanism" not in content and "directed" in content and "nodes" in content
@@ -62,7 +65,17 @@ def read_topohub(source: str, options: Options) -> NetworkBuilder:
         raise InputError(
             f"topohub has no network {shown(key)}{hint or '; one is topohub:sndlib/polska'}", source
         )
-    return read_node_link(topohub.get(match), source, options)
+    if match in _THINNED:
+        options.remark(
+            f"topohub keeps one demand for each pair of nodes, and so lacks about half of {match}'s traffic. "
+            "SNDlib's own file has all of it."
+        )
+    content = topohub.get(match)
+    for edge in content["edges"]:
+        # These are results of topohub's own routing, and no part of the network.
+        edge.pop("ecmp_fwd", None)
+        edge.pop("ecmp_bwd", None)
+    return read_node_link(content, source, options)
 
 
 def _records(

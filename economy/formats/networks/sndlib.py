@@ -1,15 +1,19 @@
 """SNDlib networks in the native format or in XML."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 from ..text.decoding import Text
 from ..text.entries import Entry
 from ..text.limits import MOST_LEVELS, TOO_DEEP
-from ..text.markup import Element
-from ..text.numbers import Numbers
-from .builder import NetworkBuilder
+from ..text.markup import Element, read_xml
+from ..text.numbers import Numbers, rough
+from .builder import Link, NetworkBuilder
+from .links import endless_amount
+from .units import unit_in
 
+SNDLIB_SIGN = r"(?:\?SNDlib|NODES\s*+\(\s*?$)"
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 # What each row begins with: `(` and `)` stand for themselves, `w` for a word.
 _SHAPES = {
@@ -17,57 +21,91 @@ _SHAPES = {
     "LINKS": (r"w\(ww\)(wwww(\((ww)*\))?)?", "NAME ( SOURCE TARGET ) CAPACITY COST COST COST ( MODULES )"),
     "DEMANDS": (r"w\(ww\)www", "NAME ( SOURCE TARGET ) UNIT VALUE MAX_LENGTH"),
 }
-_PATHS_SKIPPED = "Skipped the file's admissible paths: routes are found in the network."
-_LENGTHS_SKIPPED = "Skipped the file's limits on the length of a path."
+_MODULES, _SETUP, _UPKEEP = "modules to buy", "setup costs", "costs of installed capacity"
+_PATHS, _LENGTHS, _UNITS = "admissible paths", "limits on the length of a path", "routing units"
+
+
+def read_either_sndlib(text: Text) -> NetworkBuilder | None:
+    """None if the text is in neither form."""
+    head = text.content[: 2**16]
+    if re.match(r"\s*+<", head) and re.search(r"<(?:\w++:)?network\b", head):
+        return read_sndlib_xml(read_xml(text), text)
+    return read_sndlib(text) if re.search(rf"(?im)^[^\S\n]*+{SNDLIB_SIGN}", head) else None
 
 
 def read_sndlib(text: Text) -> NetworkBuilder:
     rows: dict[str, list[list[Entry]]] = {section: [] for section in _SHAPES}
+    unused = Counter[str]()
     for section, row in _rows(text):
         if section in _SHAPES:
             pattern, example = _SHAPES[section]
             if not re.fullmatch(pattern, "".join(word.text if word.text in "()" else "w" for word in row)):
                 raise row[0].error(f"a row of {section} is written {example}")
             rows[section].append([word for word in row if word.text not in "()"])
-        elif section == "ADMISSIBLE_PATHS":
-            text.options.remark(_PATHS_SKIPPED)
+        unused[_PATHS] += section == "ADMISSIBLE_PATHS"
     figures = [row[1:3] for row in rows["NODES"]] + [row[3:] for row in rows["LINKS"] + rows["DEMANDS"]]
     numbers = Numbers(text.options, (word.text for row in figures for word in row))
-    builder = NetworkBuilder(text.name, text.options)
+    builder, links = NetworkBuilder(text.name, text.options), []
+    if unit := re.search(r"(?im)^[^\S\n]*+unit[^\S\n]*+=(.*)", text.content):
+        builder.unit = unit_in(unit[1])
     for name, *at in rows["NODES"]:
         # The format's own legend shows a comma between the coordinates.
         x, y = [numbers.finite(word.reading(word.text.rstrip(","))) for word in at] or (0, 0)
         builder.add_node(name, position=(x, y) if at else None)
     for _, source, target, *rest in rows["LINKS"]:
-        amounts = [numbers.amount(word) for word in rest]
-        builder.add_edge(source, target, amounts[0] if amounts else None)
-    for name, source, target, _, value, length in rows["DEMANDS"]:
+        capacity, upkeep, cost, setup, *modules = [endless_amount(numbers, word) for word in rest] or [0] * 4
+        links.append(Link(builder.find(source), builder.find(target), capacity if rest else None, cost))
+        unused.update({_MODULES: len(modules), _SETUP: bool(setup), _UPKEEP: bool(upkeep)})
+    for name, source, target, step, value, length in rows["DEMANDS"]:
         builder.add_demand(builder.find(source), builder.find(target), numbers.amount(value), name)
+        unused[_UNITS] += rough(step.text) not in (0, 1)
         if length.text.upper() != "UNLIMITED":
             numbers.whole(length)
-            text.options.remark(_LENGTHS_SKIPPED)
-    return builder
+            unused[_LENGTHS] += 1
+    return _finished(builder, links, unused, text)
 
 
 def read_sndlib_xml(root: Element, text: Text) -> NetworkBuilder:
-    figures = (each.content.text for tag in ("x", "y", "capacity", "demandValue") for each in root.below(tag))
-    numbers = Numbers(text.options, figures)
-    builder = NetworkBuilder(text.name, text.options)
+    tags = ("x", "y", "capacity", "routingCost", "demandValue")
+    numbers = Numbers(text.options, (each.content.text for tag in tags for each in root.below(tag)))
+
+    def total(elements: list[Element]) -> float:
+        return sum(endless_amount(numbers, element.content) for element in elements)
+
+    builder, links, unused = NetworkBuilder(text.name, text.options), [], Counter[str]()
+    builder.unit = unit_in(
+        " ".join(unit.content.text for meta in root.all("meta") for unit in meta.all("unit"))
+    )
     structure = root.one("networkStructure")
     for node in structure.one("nodes").all("node"):
         at = [numbers.finite(each.one(axis).content) for each in node.all("coordinates") for axis in "xy"]
         builder.add_node(node.attribute("id"), position=(at[0], at[1]) if at else None)
-    for link in structure.one("links").all("link"):
-        modules = link.all("preInstalledModule")
-        capacity = sum(numbers.amount(module.one("capacity").content) for module in modules)
-        builder.add_edge(link.one("source").content, link.one("target").content, capacity)
+    for link in (link for group in structure.all("links") for link in group.all("link")):
+        source, target = (builder.find(link.one(end).content) for end in ("source", "target"))
+        installed = link.all("preInstalledModule")
+        capacity = total([module.one("capacity") for module in installed])
+        links.append(Link(source, target, capacity, total(link.all("routingCost"))))
+        unused[_MODULES] += any(link.below("addModule"))
+        unused[_SETUP] += bool(total(link.all("setupCost")))
+        unused[_UPKEEP] += any(total(module.all("cost")) for module in installed)
     for demand in root.below("demand"):
         source, target = (builder.find(demand.one(end).content) for end in ("source", "target"))
         builder.add_demand(source, target, numbers.amount(demand.one("demandValue").content), demand.tag)
-        if any(demand.below("admissiblePath")):
-            text.options.remark(_PATHS_SKIPPED)
-        if demand.all("maxPathLength"):
-            text.options.remark(_LENGTHS_SKIPPED)
+        unused[_PATHS] += bool(demand.all("admissiblePaths")) and any(demand.below("admissiblePath"))
+        unused[_LENGTHS] += len(demand.all("maxPathLength"))
+        unused[_UNITS] += total(demand.all("routingUnit")) not in (0, 1)
+    return _finished(builder, links, unused, text)
+
+
+def _finished(builder: NetworkBuilder, links: list[Link], unused: Counter[str], text: Text) -> NetworkBuilder:
+    pairs = Counter(link[:2] for link in links)
+    directed = len(pairs) > 2 and all(pairs[pair[::-1]] == count for pair, count in pairs.items())
+    if directed and not builder.shape_only:
+        text.options.remark("Every link is listed both ways, so each row is one direction.")
+    for link in links:
+        builder.add_link(link._replace(cost=0.0) if builder.shape_only else link._replace(one_way=directed))
+    if held := sorted(+unused):
+        text.options.remark(f"Not used: the file's {', '.join(held)}.")
     return builder
 
 

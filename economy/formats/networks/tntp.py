@@ -1,89 +1,75 @@
 """TNTP road networks: a net file, with its trips file and node file beside it."""
 
-import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from ...data import Demand, Road, RoadNetwork
 from ...errors import InputError, counted
 from ...options import Options
-from ...records import Position, Record
 from ..text.decoding import Text, decode, load, neighbours
 from ..text.entries import Entry
-from ..text.names import Names, keyword
-from ..text.numbers import Numbers
+from ..text.names import keyword
+from .builder import ChargeOptions, Link, NetworkBuilder
+from .demands import given_demands
+from .links import endless_amount, remark_unused
+from .trips import NET_SIGN, TRIPS_SIGN, TntpFile
 
-
-class TntpOptions(Record, frozen=True, kw_only=True):
-    # A path, as text or not.
-    trips: Any = None
-
-
-# The columns that are read: where the format puts each, and what headers call it.
+# The format's columns, in its order, and what headers call them.
 _COLUMNS = {
-    0: ("initnode", "tail", "from"),
-    1: ("termnode", "head", "to"),
-    2: ("capacity",),
-    4: ("freeflowtime", "fftt", "fft"),
-    5: ("b",),
-    6: ("power",),
+    "source": ("initnode", "tail", "from"),
+    "target": ("termnode", "head", "to"),
+    "capacity": ("capacity",),
+    "length": ("length",),
+    "time": ("freeflowtime", "fftt", "fft"),
+    "b": ("b",),
+    "power": ("power",),
+    "speed": ("speed", "speedlimit"),
+    "toll": ("toll",),
+    "link_type": ("linktype", "type"),
 }
-_TOLL = 8
+_NEEDED = ("source", "target", "capacity", "time", "b", "power")
+# The columns that a factor turns into time, and what the factors are called.
+_CHARGED = {"length": "distance", "toll": "toll"}
 _FIELD = r"[^\s;]+"
-_TRIP = re.compile(r"origin\s*+([^\s;:]++)|([^\s;:]++)\s*+:\s*+([^\s;:]++)|[^\s;]++", re.IGNORECASE)
 
 
-class _File:
-    """The `<KEY> value` lines of a file, its comments before the first row, and its rows."""
-
-    def __init__(self, text: Text) -> None:
-        self.text = text
-        self.metadata: dict[str, Entry] = {}
-        self.comments: list[str] = []
-        self.rows: list[Entry] = []
-        for line in text.lines():
-            if found := re.match(r"<([^>]*)>[\s;]*([^\s;~]*)", line.text):
-                self.metadata[keyword(found[1])] = line.part(found, 2)
-            elif line.text.startswith("~"):
-                if not self.rows:
-                    self.comments.append(line.text[1:])
-            elif line.text.strip("; \t"):
-                self.rows.append(line.reading(line.text.partition("~")[0]))
-        fields = (field for row in self.rows for field in re.findall(r"[^\s;:]+", row.text))
-        self.numbers = Numbers(text.options, fields)
-
-    def stated(self, key: str) -> Entry | None:
-        entry = self.metadata.get(keyword(key))
-        return entry if entry and entry.text else None
-
-    def node(self, entry: Entry) -> str:
-        return str(self.numbers.whole(entry))
-
-
-def read_tntp(text: Text) -> RoadNetwork:
-    net, path, options = _File(text), Path(text.name), text.options
-    roads = _roads(net, options)
-    nodes = dict.fromkeys(node for road in roads for node in (road.source, road.target))
+def read_tntp(text: Text) -> NetworkBuilder:
+    net, path, options = TntpFile(text), Path(text.name), text.options
+    builder = NetworkBuilder(text.name, options)
+    builder.is_roads = True
+    _add_roads(builder, net, options)
     first_thru = net.numbers.whole(stated) if (stated := net.stated("FIRST THRU NODE")) else 1
-    chosen = options.take(TntpOptions).trips
-    trips = Path(str(chosen)) if chosen else _beside(path, "trips")
-    if trips is None:
-        expected = _renamed(path, "trips")
-        raise text.error(f"its trips file {expected} is not beside it; name one with `options.trips=FILE`")
-    return RoadNetwork(
-        roads=roads,
-        trips=_trips(_File(decode(load(trips), str(trips), options)), nodes, options),
-        terminals=sorted((node for node in nodes if int(node) < first_thru), key=int),
-        positions=_positions(path, nodes, options),
-    )
+    builder.terminals = {node for node, name in enumerate(builder.nodes) if int(name) < first_thru}
+    if given_demands(builder, options) is None:
+        trips = _beside(path, "trips")
+        if trips == path:
+            _check_not_swapped(path, _beside(path, "net"), TRIPS_SIGN)
+        if trips in (None, path):
+            missing = f"its trips file {_renamed(path, 'trips')} is not beside it"
+            cause = "this is a net file under the name of a trips file" if trips else missing
+            raise text.error(f"{cause}; name one with `options.trips=FILE`")
+        builder.demands_file = str(trips)
+    _add_positions(builder, path, options)
+    return builder
 
 
 def refuse_side_file(kind: str, text: Text) -> NoReturn:
     path = Path(text.name)
     net = _beside(path, "net") or path.with_name(_renamed(path, "net"))
+    if net == path:
+        _check_not_swapped(path, _beside(path, kind), NET_SIGN)
+        raise text.error(
+            f"this is a TNTP {kind} file, in spite of its name; run the file that lists the links"
+        )
     raise text.error(f"this is a TNTP {kind} file; run the net file, {net}, instead")
+
+
+def _check_not_swapped(path: Path, other: Path | None, sign: str) -> None:
+    if other and re.search(sign, decode(load(other), str(other), Options()).content, re.IGNORECASE):
+        cause = (
+            f"this file and {other} are swapped: each holds what the other's name says; exchange their names"
+        )
+        raise InputError(cause, str(path))
 
 
 def _renamed(path: Path, kind: str) -> str:
@@ -101,106 +87,92 @@ def _beside(path: Path, kind: str) -> Path | None:
     return wanted if wanted in found else next(iter(found), None)
 
 
-def _roads(net: _File, options: Options) -> list[Road]:
+def _add_roads(builder: NetworkBuilder, net: TntpFile, options: Options) -> None:
     if net.rows and net.rows[0].text[:1].isalpha():
         net.comments.append(net.rows.pop(0).text)
-    columns = _columns(net.comments)
     rows = [row.words(_FIELD) for row in net.rows]
-    roads = []
-    for row in rows:
+    if not rows:
+        raise net.text.error("the net file has no links")
+    columns, amount = _columns(net.comments), net.numbers.amount
+    expected = max(len(rows[0]), *(columns[name] + 1 for name in _NEEDED))
+    columns = {name: at for name, at in columns.items() if at < expected}
+    factors = _factors(net, columns, options)
+    for row, line in zip(rows, net.rows, strict=True):
         # A missing field would move the others into the wrong columns.
-        if len(row) <= max(columns) or len(row) != len(rows[0]):
-            at = row[0] if row else net.rows[0]
-            expected = max(len(rows[0]), max(columns) + 1)
-            raise at.error(f"this link has {counted(len(row), 'field')}, where {expected} are expected")
-        source, target = (net.node(row[at]) for at in columns[:2])
-        capacity, free_time, b, power = (net.numbers.amount(row[at]) for at in columns[2:])
-        if capacity == 0 and b and power:
-            raise row[columns[2]].error("the capacity must be above 0 where the travel time depends on it")
-        if source != target:
-            roads.append(Road(source, target, capacity or 1.0, free_time, b, power))
+        if len(row) != expected:
+            raise line.error(f"this link has {counted(len(row), 'field')}, where {expected} are expected")
+        source, target, capacity, time, b, power = (row[columns[name]] for name in _NEEDED)
+        builder.add_link(
+            Link(
+                builder.find_or_add(net.node(source)),
+                builder.find_or_add(net.node(target)),
+                endless_amount(net.numbers, capacity),
+                endless_amount(net.numbers, time),
+                one_way=True,
+                b=amount(b),
+                power=amount(power),
+                charge=sum(factor * amount(row[columns[name]]) for name, factor in factors.items()),
+            )
+        )
     stated = net.stated("NUMBER OF LINKS")
     if stated and net.numbers.whole(stated) != len(rows):
         raise stated.error(f"<NUMBER OF LINKS> is {stated.text}, but the file lists {len(rows)}")
-    if not roads:
-        raise net.text.error("the net file has no links")
-    if len(roads) < len(rows):
-        options.remark(f"Skipped {counted(len(rows) - len(roads), 'link')} from a node to itself.")
-    factors = [entry.text for key in ("TOLL FACTOR", "DISTANCE FACTOR") if (entry := net.stated(key))]
-    tolls = [row[_TOLL].text for row in rows if len(row) > _TOLL]
-    if any(re.search("[1-9]", figure) for figure in factors + tolls):
-        options.remark("Skipped the file's tolls and distance costs: a link costs its travel time.")
-    return roads
+    idle = [name for name in columns if name not in (*_NEEDED, *factors)]
+    unused = [name for name in idle if _says_something([row[columns[name]] for row in rows], name)]
+    hints = [f"`options.{option}_factor`" for name, option in _CHARGED.items() if name in unused]
+    remark_unused(options, "links", unused, f" (see {' and '.join(hints)})" if hints else "")
 
 
-def _columns(comments: list[str]) -> list[int]:
-    """Where the six columns stand: by a header that names them all, else in the format's order."""
+def _factors(net: TntpFile, columns: dict[str, int], options: Options) -> dict[str, float]:
+    """The time that a unit of each column is worth: by the options, or else by the file."""
+    chosen, factors = options.take(ChargeOptions), {}
+    for name, option in _CHARGED.items():
+        factor, stated = getattr(chosen, f"{option}_factor"), net.stated(f"{option} factor")
+        if factor and name not in columns:
+            raise InputError(f"no link has a {name}", f"`options.{option}_factor`")
+        if factor is None and stated and name in columns:
+            factor = net.numbers.amount(stated)
+        if factor:
+            factors[name] = factor
+    if factors:
+        terms = " + ".join(f"{factor:g} × {name}" for name, factor in factors.items())
+        options.remark(f"A link costs its travel time + {terms}.")
+    return factors
+
+
+def _says_something(column: list[Entry], name: str) -> bool:
+    texts = {entry.text for entry in column}
+    return len(texts) > 1 if name == "link_type" else any(re.search("[1-9]", text) for text in texts)
+
+
+def _columns(comments: list[str]) -> dict[str, int]:
+    """Where the columns stand: by a header that names all those needed, else in the format's order."""
+    meanings = {word: name for name, words in _COLUMNS.items() for word in words}
     for comment in reversed(comments):
         for separator in ("\t", None):
             headings = [word for part in comment.split(separator) if (word := keyword(part))]
-            found = [[at for at, word in enumerate(headings) if word in names] for names in _COLUMNS.values()]
-            if all(found):
-                return [places[0] for places in found]
-    return list(_COLUMNS)
+            found = {meanings.get(word, word): headings.index(word) for word in headings[:100]}
+            if found.keys() >= set(_NEEDED):
+                return found
+    return {name: at for at, name in enumerate(_COLUMNS)}
 
 
-def _trips(file: _File, nodes: dict[str, None], options: Options) -> list[Demand]:
-    names = Names()
-    trips, local = [], []
-    for origin, destination, volume in _volumes(file):
-        source, target = file.node(origin), file.node(destination)
-        if volume and source == target:
-            local.append(volume)
-        elif volume:
-            for zone, entry in ((source, origin), (target, destination)):
-                if zone not in nodes:
-                    raise entry.error(f"zone {zone} has trips, but no link in the net file")
-            trips.append(Demand(names.claim(f"{source}→{target}"), source, target, volume))
-    if not trips:
-        raise file.text.error("the trips file has no trip between two zones")
-    if local:
-        options.remark(
-            f"Skipped the trips from a zone to itself: {sum(local):g} in {counted(len(local), 'zone')}."
-        )
-    total = sum(trip.traffic for trip in trips) + sum(local)
-    stated = file.stated("TOTAL OD FLOW")
-    if stated and not math.isclose(total, file.numbers.amount(stated), rel_tol=1e-4):
-        options.remark(
-            f"{stated.place}: <TOTAL OD FLOW> is {stated.text}, but the trips add up to {total:.10g}."
-        )
-    return trips
-
-
-def _volumes(file: _File) -> Iterator[tuple[Entry, Entry, float]]:
-    origin = None
-    for row in file.rows:
-        for found in _TRIP.finditer(row.text):
-            parts = [row.part(found, n) for n in range(4) if found[n]]
-            if found[1]:
-                origin = parts[1]
-            elif origin is None or not found[2]:
-                expected = '"DESTINATION : VOLUME;"' if origin else '"Origin ZONE"'
-                raise parts[0].error(f"expected {expected}, found {parts[0].shown}")
-            else:
-                yield origin, parts[1], file.numbers.amount(parts[2])
-
-
-def _positions(net: Path, nodes: dict[str, None], options: Options) -> dict[str, Position]:
+def _add_positions(builder: NetworkBuilder, net: Path, options: Options) -> None:
     """Positions serve only the picture, so a faulty node file does not stop a run."""
     path = _beside(net, "node") or _beside(net, "nodes")
     if path is None:
-        return {}
+        return
     positions = {}
     try:
-        file = _File(decode(load(path), str(path), options))
+        file = TntpFile(decode(load(path), str(path), options))
         for line in file.rows:
             row = line.words(_FIELD)
             if line is file.rows[0] and line.text[:1].isalpha():
                 continue
             if len(row) < 3:
                 raise line.error("expected a node and its two coordinates")
-            positions[file.node(row[0])] = (file.numbers.finite(row[1]), file.numbers.finite(row[2]))
+            positions[file.node(row[0]).text] = (file.numbers.finite(row[1]), file.numbers.finite(row[2]))
     except InputError as error:
         options.remark(f"Skipped the positions: {error}.")
-        return {}
-    return {node: position for node, position in positions.items() if node in nodes}
+        return
+    builder.positions = {node: position for node, position in positions.items() if node in builder}

@@ -31,9 +31,11 @@ ASIDE = {"timestamp", "date", "email", "emailaddress", "note", "notes", "comment
 _ENDS = (
     ("source", "target"), ("source", "destination"), ("from", "to"), ("src", "dst"), ("src", "dest"),
     ("origin", "destination"), ("node1", "node2"), ("nodea", "nodeb"), ("fromnode", "tonode"),
-    ("sourcenode", "targetnode"), ("initnode", "termnode"),
+    ("sourcenode", "targetnode"), ("initnode", "termnode"), ("anode", "bnode"), ("ozone", "dzone"),
+    ("onode", "dnode"), ("fromzone", "tozone"), ("originzone", "destinationzone"), ("startnode", "endnode"),
+    ("tailnode", "headnode"),
 )
-# These could be goods too, so they count only where nothing but a capacity or a weight follows.
+# These could be goods too, so they count only where figures of links follow.
 _BARE_ENDS = (["u", "v"], ["tail", "head"], ["start", "end"])
 # fmt: on
 _ENDINGS = ("id", "name", "number", "no", "code", "title", "email")
@@ -65,13 +67,19 @@ def find(headings: Sequence[str], meaning: Collection[str]) -> int | None:
 def ends(headings: Sequence[str]) -> tuple[int, int] | None:
     """The columns of the source and the target, if the headings name them."""
     words = [keyword(heading) for heading in headings[:4]]
-    if words[:2] in _BARE_ENDS and words[2:] in ([], ["capacity"], ["weight"]):
+    rest = {keyword(heading) for heading in headings[2:]}
+    if words[:2] in _BARE_ENDS and (words[2:] in ([], ["capacity"], ["weight"]) or _of_links(words[0], rest)):
         return 0, 1
     for first, second in _ENDS:
         source, target = find(headings, {first}), find(headings, {second})
         if source is not None and target is not None:
             return source, target
     return None
+
+
+def _of_links(first: str, rest: set[str]) -> bool:
+    """A shift, too, has a start, an end and a capacity."""
+    return first != "start" and bool(rest & {"capacity", "oneway", "cost", "traveltime", "freeflowtime"})
 
 
 def value_column(headings: Sequence[str]) -> int | None:

@@ -1,6 +1,6 @@
 """Makes problems: at random, or from the proof of Theorem 3."""
 
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 from random import Random
 from typing import Annotated, Literal
 
@@ -48,10 +48,11 @@ def generate(count: int | None, options: Options) -> Rates:
         )
         for index, (source, target) in enumerate(graph.edges)
     }
+    nx.set_edge_attributes(graph, {ends: [link.name] for ends, link in links.items()}, "names")
     users = []
     for index in range(count):
         source, target = junctions if chosen.problem == "link" else _trip(graph, junctions, random)
-        paths = _shortest(graph, links, source, target, chosen.paths)
+        paths = shortest_paths(graph, source, target, chosen.paths)
         user = User(name=f"u{index + 1}", source=source, target=target, paths=paths)
         if chosen.problem == "capacities":
             users.append(
@@ -103,8 +104,10 @@ def _utility(chosen: GeneratorOptions, random: Random) -> Rising:
     return Power(scale=random.uniform(3, 9), exponent=random.uniform(0.3, 0.8))
 
 
-def _shortest(
-    graph: nx.DiGraph, links: dict[tuple[str, str], Link], source: str, target: str, count: int
+def shortest_paths(
+    graph: nx.DiGraph, source: str, target: str, count: int, weight: str | None = None
 ) -> tuple[Path, ...] | None:
-    found = islice(nx.shortest_simple_paths(graph, source, target), count)
-    return tuple(tuple(links[step].name for step in pairwise(path)) for path in found) or None
+    """Each edge of the graph has the `names` of its parallel links."""
+    found = nx.shortest_simple_paths(graph, source, target, weight)
+    paths = (path for way in found for path in product(*(graph[a][b]["names"] for a, b in pairwise(way))))
+    return tuple(islice(paths, count)) or None
