@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
+from PIL import Image
 
 from ...economy.outcome import Cell
 from ..storage.files import write_file
@@ -17,14 +18,14 @@ from .intervals import Estimate
 _COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "osD^vP*X"
 _MOST_MARKERS = 14
-_PANEL_INCHES = (5.2, 3.9)
+_PANEL_INCHES = (4.4, 3.4)
 
 
 def draw(path: Path, title: str, panels: list[Panel]) -> None:
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = math.ceil(len(panels) / columns)
     size = (max(_PANEL_INCHES[0] * columns, 7.5), _PANEL_INCHES[1] * rows + 0.8)
-    figure = Figure(figsize=size, dpi=130, layout="constrained")
+    figure = Figure(figsize=size, dpi=100, layout="constrained")
     figure.suptitle(title)
     labels = list(dict.fromkeys(label for panel in panels if not panel.traces for label in panel.series))
     for index, panel in enumerate(panels):
@@ -38,7 +39,12 @@ def draw(path: Path, title: str, panels: list[Panel]) -> None:
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=2 * columns, frameon=False)
     image = io.BytesIO()
     figure.savefig(image, format="png")
-    write_file(path, image.getvalue())
+    # A palette makes the file a third of the size.
+    small = io.BytesIO()
+    Image.open(image).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
+        small, "png", optimize=True
+    )
+    write_file(path, small.getvalue())
 
 
 def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
