@@ -42,6 +42,7 @@ from ..protocol.messages import (
 )
 from .activation import Activation
 from .asynchronous import Asynchronous
+from .holdouts import Holdouts
 from .lockstep import LockStep
 from .membership import Membership
 from .progress_reports import ProgressReports
@@ -79,6 +80,7 @@ class Broker:
         self._turns = Turns(register, effects, timing.retry)
         self._reports = ProgressReports(plan, register, self._membership, effects, timing)
         self._stalls = Stalls(register, self._membership, self._turns, effects, plan.silence_seconds)
+        self._holdouts = Holdouts(register)
         self._activation: Activation | None = None
         self._status: Status = "interrupted"
         self._retry = Retry(effects, timing.retry)
@@ -129,8 +131,10 @@ class Broker:
     def _from_agent(self, now: float, name: str, message: Message) -> None:
         if isinstance(message, Vote):
             self._turns.deals.vote(name, message)
+            if not message.yes:
+                self._holdouts.refused(name, message.deal)
         elif isinstance(message, Done):
-            self._turns.done(name, message)
+            self._done(now, name, message)
         elif isinstance(message, Claim):
             self._turns.claim(name, message)
         elif isinstance(message, Bye) and self.phase == "finishing":
@@ -145,6 +149,14 @@ class Broker:
             self._drop(now, name, message.reason)
         else:
             self.effects.rejected["not allowed from this sender"] += 1
+
+    def _done(self, now: float, name: str, done: Done) -> None:
+        if done.moved and self._holdouts.disbelieves(self._turns.open.get(name)):
+            self.effects.rejected["empty move"] += 1
+            done = msgspec.structs.replace(done, moved=False)
+        turn = self._turns.done(name, done)
+        if turn and (finding := self._holdouts.ended(turn, done, self._plan)):
+            self._set_aside(now, *finding)
 
     def _from_departed(self, now: float, name: str, message: Message) -> None:
         if isinstance(message, Vote) and name in self.register.members:
@@ -161,8 +173,10 @@ class Broker:
             self.effects.sends.append((name, Alive()))
         elif not self._returns(name) and self.register.disagrees(name, hello.version, hello.promised):
             self._drop(now, name, "its journal and the broker's disagree on the deals that it made")
-        elif membership.restless(now, name):
-            self._drop(now, name, "it kept starting again")
+        elif membership.restless(now, name) or (
+            self._activation and self._holdouts.started(name, self._plan)
+        ):
+            self._set_aside(now, name, "it kept starting again")
         else:
             self.effects.notes.append(f"{called(name)} is {'back' if member else 'here'}, at {hello.address}")
             membership.enrol(now, name, hello)
@@ -220,6 +234,7 @@ class Broker:
         register.depart(name, reason)
         membership.forget(name)
         self._stalls.forgive()
+        self._holdouts.forgive()
         self._reports.roster_changed()
         self.effects.notes.append(f"{name} is out of the run: {reason}")
         self.effects.sends.append((name, Finish("dropped", reason)))
@@ -230,6 +245,10 @@ class Broker:
             self._reports.announce(now, "negotiating")
         elif self.phase == "closing":
             self._reports.announce(now, self._status)
+
+    def _set_aside(self, now: float, name: str, reason: str) -> None:
+        """Drop an agent that has been holding the others up."""
+        self._drop(now, name, reason)
 
     def _fail_without(self, now: float, name: str, reason: str) -> None:
         """The agent stays a member, so that the run can go on once it is back."""
@@ -315,6 +334,6 @@ class Broker:
             )
             self._drop(now, name, cause)
         for name, cause in self._stalls.look(now):
-            self._drop(now, name, cause)
+            self._set_aside(now, name, cause)
         if self.phase == "closing" and now >= self._deadline:
             self._finish(now)

@@ -31,6 +31,8 @@ class Deal:
     votes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     needed: dict[str, None] = field(default_factory=dict)
     missing: set[str] = field(default_factory=set)
+    # Those who said no, or a yes that could not count.
+    refusers: dict[str, None] = field(default_factory=dict)
 
 
 class Deals:
@@ -73,6 +75,8 @@ class Deals:
             if deal.spoilt or not (
                 vote.yes and present(voter) and all(n in deal.parties and present(n) for n in vote.needs)
             ):
+                if not deal.spoilt:
+                    deal.refusers[voter] = None
                 self.close(deal)
             elif voter in deal.missing:
                 deal.missing.remove(voter)

@@ -31,14 +31,14 @@ class ProgressReports:
         self._state_since = 0
         self._began: float | None = None
         # The collector holds the state that was announced.
-        self._complete = False
+        self.complete = False
 
     def roster_changed(self) -> None:
         self._edition = self._register.serial()
 
     def announce(self, now: float, state: State) -> None:
         self._state, self._state_since = state, self._register.serial()
-        self._due, self._roster_at, self._complete = now, -math.inf, False
+        self._due, self._roster_at, self.complete = now, -math.inf, False
         if self._began is None:
             self._began = now
         self.tick(now)
@@ -46,7 +46,7 @@ class ProgressReports:
     def noted(self, noted: Noted) -> bool:
         """Whether the collector speaks of the state last announced."""
         self._noted_edition = max(self._noted_edition, noted.edition)
-        self._complete = noted.complete and noted.serial > self._state_since
+        self.complete = noted.complete and noted.serial > self._state_since
         return noted.serial > self._state_since
 
     @property
@@ -55,7 +55,7 @@ class ProgressReports:
 
     def tick(self, now: float) -> None:
         if now >= self._due:
-            self._due = now + self._timing.report * (limits.RESTING_REPORTS if self._complete else 1)
+            self._due = now + self._timing.report * (limits.RESTING_REPORTS if self.complete else 1)
             if self._noted_edition < self._edition and now >= self._roster_at + self._timing.retry:
                 self._send_roster(now)
             self._send_progress(now)

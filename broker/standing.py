@@ -63,6 +63,8 @@ class StandingBroker(Broker):
         self._limit_seconds = 0.0
         # The calls that came before the change that lets their callers in, and when.
         self._early: dict[str, tuple[Hello, float]] = {}
+        # Until when each agent that held the others up stays out, unless they settle sooner.
+        self._aside: dict[str, float] = {}
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if sender == COLLECTOR and isinstance(message, Change):
@@ -100,7 +102,10 @@ class StandingBroker(Broker):
             return
         # The others and the collector must have done with one that went, before it may come back.
         free = self.phase in ("negotiating", "resting") and self._reports.roster_noted
+        if now < self._aside.get(name, 0.0):
+            free &= self.phase == "resting" and self._reports.complete
         if name in self._membership.awaited or (free and name in self._plan.roster):
+            self._aside.pop(name, None)
             if self.phase in ("negotiating", "resting"):
                 self._halt(now)
             super()._hello(now, name, hello)
@@ -122,6 +127,10 @@ class StandingBroker(Broker):
             self.register.save_tally()
         super()._drop(now, name, reason)
         self._turns.seen.pop(name, None)
+
+    def _set_aside(self, now: float, name: str, reason: str) -> None:
+        self._aside[name] = now + limits.SILENCES_ASIDE * self._plan.silence_seconds
+        super()._set_aside(now, name, reason)
 
     def _close(self, now: float, status: Status) -> None:
         self.effects.ending = (0, "stopped")
@@ -163,6 +172,8 @@ class StandingBroker(Broker):
         for name in forgotten:
             self._membership.erase(name)
             self._stalls.erase(name)
+            self._aside.pop(name, None)
+            self._holdouts.clear()
             self._turns.changed_at.pop(name, None)
         if forgotten or before.welfare != self._plan.welfare:
             self._reports.roster_changed()
@@ -223,6 +234,7 @@ class StandingBroker(Broker):
         self.phase, self._activation, self.register.tally.rested = "resting", None, status
         if status == "converged":
             self._stirred = set()
+            self._holdouts.clear()
         self._reports.announce(now, status)
 
 

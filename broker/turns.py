@@ -71,7 +71,8 @@ class Turns:
             self._time(turn)
             self.activation.claimed(turn, turn.deal)
 
-    def done(self, agent: str, done: Done) -> None:
+    def done(self, agent: str, done: Done) -> OpenTurn | None:
+        """Returns the turn that this ends, if any."""
         turn = self.open.get(agent)
         if turn is not None and turn.message.ticket == done.ticket:
             self._register.tally.messages += done.messages
@@ -79,6 +80,8 @@ class Turns:
             self._time(turn)
             self.cancel(agent)
             self.activation.ended(turn, done.moved)
+            return turn
+        return None
 
     def cancel(self, agent: str) -> OpenTurn | None:
         """Forget an agent's turn, calling off its deal if that is still open."""

@@ -201,6 +201,7 @@ class Economy(ABC, Generic[S]):
             max_rounds=rules.max_rounds or max_rounds or min(round(DEFAULT_TURNS * rounds_a_turn), 2**31),
             max_seconds=rules.max_seconds,
             silence_seconds=rules.silence_seconds,
+            fruitless_turns=rules.fruitless_turns,
             durable=rules.durable,
             latency=rules.latency,
             rules={"strategy": self.follows(scenario)} | {k: getattr(rules, k) for k in self.run_wide_rules},

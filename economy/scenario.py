@@ -15,6 +15,7 @@ Role = Literal["user", "node"]
 # The keys under which a scenario lists its parties.
 GROUPS: dict[str, Role] = {"users": "user", "nodes": "node", "links": "node"}
 Activation = Literal["uniform", "round-robin", "async"]
+FRUITLESS_TURNS = 200
 
 
 class Rules(Record, frozen=True, kw_only=True):
@@ -32,6 +33,8 @@ class Rules(Record, frozen=True, kw_only=True):
     """A relative gain below this is no reason to move; 0 runs all `max_rounds`."""
     silence_seconds: Positive = 30.0
     """How long an agent may be silent before it is dropped."""
+    fruitless_turns: Annotated[int, Meta(ge=0, le=2**31)] = FRUITLESS_TURNS
+    """After so many claimed moves or refused deals in a row, whoever is at fault is dropped; 0 is never."""
     reference_seconds: NonNegative = 5.0
     """The budget of the optimum or bound, in about so many CPU seconds of work; 0 turns it off."""
     durable: bool = False

@@ -1,12 +1,12 @@
 """What the parts of a run are told: each agent its slice, and the broker its plan."""
 
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
 from .outcome import Cell
 from .records import Count, NonNegative, Position, Positive, Record, Seed, convert
-from .scenario import Activation, Role
+from .scenario import FRUITLESS_TURNS, Activation, Role
 
 # In `open_to`: any agent that joins after the start.
 NEWCOMER = "newcomer"
@@ -83,6 +83,9 @@ class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):
     max_rounds: Count = 1000
     max_seconds: Positive = 3600.0
     silence_seconds: Positive = 30.0
+    fruitless_turns: Annotated[int, msgspec.Meta(ge=0)] = FRUITLESS_TURNS
+    search_turns: Count = 1
+    """So many turns that put 16 questions or more count as one of those, if honest searches can be long."""
     gathering_seconds: NonNegative = 0.0
     """How long the broker waits for the next agent before the start, if longer than `silence_seconds`."""
     pace: NonNegative = 0.0

@@ -20,7 +20,7 @@ from .storage.files import read_if_written
 from .storage.folder import RunFolder
 
 # The rules that no deal rests on.
-_LIMITS = ("max_seconds", "max_rounds", "silence_seconds", "reference_seconds")
+_LIMITS = ("max_seconds", "max_rounds", "silence_seconds", "fruitless_turns", "reference_seconds")
 
 
 class RunOptions(TypedDict, total=False):

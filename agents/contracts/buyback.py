@@ -58,7 +58,10 @@ class BuybackUser(TransitUser):
         if self._best_alone() is not None:
             yield from self._refresh((yield from claim(self.candidates)))
             best = self._best_alone()
-            return best is not None and (yield from self._take(best))
+            if best is not None:
+                # A node that refuses its own quote must not leave this user at rest.
+                yield from self._take(best)
+            return best is not None
         if turn.depth >= BILLING_DEPTH:
             # Once now, rather than for each of the nodes that are about to ask at the same time.
             yield from self._billing.among(self.holdings.route, self.peers)

@@ -78,6 +78,9 @@ class BarterEconomy(Economy[Barter]):
             # Only a search that meets limits goes beyond a user's contacts.
             reach=None if scenario.limited else 1,
         )
+        if chains and scenario.rules.objective == "egalitarian":
+            # Its search raises one user at a time, and may go through every good before it ends.
+            plan = replace(plan, search_turns=2 + len(scenario.goods) // USUAL_BUNDLE)
         longer = 1 + len(scenario.goods) // (USUAL_BUNDLE * len(scenario.users))
         return replace(plan, max_rounds=scenario.rules.max_rounds or min(plan.max_rounds * longer, 2**31))
 
