@@ -24,7 +24,8 @@ def panels_of(mechanism, name, runs=1, users=5, settings=()):
     if "agents" in study.axes:
         points = [point.settings for point in study.points if point.settings["agents"] <= users]
     else:
-        points = [point.settings | {"agents": users} for point in study.points]
+        size = {} if "source" in experiment.study else {"agents": users}
+        points = [point.settings | size for point in study.points]
     study = replace(study, points=[definition.GridPoint(point | dict(settings)) for point in points])
     listed = list_runs(study, ())[0]
     outcomes = {
@@ -37,12 +38,28 @@ def panels_of(mechanism, name, runs=1, users=5, settings=()):
 
 @pytest.mark.parametrize(("mechanism", "name"), EVERY)
 def test_every_panel_of_every_experiment_has_measured_points(mechanism, name):
-    few = {"contracts": {"rules.max_rounds": 5}, "barter": {"options.goods": 12}}.get(mechanism, {})
+    few = {"barter": {"options.goods": 12}}.get(mechanism, {})
     panels = panels_of(mechanism, name, 2 if name == "spread" else 1, 5 if mechanism == "barter" else 2, few)
     assert panels
     for panel in panels:
         means = [found.mean for points in panel.series.values() for found in points.values()]
         assert len(panel.series) >= 2 and None not in means
+
+
+def test_the_nodes_of_proposition_8s_counterexample_need_more_than_the_users_have():
+    (panel,) = panels_of("contracts", "proposition8")
+    paid, needed = ({x: found.mean for x, found in points.items()} for points in panel.series.values())
+    assert needed == pytest.approx({"convex": 6, "concave": 8**0.5, "both": 6 + 8**0.5})
+    assert paid["both"] == pytest.approx(8) == panel.marks["the users' values"]
+
+
+def test_the_welfare_of_the_settled_runs_leaves_the_others_out():
+    rates, every, settled = panels_of("contracts", "figure3", 3, 3, {"rules.max_rounds": 70})
+    counts = {x: round(3 * found.mean) for x, found in rates.series["myopic"].items()}
+    assert {x: found.runs for x, found in settled.series["myopic"].items()} == {
+        x: n for x, n in counts.items() if n
+    }
+    assert min(counts.values()) < 3 == every.series["myopic"][0].runs
 
 
 def test_the_worst_case_loses_what_equation_25_says():
