@@ -121,6 +121,10 @@ class Negotiator(ABC, Generic[P, H, S]):
     def standing(self) -> Standing:
         """The utility, payments and allocation that follow from `holdings`. Reported after every deal."""
 
+    def _worth(self) -> float | None:
+        """That of its standing, where a subclass may know a quicker way."""
+        return self.standing().worth
+
     def turn(self, turn: Turn) -> Moves[bool]:
         """Take a turn: `ask` neighbours; then perhaps `claim` some, once, ask them again and `propose`, once.
 

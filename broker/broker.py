@@ -11,7 +11,7 @@ A standing market has two more, and never closes: see standing.py.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
 import msgspec
@@ -55,6 +55,9 @@ Phase = Literal["gathering", "briefing", "changing", "negotiating", "resting", "
 
 class Broker:
     """`past` is its journal. With `reopen`, a run that had ended goes on."""
+
+    # A simulator may have a quicker way to play the rounds.
+    lock_step: Callable[..., Activation] = LockStep
 
     def __init__(
         self,
@@ -285,7 +288,7 @@ class Broker:
 
     def _negotiate(self, now: float, plan: Plan, stirred: set[str] | None = None) -> Activation:
         self.phase = "negotiating"
-        rule = Asynchronous if plan.activation == "async" else LockStep
+        rule = Asynchronous if plan.activation == "async" else self.lock_step
         self._activation = rule(plan, self.register, self._membership, self._turns, self.effects, stirred)
         self._reports.announce(now, "negotiating")
         return self._activation

@@ -23,7 +23,7 @@ class Member(msgspec.Struct, tag="member"):
         return version + (promised != 0 and promised == self.last_deal)
 
 
-class Committed(msgspec.Struct, tag="committed", frozen=True, omit_defaults=True):
+class Committed(msgspec.Struct, tag="committed", frozen=True, omit_defaults=True, gc=False):
     deal: int
     parties: tuple[str, ...]
     stamp: Stamp

@@ -52,7 +52,7 @@ class Cut(msgspec.Struct, frozen=True):
     gone: tuple[str, ...] = ()
 
 
-class Point(msgspec.Struct, frozen=True):
+class Point(msgspec.Struct, frozen=True, gc=False):
     number: int
     round: int
     seconds: float

@@ -1,7 +1,7 @@
 """A `myopic` user: stages 1 and 3 of the paper's best-response dynamics (section IV-A)."""
 
 import math
-from collections.abc import Mapping
+from functools import cached_property
 
 from msgspec.structs import replace
 
@@ -9,17 +9,22 @@ from ...economy.contracts.scenario import MOVE, RELEASE, Path
 from ...protocol.contracts import EstimateRequest, Quote, Revise, Verdict
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
-from .accounts import booked
 from .user import TransitUser, UserHoldings
 
 
 class MyopicUser(TransitUser):
+    # Many turns find things as they were. These are the contracts and route for which it last chose a path,
+    # with its choice; and the holdings and quotes at which it last had no offer to make.
+    _chosen: tuple[dict[str, float] | None, Path, tuple[Path, float]] = (None, (), ((), 0.0))
+    _content: tuple[UserHoldings, dict[str, Quote]] | None = None
+
     def turn(self, turn: Turn) -> Moves[bool]:
-        own = self.holdings
-        if turn.stage == MOVE:
-            return (yield from self._offer(own))
-        route = self._cheapest_active(own.prices)
-        if turn.stage == RELEASE:
+        return self._offer(self.holdings) if turn.stage == MOVE else self._settle(self.holdings, turn.stage)
+
+    def _settle(self, own: UserHoldings, stage: str) -> Moves[bool]:
+        """Take the cheapest complete path, and break the other contracts."""
+        route = self._cheapest_active(own.prices)[0]
+        if stage == RELEASE:
             return route != own.route and (yield from self._revise(own, (), [], {}))
         # At a penalty of 1 or more, breaking a contract saves nothing.
         spare = [name for name in own.prices if name not in route] if self.private.penalty < 1 else []
@@ -46,44 +51,70 @@ class MyopicUser(TransitUser):
         own = self.holdings
         if not isinstance(terms, Verdict):
             return None
-        prices = dict(own.prices)
-        if terms.accepted and proposer not in prices and own.offers.get(proposer) == terms.price:
-            payment = {proposer: terms.price}
-            return Consent(replace(own, prices=prices | payment, accounts=booked(own.accounts, payment)))
-        if not terms.accepted and prices.pop(proposer, None) == terms.price:
-            refund = {proposer: -terms.price * (1 if terms.waived else 1 + self.private.penalty)}
-            return Consent(replace(own, prices=prices, accounts=booked(own.accounts, refund)))
-        return None
+        prices, accounts = own.prices.copy(), own.accounts.copy()
+        if terms.accepted:
+            if proposer in prices or own.offers.get(proposer) != terms.price:
+                return None
+            prices[proposer] = payment = terms.price
+        elif prices.pop(proposer, None) == terms.price:
+            payment = -terms.price * (1 if terms.waived else 1 + self.private.penalty)
+        else:
+            return None
+        accounts[proposer] = accounts.get(proposer, 0.0) + payment
+        return Consent(replace(own, prices=prices, accounts=accounts))
+
+    @cached_property
+    def _questions(self) -> dict[str, EstimateRequest]:
+        return dict.fromkeys(self.candidates, EstimateRequest(self.private.traffic))
+
+    @cached_property
+    def _paths(self) -> list[tuple[Path, frozenset[str]]]:
+        return [(path, frozenset(path)) for path in self.private.paths]
 
     def _offer(self, own: UserHoldings) -> Moves[bool]:
         """Break the contracts that could be had for less, and offer for every path that looks cheaper."""
-        request, penalty = EstimateRequest(self.private.traffic), self.private.penalty
-        quotes = yield from ask(dict.fromkeys(self.candidates, request), Quote)
-        marginal = {name: q.prices[0] for name, q in quotes.items() if q.prices and q.prices[0] is not None}
-        margin = 1 - self.private.tolerance
-        dear = [
-            n for n, price in own.prices.items() if marginal.get(n, math.inf) < price * (margin - penalty)
-        ]
-        held = {name: price for name, price in own.prices.items() if name not in dear}
-        limit = self._outlay(self._cheapest_active(held), held, {}) * margin
-        wanted = [path for path in self.private.paths if self._outlay(path, held, marginal) < limit]
-        offers = {name: max(marginal[name], 0.0) for path in wanted for name in path if name not in held}
+        quotes = yield from ask(self._questions, Quote)
+        if self._content and self._content[0] is own and self._content[1] == quotes:
+            return False
+        costs = dict.fromkeys(self.candidates, math.inf)
+        for name, quote in quotes.items():
+            if quote.prices and (price := quote.prices[0]) is not None:
+                costs[name] = price
+        margin, held = 1 - self.private.tolerance, own.prices
+        worthwhile = margin - self.private.penalty
+        if dear := [name for name, price in held.items() if costs.get(name, math.inf) < price * worthwhile]:
+            held = {name: price for name, price in held.items() if name not in dear}
+        limit, offers = self._cheapest_active(held)[1] * margin, {}
+        costs |= held
+        for path in self.private.paths:
+            price = sum(map(costs.__getitem__, path))
+            if price < limit and self._lost(path, held) + price < limit:
+                for name in path:
+                    if name not in held:
+                        offers[name] = max(costs[name], 0.0)
         if not dear and not offers:
+            self._content = (own, quotes)
             return False
         return (yield from self._revise(own, own.route, dear, offers))
 
-    def _outlay(self, path: Path, held: Mapping[str, float], marginal: Mapping[str, float]) -> float:
-        """What a path would cost, with what is lost on contracts off it. Going unrouted costs the value."""
-        lost = min(self.private.penalty, 1.0) * sum(price for name, price in held.items() if name not in path)
-        return lost + (
-            sum(held.get(name, marginal.get(name, math.inf)) for name in path) if path else self.value
-        )
+    def _lost(self, path: Path, held: dict[str, float]) -> float:
+        """What the contracts off a path would cost, broken or kept."""
+        off = [price for name, price in held.items() if name not in path]
+        return min(self.private.penalty, 1.0) * sum(off) if off else 0.0
 
-    def _cheapest_active(self, held: Mapping[str, float]) -> Path:
-        active = [path for path in self.private.paths if all(name in held for name in path)]
-        return min(
-            active, key=lambda path: (self._outlay(path, held, {}), path != self.holdings.route), default=()
-        )
+    def _cheapest_active(self, held: dict[str, float]) -> tuple[Path, float]:
+        """The best path with contracts all along, and its whole cost. Going unrouted costs the value."""
+        route = self.holdings.route
+        if self._chosen[0] is not held or self._chosen[1] is not route:
+            best, least, names = None, math.inf, held.keys()
+            for path, nodes in self._paths:
+                if names >= nodes and (outlay := sum(map(held.__getitem__, path))) <= least:
+                    if len(nodes) < len(held):
+                        outlay += self._lost(path, held)
+                    if best is None or outlay < least or (outlay == least and path == route):
+                        best, least = path, outlay
+            self._chosen = (held, route, (best, least) if best else ((), self._lost((), held) + self.value))
+        return self._chosen[2]
 
     def _revise(
         self,
@@ -94,31 +125,25 @@ class MyopicUser(TransitUser):
         closes_round: bool = False,
     ) -> Moves[bool]:
         """Break contracts, lodge offers and send the traffic on `route`, in one deal. True if it failed."""
-        switched = [name for name in (*own.route, *route) if (name in route) != (name in own.route)]
-        terms = {
-            name: Revise(
-                self.private.traffic,
-                name in route,
-                own.prices[name] if name in broken else None,
-                offers.get(name),
-                True,
-            )
-            for name in (*broken, *offers, *switched)
-            if name in self.peers
-        }
+        traffic, peers, prices, terms = self.private.traffic, self.peers, own.prices, {}
+        switched = []
+        if route != own.route:
+            switched = [name for name in (*own.route, *route) if (name in route) != (name in own.route)]
+        for name in (*broken, *offers, *switched):
+            if name in peers:
+                breaks = prices[name] if name in broken else None
+                terms[name] = Revise(traffic, name in route, breaks, offers.get(name), True)
         if self.name in (yield from claim(terms)):
             return True
-        prices = {name: price for name, price in own.prices.items() if name not in broken}
-        refunds = {name: -own.prices[name] * (1 - self.private.penalty) for name in broken if name in terms}
+        accounts = own.accounts
+        if broken:
+            prices, accounts, refunded = prices.copy(), accounts.copy(), 1 - self.private.penalty
+            for name in broken:
+                price = prices.pop(name)
+                if name in terms:
+                    accounts[name] = accounts.get(name, 0.0) - price * refunded
         last_round = prices if closes_round else own.last_round
         after = UserHoldings(
-            route,
-            own.paid,
-            prices,
-            own.offers | offers,
-            last_round,
-            booked(own.accounts, refunds),
-            self.private.traffic,
-            self.setting.follows,
+            route, own.paid, prices, own.offers | offers, last_round, accounts, traffic, self.setting.follows
         )
         return not (yield from propose(after, terms))

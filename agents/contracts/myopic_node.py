@@ -13,7 +13,7 @@ from .node_holdings import Contract, NodeHoldings
 from .strategy import ContractsNode
 
 # A run that never settles keeps coming back to the same loads and offers, so a node remembers so many.
-_REMEMBERED = 1024
+_REMEMBERED = 256
 
 
 class MyopicChoices:
@@ -26,28 +26,38 @@ class MyopicChoices:
     ) -> None:
         self._node, self._private = node, node.private
         remembered = functools.lru_cache(_REMEMBERED)
+        self._quote: Callable[[float, float], Quote] = lambda load, traffic: Quote((price(load, traffic),))
         # A plug-in's price may be random.
-        self._price = remembered(price) if type(node.strategy) is ContractsNode else price
+        if type(node.strategy) is ContractsNode:
+            self._quote = remembered(self._quote)
         self._select = remembered(functools.partial(best_selection, node.private.cost, node.private.capacity))
         # A user's errors stay the same all through a run.
         self._luck = remembered(lambda *whose: node.random(*whose).random())
+        self._loads_of: dict[str, Contract] | None = None
+        self._loads: list[float] = []
         # The holdings at which its last turn found nothing to change.
         self._idle_at: NodeHoldings | None = None
 
     def estimate(self, user: str, traffic: float) -> Quote:
         """The marginal cost as the user believes it to be."""
-        kind, contracts = self._private.uncertainty, self._node.holdings.contracts
+        contracts = self._node.holdings.contracts
+        if self._private.uncertainty:
+            return self._guess(user, traffic, contracts)
+        if self._loads_of is not contracts:
+            self._loads_of, self._loads = contracts, [contract.traffic for contract in contracts.values()]
+        own = contracts.get(user)
+        return self._quote(math.fsum([*self._loads, -own.traffic] if own else self._loads), traffic)
+
+    def _guess(self, user: str, traffic: float, contracts: dict[str, Contract]) -> Quote:
+        kind, level = self._private.uncertainty, self._private.uncertainty_level
+        others = [(other, contract.traffic) for other, contract in contracts.items() if other != user]
         if kind == "contracts":
-            level = self._private.uncertainty_level
-            loads = [c.traffic for o, c in contracts.items() if o != user and self._luck(user, o) >= level]
+            others = [(other, load) for other, load in others if self._luck(user, other) >= level]
         elif kind == "traffic":
-            loads = [c.traffic * self._error(user, o) for o, c in contracts.items() if o != user]
-        else:
-            loads = [contract.traffic for other, contract in contracts.items() if other != user]
-        price = self._price(math.fsum(loads), traffic)
-        if kind == "costs" and price is not None:
-            price *= self._error(user)
-        return Quote((price,))
+            others = [(other, load * self._error(user, other)) for other, load in others]
+        quote = self._quote(math.fsum([load for _, load in others]), traffic)
+        (price,) = quote.prices
+        return Quote((price * self._error(user),)) if kind == "costs" and price is not None else quote
 
     def _error(self, *whose: str) -> float:
         low, high = 1 - self._private.uncertainty_level, 1 + self._private.uncertainty_level
@@ -83,30 +93,26 @@ class MyopicChoices:
         own, private = self._node.holdings, self._private
         if own is self._idle_at:
             return False
-        # For each, the terms of a change, and the money that depends on it.
-        stakes: list[tuple[str, bool, float, bool]] = []
-        items: list[tuple[float, float]] = []
-        fixed = []
+        users, items, fixed = [], [], []
         for user, contract in own.contracts.items():
             if (price := contract.price) is None or not private.evictions:
                 fixed.append(contract.traffic)
             else:
-                waived = freely and own.myopic.get(user) is True
-                stakes.append((user, False, price, waived))
+                users.append(user)
+                waived = freely and own.myopic.get(user)
                 items.append((contract.traffic, price if waived else price * (1 + private.penalty)))
-        for user, offer in own.offers.items():
-            stakes.append((user, True, offer.price or 0.0, False))
-            items.append((offer.traffic, offer.price or 0.0))
+        items += [(offer.traffic, offer.price or 0.0) for offer in own.offers.values()]
         chosen, exact = self._select(math.fsum(fixed), tuple(items))
         contracts, accounts, verdicts = own.contracts.copy(), own.accounts.copy(), {}
-        for index, (user, offered, price, waived) in enumerate(stakes):
-            if (index in chosen) is offered:
-                verdicts[user] = Verdict(offered, price, waived)
-                if offered:
-                    contracts[user] = own.offers[user]
-                else:
-                    del contracts[user]
-                accounts[user] = accounts.get(user, 0.0) + (price if offered else -items[index][1])
+        for index, user in enumerate(users):
+            if index not in chosen:
+                waived = freely and own.myopic.get(user) is True
+                verdicts[user] = Verdict(False, contracts.pop(user).price or 0.0, waived)
+                accounts[user] = accounts.get(user, 0.0) - items[index][1]
+        for index, (user, offer) in enumerate(own.offers.items(), len(users)):
+            if index in chosen:
+                contracts[user], verdicts[user] = offer, Verdict(True, price := items[index][1])
+                accounts[user] = accounts.get(user, 0.0) + price
         if not verdicts and not own.offers:
             self._idle_at = own
             return False

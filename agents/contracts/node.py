@@ -45,6 +45,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     holdings_type = NodeHoldings
     strategy_type = ContractsNode
     _load_cache: tuple[NodeHoldings | None, float] = (None, 0.0)
+    _worth_cache: tuple[dict[str, float] | None, float] = (None, 0.0)
     _tariff_cache: tuple[dict[str, Contract] | None, dict[str, Tariff]] = (None, {})
 
     @cached_property
@@ -62,6 +63,11 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         extra = {"approximate": True} if own.approximate else {}
         received = own.received + math.fsum(own.accounts.values())
         return Standing(utility=received - cost, paid=0.0 - received, worth=-cost, load=load, extra=extra)
+
+    def _worth(self) -> float:
+        if self._worth_cache[0] is not (flowing := self.holdings.flowing):
+            self._worth_cache = (flowing, -self.private.cost.at(math.fsum(flowing.values())))
+        return self._worth_cache[1]
 
     def answer(self, asker: str, question: Body) -> Body | None:
         if isinstance(question, EstimateRequest):

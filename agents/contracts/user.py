@@ -40,7 +40,7 @@ class TransitUser(Negotiator[UserPrivate, UserHoldings, ContractsUser]):
 
     def standing(self) -> Standing:
         own = self.holdings
-        worth = self.private.value if own.route else 0.0
+        worth = self._worth()
         paid = own.paid + math.fsum(own.accounts.values())
         return Standing(
             utility=worth - paid,
@@ -51,6 +51,9 @@ class TransitUser(Negotiator[UserPrivate, UserHoldings, ContractsUser]):
             uses=own.route,
             extra={"prices": own.prices},
         )
+
+    def _worth(self) -> float:
+        return self.private.value if self.holdings.route else 0.0
 
     def mend(self) -> Moves[bool]:
         if not self.setting.standing:

@@ -129,7 +129,7 @@ def _summarise(economy: Economy[Any], scenario: Scenario | None, ending: Ending,
 
 def _account_for_latency(final: FinalState, mode: Mode, summary: Summary) -> None:
     latency = final.plan.latency
-    if mode == "simulated":
+    if mode == "simulated" and final.delayed:
         from ..drivers.simulator import virtual_seconds
 
         length = summary.details["virtual_seconds"] = virtual_seconds(final.plan, final.progress.seconds)

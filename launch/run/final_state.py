@@ -40,6 +40,8 @@ class FinalState:
     # When the command began, on the monotonic clock, and the seconds from then to the first turn.
     started: float = field(default_factory=time.monotonic)
     startup: float = 0.0
+    # False where simulated messages took no time, so that the virtual clock says nothing.
+    delayed: bool = True
     # The real seconds of a simulated negotiation, whose `progress` counts virtual ones.
     computing: float | None = None
 

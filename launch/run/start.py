@@ -135,11 +135,15 @@ class Run:
         return final
 
     def _simulate(self, folder: RunFolder | None, store: Store, poll: Callable[[], None]) -> FinalState:
+        from ..drivers import direct
         from ..drivers.simulator import Simulator
 
         # The limit is on real time, of which a long latency takes none.
         plan = replace(self._plan, max_seconds=math.inf) if self._plan.latency else self._plan
-        simulator = Simulator(plan, self._slices.values(), store, journals=self._journals)
+        slices, quick = self._slices.values(), None
+        if not self._journals and direct.suits(plan, slices):
+            quick = direct.DirectSimulator(plan, slices, store, kept=folder is not None)
+        simulator = quick or Simulator(plan, slices, store, journals=self._journals)
         startup, clock, cut_short = time.monotonic() - self._started, _running_time(), False
         # A paced run is for watching, so its virtual clock keeps to the real one.
         while not simulator.run(_STEPS_A_POLL, clock() if self.pace else float("inf")):
@@ -154,6 +158,8 @@ class Run:
             resume.save_simulated(folder, self._slices, journals, durable=self._plan.durable)
         final = read_final_state(store, self._plan, self._slices, lambda s: journals[s.name], stopped)
         final.startup, final.computing = startup, seconds
+        if quick is not None:
+            final.history, final.delayed = quick.history or final.history, False
         return final
 
 

@@ -1,12 +1,22 @@
 import itertools
 
 import pytest
-from contract_problems import best_single_gain, power, problems, simulate, table_one, welfare
+from contract_problems import (
+    best_single_gain,
+    enumerated_optimum,
+    power,
+    problems,
+    simulate,
+    table_one,
+    welfare,
+)
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 from haggler.economy.contracts.selection import MOST_LOADS, best_selection
 from haggler.economy.curves import Power
+from haggler.launch.catalogue import sources
 
 concurrencies = st.sampled_from([0.5, 1.0])
 ONE_AT_A_TIME = {"activation": "round-robin"}
@@ -82,6 +92,24 @@ def test_proposition_17_it_stays_in_the_trap_at_any_concurrency(rules):
     assert result.welfare == pytest.approx(5)
 
 
+def test_proposition_8_fails_where_a_convex_and_a_concave_node_share_a_path():
+    scenario = sources.to_plain(sources.load("unsupported").scenario)
+    path = ["convex", "concave"]
+    both = welfare(scenario, {"u1": path, "u2": path})
+    assert both == enumerated_optimum(scenario) > welfare(scenario, {"u1": path, "u2": None})
+    # In an equilibrium nobody gains by ending contracts. The unknowns are u1's and u2's payments to
+    # the convex node, and then to the concave one. A node may drop either user, or both.
+    rows, limits = [], []
+    for index, cost in enumerate([lambda x: x**2, lambda x: 2 * x**0.5]):
+        for dropped in ([1, 0], [0, 1], [1, 1]):
+            rows.append([-d for d in ([*dropped, 0, 0] if index == 0 else [0, 0, *dropped])])
+            limits.append(cost(2 - sum(dropped)) - cost(2))
+    least = linprog([1, 1, 1, 1], rows, limits).fun
+    assert least == pytest.approx(6 + 8**0.5) and least > sum(user["value"] for user in scenario["users"])
+    result = simulate("unsupported")
+    assert result.welfare == pytest.approx(both) and not result.details["equilibrium"]["nash"]
+
+
 @pytest.mark.parametrize("penalty", [0.5, 2])
 def test_a_node_that_breaks_a_contract_pays_back_only_the_price(penalty):
     # u1 pays 1 and u2 offers 3. With u2 alone the node earns 3 − 1, and with both 4 − 4.
@@ -152,6 +180,6 @@ def test_a_nodes_choice_is_the_best_subset_and_the_largest_among_equals(items, e
 
 def test_a_node_says_when_it_had_too_many_loads_to_choose_exactly():
     items = [(2.0**power, 2.0**power) for power in range(MOST_LOADS.bit_length() + 1)]
-    selection = best_selection(Power(scale=0.5, exponent=1), None, 0, items)
+    selection = best_selection(Power(scale=0.5, exponent=1.01), None, 0, items)
     assert not selection.exact
     assert len(selection.chosen) == len(items)

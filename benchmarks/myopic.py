@@ -1,0 +1,85 @@
+"""The CPU time of simulated `myopic` runs, against the last commit that passed every message.
+
+python -m benchmarks.myopic [--seeds N] [--passes N]
+
+Both play the same problems of the paper's Table I, and must give the same results. It needs git's history.
+"""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+from random import Random
+
+BASELINE = "acc7cc0"
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def serve() -> None:
+    """For each line of input, play a run with whichever Haggler is on the path."""
+    import haggler
+
+    for line in sys.stdin:
+        seed, rules, kept = json.loads(line)
+        with tempfile.TemporaryDirectory() as folder:
+            problem = {"mechanism": "contracts", "strategy": "myopic", "seed": seed, "rules": rules}
+            started = time.process_time()
+            r = haggler.run(**problem, simulate=True, out=folder if kept else None)
+            seconds = time.process_time() - started
+        result = [r.status, r.rounds, r.deals, r.messages, r.welfare, r.allocation, r.agents]
+        print(json.dumps([seconds, result]), flush=True)
+
+
+def play(server: "subprocess.Popen[str]", seed: int, kept: bool, **rules: object) -> tuple[float, object]:
+    assert server.stdin and server.stdout
+    random = Random(seed)
+    rules |= {"penalty": random.random(), "concurrency": random.uniform(0.1, 1), "reference_seconds": 0}
+    print(json.dumps([seed, rules, kept]), file=server.stdin, flush=True)
+    seconds, result = json.loads(server.stdout.readline())
+    return seconds, result
+
+
+def start(parent: Path) -> "subprocess.Popen[str]":
+    command = [sys.executable, "-P", __file__, "--serve"]
+    env = os.environ | {"PYTHONPATH": str(parent)}
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env)
+
+
+def main() -> None:
+    from .run import compare
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--passes", type=int, default=3)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        then, now = Path(scratch, "then"), Path(scratch, "now")
+        archive = subprocess.check_output(["git", "archive", BASELINE], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(then / "haggler", filter="data")
+        now.mkdir()
+        (now / "haggler").symlink_to(ROOT)
+        with start(then) as old, start(now) as new:
+            for kept, label in ((False, "without a folder"), (True, "with a folder")):
+                # The imports are paid for here. In the baseline nodes always pay the penalty.
+                play(old, 4, kept), play(new, 4, kept)
+                before, after = [0.0] * arguments.passes, [0.0] * arguments.passes
+                for index in range(arguments.passes):
+                    for seed in range(1, arguments.seeds + 1):
+                        slow, expected = play(old, seed, kept)
+                        quick, result = play(new, seed, kept, nodes_pay_penalty=True)
+                        if result != expected:
+                            sys.exit(f"seed {seed} ends differently")
+                        before[index] += slow
+                        after[index] += quick
+                compare(f"myopic, {label}: {BASELINE} / now", before, after, "s of CPU", least=5)
+
+
+if __name__ == "__main__":
+    serve() if "--serve" in sys.argv else main()
