@@ -27,19 +27,28 @@ def replay(
         str | None,
         typer.Argument(
             metavar="CHANGES",
-            help="A CSV or xlsx file with columns such as period, party, key and value.",
+            help="A CSV or xlsx file with columns such as period, party, key and value; "
+            "or an archive or folder of SNDlib demand matrices.",
             show_default=False,
+        ),
+    ] = None,
+    most: Annotated[
+        int | None,
+        typer.Option(
+            "--periods", min=1, metavar="N", help="Play only the first N periods.", show_default=False
         ),
     ] = None,
     simulate: o.Simulate = False,
     as_json: o.Json = False,
 ) -> None:
-    """Apply a table of changes period by period, and measure how the agents follow."""
+    """Apply a series of changes period by period, and measure how the agents follow."""
+    from ...economy.formats.networks.series import is_series
     from ..api import prepare
     from ..output.progress import ProgressLine
     from ..service.opening import open_market
     from ..service.replay.changes import OPTION, read_changes
     from ..service.replay.folder import ReplayFolder
+    from ..service.replay.matrices import Matrices
     from ..service.replay.playing import play
 
     source, settings, plugins = problem.source, problem.settings(), problem.plugins or ()
@@ -50,14 +59,20 @@ def replay(
         source = None
     options = settings["options"]
     reading = {key.removeprefix(OPTION): options.pop(key) for key in [*options] if key.startswith(OPTION)}
+    matrices = Matrices(Path(changes), most, options, reading, log.info) if is_series(Path(changes)) else None
+    if matrices:
+        settings["options"] = matrices.options_for(source, options)
     run = prepare(source, **settings, plugins=plugins, simulate=simulate)
     for remark in run.remarks:
         log.info(remark)
-    periods = read_changes(changes, run.scenario, reading, log.info)
+    if matrices:
+        scenario, periods = matrices.periods(run.scenario)
+    else:
+        scenario, periods = run.scenario, read_changes(changes, run.scenario, reading, log.info)[:most]
     title = f"{Path(source or run.scenario.mechanism).name} with {Path(changes).name}, {run.mode}"
     folder = ReplayFolder(out, title, len(periods))
     with ExitStack() as stack:
-        service = open_market(stack, run.scenario, plugins=plugins, simulate=simulate, out=folder.market)
+        service = open_market(stack, scenario, plugins=plugins, simulate=simulate, out=folder.market)
         stack.enter_context(stop_on_signals(service.stop))
         stack.enter_context(closing(folder))
         line = stack.enter_context(closing(ProgressLine(_LOG_SECONDS, len(periods))))
@@ -95,6 +110,10 @@ def _show(folder: "ReplayFolder") -> None:
         ]
         for r in folder.rows
     ]
+    if any(row.utilisation is not None for row in folder.rows):
+        columns[5:5] = ["most used %", "cut back"]
+        for row, own in zip(folder.rows, cells, strict=True):
+            own[5:5] = [_percent(row.utilisation), row.cut_back]
     if len(cells) > SHOWN_ROWS:
         cells[SHOWN_ROWS // 2 : -SHOWN_ROWS // 2] = [["…", *[""] * (len(columns) - 1)]]
     show_table(console, Table(columns, cells))

@@ -16,6 +16,8 @@ from ..scenario import Contracts, Node, Path, PathCount, User, fits
 from .paths import shortest_paths
 
 _CHEAPEST_PATHS, _MOST_PATHS = 4, 16
+# The search for more paths ends after so many in a row that bring no new link.
+_IDLE_SEARCHES = 2
 # Where the file has capacities or costs, a unit of traffic is worth this many times the dearest path.
 _AMPLE = 100
 # Finding the paths for more trips than this takes minutes, and they would be agents.
@@ -177,10 +179,12 @@ def _choices(
     except nx.NetworkXNoPath:
         # It may fit after a change.
         return (tuple(nx.dijkstra_path(graph, *ends, lambda *step: cost(*step, needed=1e-300))[1:]),)  # type: ignore[misc]
-    uses.update(found[0])
-    for _ in range(count):
+    uses.update(name for path in found for name in path)
+    idle = 0
+    while len(found) < count and idle < _IDLE_SEARCHES:
         path = nx.dijkstra_path(graph, *ends, crowding)
-        uses.update(path)
-        if path not in found and len(found) < count:
+        idle = 0 if path not in found and not uses.keys() >= set(path) else idle + 1
+        if not idle:
             found.append(path)
+        uses.update(path)
     return tuple(tuple(path[1:]) for path in found)

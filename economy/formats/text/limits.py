@@ -4,6 +4,8 @@ from ...errors import InputError
 
 # Bytes in a file, and in a workbook once it is unpacked.
 MOST_BYTES = 64 * 2**20
+# An archive or folder of demand matrices: its files, their bytes, and the bytes of those that are played.
+MOST_MEMBERS, MOST_UNPACKED_BYTES, MOST_SERIES_BYTES = 200_000, 4 * 2**30, 256 * 2**20
 # Words of a text, cells of a table, elements of XML, and people times goods.
 MOST_ENTRIES = 5_000_000
 # Demands to draw at random.

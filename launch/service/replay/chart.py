@@ -22,7 +22,16 @@ Series = Sequence[float | None]
 def chart(title: str, rows: Sequence[Measured], reference: str) -> str:
     welfare, references = [row.welfare for row in rows], [row.reference for row in rows]
     gaps = [None if row.gap is None else 100 * round(row.gap, 12) for row in rows]
-    panels = [_Panel(index, rows) for index in range(4)]
+    used = [None if row.utilisation is None else 100 * row.utilisation for row in rows]
+    counts: dict[str, Series] = {
+        "Users cut back": [row.cut_back for row in rows],
+        "Deals": [row.deals for row in rows],
+        "Sequential round trips": [row.round_trips for row in rows],
+    }
+    if all(row.cut_back is None for row in rows):
+        del counts["Users cut back"]
+    lines = 3 if any(map(_known, used)) else 2
+    panels = [_Panel(index, rows) for index in range(lines + len(counts))]
     height = _TOP + len(panels) * _PANEL + 20
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height}" role="img" '
@@ -37,12 +46,13 @@ def chart(title: str, rows: Sequence[Measured], reference: str) -> str:
         # Rounding errors must not fill the panel.
         *panels[1].axes(f"Gap to the {reference}, in percent", gaps, [0, 0.01]),
         *panels[1].line(gaps, _BLUE),
-        *panels[2].bars("Deals", [row.deals for row in rows]),
-        *panels[3].bars("Sequential round trips", [row.round_trips for row in rows]),
-        *panels[3].labels(),
-        "</svg>",
     ]
-    return "\n".join(parts) + "\n"
+    if lines > 2:
+        parts += panels[2].axes("Greatest utilisation, in percent", used, [0, 100])
+        parts += panels[2].line(used, _BLUE)
+    for panel, (name, values) in zip(panels[lines:], counts.items(), strict=True):
+        parts += panel.bars(name, values)
+    return "\n".join([*parts, *panels[-1].labels(), "</svg>"]) + "\n"
 
 
 class _Panel:

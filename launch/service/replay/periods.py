@@ -26,5 +26,9 @@ class Measured:
     messages: int | None = None
     round_trips: float | None = None
     seconds: float | None = None
+    # The greatest load of any node or link, as a share of its capacity.
+    utilisation: float | None = None
+    # How many users get less than they want, or are not routed.
+    cut_back: int | None = None
     # Beside an equilibrium: the welfare's share of the optimum.
     efficiency: float | None = None

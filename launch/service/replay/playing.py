@@ -13,9 +13,12 @@ from ...result import Result
 from ..host import Publication
 from ..service import Service
 from ..simulated import SimulatedMarket
+from ..view import View
 from .periods import Measured, Period
 
 START = "start"
+# A user with this share of its demand is served in full.
+_SERVED = 0.999
 
 
 def play(service: Service, periods: Iterable[Period]) -> Iterator[tuple[Measured, Result | None]]:
@@ -56,11 +59,33 @@ def play(service: Service, periods: Iterable[Period]) -> Iterator[tuple[Measured
                 messages=messages,
                 round_trips=round(took / round_trip(service.registry.figures.plan), 1),
                 seconds=round(seconds, 4),
+                utilisation=_utilisation(rest.view),
+                cut_back=_cut_back(rest.view),
             )
             yield measured, result
             if result.status == "failed":
                 return
             before = totals
+
+
+def _utilisation(view: View) -> float | None:
+    capacities = view.figures.economy.layout(view.figures.scenario).capacities
+    nodes = view.ending.nodes.items()
+    return max((node.load / capacities[name] for name, node in nodes if capacities.get(name)), default=None)
+
+
+def _cut_back(view: View) -> int | None:
+    """None unless users state an amount."""
+    stated = (
+        (view.ending.users.get(user.name), getattr(user, "wants", None), getattr(user, "traffic", None))
+        for _, _, user in view.figures.scenario.parties()
+    )
+    short = [
+        standing.load < _SERVED * (wants or traffic or 0.0)
+        for standing, wants, traffic in stated
+        if standing is not None and (wants, traffic) != (None, None)
+    ]
+    return sum(short) if short else None
 
 
 def _epochs(service: Service, periods: Iterable[Period]) -> Iterator[tuple[str, int, float]]:
