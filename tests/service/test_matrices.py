@@ -63,7 +63,8 @@ def planned(folder, files=DAY, source=None, mechanism=None, **options):
 
 @pytest.mark.parametrize("name", ["day.tgz", "day.tar", "day.zip", "day"])
 def test_matrices_come_in_the_order_of_time_and_nothing_is_unpacked(tmp_path, name):
-    assert is_series(path := packed(tmp_path / name))
+    path = packed(tmp_path / name)
+    assert is_series(path)
     found = read_series(path, 2, options := Options()).matrices
     assert found == [("t8", {("A", "B"): 1, ("B", "C"): 2}), ("t9", {("A", "B"): 10, ("A", "C"): 10})]
     assert list(tmp_path.iterdir()) == [path] and "README" in options.remarks[0]
