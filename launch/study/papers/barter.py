@@ -109,7 +109,7 @@ EXPERIMENTS = [
                 {"strategy": _BOTH, "agents": 50, _BUNDLE: 5},
             ],
         },
-        3,
+        10,
         _tables,
         full={"grid": {"strategy": _BOTH, "agents": [5, 25, 50], _BUNDLE: [5, 25, 50]}},
     ),
@@ -117,7 +117,7 @@ EXPERIMENTS = [
         "spread",
         "One problem from different starts",
         {"strategy": _POLICIES, _CONTACTS: _GRAPHS[:2]},
-        20,
+        100,
         _spread,
         values_seed=0,
     ),
@@ -125,6 +125,6 @@ EXPERIMENTS = [
         "graphs", "Welfare on each contact graph", {"strategy": _BOTH, _CONTACTS: _GRAPHS}, 20, _graphs
     ),
     _experiment(
-        "heuristics", "Trading against the two central heuristics", {"strategy": _BOTH}, 50, _heuristics
+        "heuristics", "Trading against the two central heuristics", {"strategy": _BOTH}, 100, _heuristics
     ),
 ]
