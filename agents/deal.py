@@ -80,6 +80,21 @@ class Participant:
         self._enter(replace(ledger, life=ledger.life + 1))
         self.questions: Questions = Questions(negotiator, effects, self.ledger.life, retry_seconds)
         self.turn = TurnPlayer(negotiator, self.questions, self.promise, effects, retry_seconds)
+        # What each message does in each state. Any other is counted as unexpected.
+        self._transitions: dict[State, dict[type, Callable[[float, str, Any], None]]] = {
+            "free": {
+                Ask: self.questions.answer,
+                Answer: self.questions.take,
+                Prepare: self._consider,  # a promise, and "in doubt"; or a no
+                UnknownBody: self._decline_unknown,
+                **dict.fromkeys((Turn, Granted, Settled), self.turn.receive),  # the turn may promise too
+                Outcome: lambda *_: None,  # a repeat
+            },
+            "in doubt": {
+                Outcome: self._settle,  # "free", if it is the one awaited
+                **dict.fromkeys((Ask, Answer, Prepare, UnknownBody, Turn, Granted), self._defer),
+            },
+        }
 
     def hand_over(self, negotiator: Negotiator[Any, Any, Any]) -> None:
         """Let the negotiator of a new slice go on from where the last one stands."""
@@ -88,8 +103,8 @@ class Participant:
         self.negotiator = self.questions.negotiator = self.turn.negotiator = negotiator
 
     def receive(self, now: float, sender: str, message: Message) -> None:
-        if action := TRANSITIONS[self.state].get(type(message)):
-            action(self, now, sender, message)
+        if action := self._transitions[self.state].get(type(message)):
+            action(now, sender, message)
         else:
             self._effects.rejected["unexpected"] += 1
 
@@ -161,21 +176,3 @@ class Participant:
             due += [(name, message) for (name, _, _), message in self._deferred.items()]
             self._deferred.clear()
             self._on_settled(now, outcome.stamp, due)
-
-
-# What each message does in each state. Any other is counted as unexpected.
-TRANSITIONS: dict[State, dict[type, Callable[[Participant, float, str, Any], None]]] = {
-    "free": {
-        Ask: lambda party, now, sender, ask: party.questions.answer(now, sender, ask),
-        Answer: lambda party, now, sender, answer: party.questions.take(now, sender, answer),
-        Prepare: Participant._consider,  # a promise, and "in doubt"; or a no
-        UnknownBody: Participant._decline_unknown,
-        # The turn may promise too.
-        **dict.fromkeys((Turn, Granted, Settled), lambda party, *event: party.turn.receive(*event)),
-        Outcome: lambda *_: None,  # a repeat
-    },
-    "in doubt": {
-        Outcome: Participant._settle,  # "free", if it is the one awaited
-        **dict.fromkeys((Ask, Answer, Prepare, UnknownBody, Turn, Granted), Participant._defer),
-    },
-}
