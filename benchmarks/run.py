@@ -117,10 +117,25 @@ def simulator(passes: int) -> None:
 
 
 def parts(passes: int) -> None:
-    for name, users in (("contracts", 150), ("share", 150)):
-        (results,) = interleave(min(passes, 3), ("simulated.cost_of_parts", name, users))
-        for part in results[0]:
-            show(f"{name}: {part}{'' if 'deal' in part else ', µs'}", [result[part] for result in results])
+    """The measured costs, and the arithmetic for 100,000 agents that the manual makes of them."""
+    calls = (("simulated.cost_of_parts", name, 150) for name in ("contracts", "share"))
+    figures: dict[str, list[float]] = {}
+    for routes, market, (_, pair) in zip(*interleave(min(passes, 3), *calls, ("ring.haggler",)), strict=True):
+        message, a_deal = pair / 2, routes["broker messages a deal"]
+        for label, value in {
+            "a message, both ends, µs": message,
+            "the broker's work on a message, µs": routes["broker"],
+            "messages to the broker, a deal": a_deal,
+            "the collector's work on a snapshot, µs": routes["collector"],
+            "a node's work on an answer, µs": market["node"],
+            "100,000 deals at the broker, s": (message + routes["broker"]) * a_deal / 10,
+            "50,000 heartbeats a second, cores": (message + routes["broker"]) / 20,
+            "snapshots that come alone, thousands a second": 1000 / (message + routes["collector"]),
+            "a node's round of 100,000 users, s": (message + market["node"]) / 10,
+        }.items():
+            figures.setdefault(label, []).append(value)
+    for label, values in figures.items():
+        show(label, values)
 
 
 def settling(passes: int) -> None:
