@@ -1,11 +1,8 @@
 """The CPU time of simulated `myopic` runs, against the last commit that passed every message.
 
-python -m benchmarks.myopic [--seeds N] [--passes N]
-
 Both play the same problems of the paper's Table I, and must give the same results. It needs git's history.
 """
 
-import argparse
 import io
 import json
 import os
@@ -18,6 +15,7 @@ from pathlib import Path
 from random import Random
 
 BASELINE = "acc7cc0"
+PROBLEMS = 20
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -46,18 +44,13 @@ def play(server: "subprocess.Popen[str]", seed: int, kept: bool, **rules: object
 
 
 def start(parent: Path) -> "subprocess.Popen[str]":
-    command = [sys.executable, "-P", __file__, "--serve"]
+    command = [sys.executable, "-P", __file__]
     env = os.environ | {"PYTHONPATH": str(parent)}
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env)
 
 
-def main() -> None:
-    from .run import compare
-
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
-    parser.add_argument("--passes", type=int, default=3)
-    arguments = parser.parse_args()
+def seconds(kept: bool) -> tuple[float, float]:
+    """At the baseline, and now. A run that is `kept` writes its folder."""
     with tempfile.TemporaryDirectory() as scratch:
         then, now = Path(scratch, "then"), Path(scratch, "now")
         archive = subprocess.check_output(["git", "archive", BASELINE], cwd=ROOT)
@@ -66,20 +59,18 @@ def main() -> None:
         now.mkdir()
         (now / "haggler").symlink_to(ROOT)
         with start(then) as old, start(now) as new:
-            for kept, label in ((False, "without a folder"), (True, "with a folder")):
-                # The imports are paid for here. In the baseline nodes always pay the penalty.
-                play(old, 4, kept), play(new, 4, kept)
-                before, after = [0.0] * arguments.passes, [0.0] * arguments.passes
-                for index in range(arguments.passes):
-                    for seed in range(1, arguments.seeds + 1):
-                        slow, expected = play(old, seed, kept)
-                        quick, result = play(new, seed, kept, nodes_pay_penalty=True)
-                        if result != expected:
-                            sys.exit(f"seed {seed} ends differently")
-                        before[index] += slow
-                        after[index] += quick
-                compare(f"myopic, {label}: {BASELINE} / now", before, after, "s of CPU", least=5)
+            # The imports are paid for here.
+            play(old, 4, kept), play(new, 4, kept)
+            before = after = 0.0
+            for seed in range(1, PROBLEMS + 1):
+                # At the baseline nodes always pay the penalty.
+                slow, expected = play(old, seed, kept)
+                quick, result = play(new, seed, kept, nodes_pay_penalty=True)
+                if result != expected:
+                    sys.exit(f"seed {seed} ends differently")
+                before, after = before + slow, after + quick
+    return before, after
 
 
 if __name__ == "__main__":
-    serve() if "--serve" in sys.argv else main()
+    serve()

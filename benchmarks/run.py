@@ -116,6 +116,13 @@ def simulator(passes: int) -> None:
             compare(label, [cost[index] for cost in large], [cost[index] for cost in small], unit, most=1.5)
 
 
+def myopic(passes: int) -> None:
+    results = interleave(min(passes, 3), ("myopic.seconds", False), ("myopic.seconds", True))
+    for label, passed in zip(("no folder", "with a folder"), results, strict=True):
+        before, now = map(list, zip(*passed, strict=True))
+        compare(f"myopic, {label}: acc7cc0 / now", before, now, "s of CPU", least=5)
+
+
 def parts(passes: int) -> None:
     """The measured costs, and the arithmetic for 100,000 agents that the manual makes of them."""
     calls = (("simulated.cost_of_parts", name, 150) for name in ("contracts", "share"))
@@ -163,7 +170,7 @@ def level(passes: int) -> None:
 
 ROWS: dict[str, Callable[[int], None]] = {
     row.__name__: row
-    for row in (ring, share, barter, start, auction, simulator, parts, settling, limiters, level)
+    for row in (ring, share, barter, start, auction, simulator, myopic, parts, settling, limiters, level)
 }
 
 

@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import pytest
 from contract_problems import (
@@ -14,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+import haggler
 from haggler.economy.contracts.selection import MOST_LOADS, best_selection
 from haggler.economy.curves import Power
 from haggler.launch.catalogue import sources
@@ -123,6 +125,19 @@ def test_under_the_other_reading_a_node_pays_the_penalty_too():
     result = myopic(one_node(2), penalty=0.5, nodes_pay_penalty=True, max_rounds=2, **ONE_AT_A_TIME)
     assert result.allocation == {"u1": None, "u2": ["n"]}
     assert {name: agent["paid"] for name, agent in result.agents.items()} == {"u1": -0.5, "u2": 3, "n": -2.5}
+
+
+def test_a_market_from_before_that_rule_goes_on_with_nodes_that_pay(tmp_path):
+    scenario = one_node(2) | {"strategy": "myopic", "rules": {"penalty": 2, **ONE_AT_A_TIME}}
+    with haggler.serve(scenario, simulate=True, out=tmp_path) as market:
+        assert market.state(0).agents["u1"]["paid"] != 1
+    plan = json.loads((tmp_path / "plan.json").read_text())
+    del plan["rules"]["nodes_pay_penalty"]
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    for _ in range(2):
+        with haggler.serve(out=tmp_path) as market:
+            # The node could not afford to evict u1, whose first contract stands.
+            assert market.state(0).agents["u1"]["paid"] == 1
 
 
 def test_a_high_enough_penalty_on_nodes_keeps_a_contract():

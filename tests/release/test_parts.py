@@ -69,6 +69,27 @@ def test_the_releases_agents_negotiate_with_todays_parts(release, today, start, 
     assert result["details"].get("rejected", {}).keys() <= {"repeated"}
 
 
+@pytest.mark.parametrize("from_release", ["u1", "n"])
+def test_a_node_pays_the_penalty_if_it_or_its_user_is_the_releases(
+    release, today, start, tmp_path, from_release
+):
+    scenario = {
+        "mechanism": "contracts",
+        "strategy": "myopic",
+        "rules": {"activation": "round-robin", "penalty": 0.5, "max_rounds": 2},
+        "nodes": [{"name": "n", "cost": {"kind": "power", "exponent": 2}}],
+        "users": [{"name": name, "traffic": 1, "value": 9, "paths": [["n"]]} for name in ("u1", "u2")],
+    }
+    (tmp_path / "scenario.json").write_text(json.dumps(scenario))
+    release("keys", "u1", "u2", "n", "--broker", "--collector", "--out", "keys", folder=tmp_path)
+    parts = start_parts(start, today, dict.fromkeys(("u1", "u2", "n"), today) | {from_release: release})
+    until(parts, lambda: parts[0].child.poll() is not None)
+    output, *_ = [part.ends() for part in parts]
+    # u1 pays 1, and is evicted for u2's offer of 3. Both sides must book the same penalty.
+    paid = {name: agent["paid"] for name, agent in json.loads(output)["agents"].items()}
+    assert paid == {"u1": -0.5, "u2": 3, "n": -2.5}
+
+
 def test_parts_that_the_release_paused_go_on_from_their_folders(release, today, start, tmp_path):
     scenario = {
         "mechanism": "contracts",
