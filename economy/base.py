@@ -39,6 +39,9 @@ class Economy(ABC, Generic[S]):
     former_defaults: ClassVar[tuple[tuple[str, object], ...]] = ()
     """Those of the `run_wide_rules` that came with a new default, each with the value that gives the old
     results. A stored run whose plan does not name such a rule goes on under that value."""
+    reworked: ClassVar[tuple[str, ...]] = ()
+    """Fields of a slice, its private record or the plan that earlier releases worked out in another way.
+    A stored run goes on although they differ."""
 
     def complete(self, scenario: S) -> S:
         """Check what types cannot, and write out what was left implicit. Raises InputError.

@@ -14,13 +14,16 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
 class Overheard(Simulator):
-    """Takes the arguments of `sources.load`, and keeps what agents say to each other."""
+    """Takes the arguments of `sources.load`, and keeps what agents say to each other.
 
-    def __init__(self, source=None, **settings):
+    With `slices`, only the broker goes by the source.
+    """
+
+    def __init__(self, source=None, slices=None, **settings):
         scenario = sources.load(source, **settings).scenario
         economy = mechanisms.economy_of(scenario.mechanism)
         self.said = []
-        super().__init__(economy.plan(scenario), economy.slices(scenario), Store(None, writer=True))
+        super().__init__(economy.plan(scenario), slices or economy.slices(scenario), Store(None, writer=True))
 
     def post(self, sender, recipient, message):
         if isinstance(message, Ask | Answer | Prepare):

@@ -69,7 +69,7 @@ class Leader(Trader):
         members = circle.positions
         if not any(member.limited for member in members.values()):
             held = sum(len(member.goods) for member in members.values())
-            if not self.private.long_chains or held > RING_GOODS * len(members):
+            if held > RING_GOODS * len(members):
                 return False
         if _editions(members) in (member.calm for member in members.values()):
             return False

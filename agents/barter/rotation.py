@@ -6,8 +6,8 @@ from itertools import chain
 
 import numpy as np
 
-from ...protocol.barter import Exchange, Showing
-from ...protocol.messages import Turn
+from ...protocol.barter import Exchange, Meet, Showing
+from ...protocol.messages import Body, Turn
 from ..negotiator import Moves, claim
 from .leader import RING_GOODS, Leader
 from .pair_gains import PairGain, pair_gains
@@ -38,6 +38,20 @@ class RotationTrader(Leader):
     def _visitors(self) -> frozenset[str]:
         return frozenset(self.private.visitors or ())
 
+    @cached_property
+    def _came(self) -> set[str]:
+        """The visitors who have said that they will keep coming. Others may play another strategy."""
+        return set()
+
+    def answer(self, asker: str, question: Body) -> Body | Moves[Body | None] | None:
+        if isinstance(question, Meet) and question.visits and asker in self._visitors:
+            self._came.add(asker)
+        return super().answer(asker, question)
+
+    def mend(self) -> Moves[bool]:
+        self._came.clear()
+        return super().mend()
+
     def turn(self, turn: Turn) -> Moves[bool]:
         self.count(turns=1)
         self._claimed = False
@@ -46,7 +60,9 @@ class RotationTrader(Leader):
         if self.private.limited:
             return (yield from self.improve())
         moved = yield from self._pool(turn)
-        return moved if self._claimed or turn.depth < 2 else (yield from self.improve())
+        if self._claimed or turn.depth < 2 or not self.seeks_chains:
+            return moved
+        return (yield from self.improve())
 
     def forget(self) -> None:
         self._settled.clear()
@@ -61,8 +77,10 @@ class RotationTrader(Leader):
             return False
         contacts = self.neighbours("user")
         self.random("contacts", turn.round).shuffle(contacts)
-        due = [name for name in contacts if name not in settled and name not in self._visitors]
-        met = yield from self._look(due, goods)
+        # Visitors say so at the first depth only, so that who has come does not depend on timing.
+        expected = self._came if turn.depth else self._visitors
+        due = [name for name in contacts if name not in settled and name not in expected]
+        met = yield from self._look(due, goods, visits=not turn.depth and self.private.visitors is not None)
         guests = sorted((name for name in met if met[name].gain), key=lambda name: -met[name].gain)
         if guests:
             if len(goods) > RING_GOODS:
@@ -84,14 +102,16 @@ class RotationTrader(Leader):
             return False
         return (yield from self._host([name for name in terms if name != self.name], terms, rings=True))
 
-    def _look(self, contacts: list[str], goods: tuple[str, ...]) -> Moves[dict[str, PairGain]]:
+    def _look(
+        self, contacts: list[str], goods: tuple[str, ...], *, visits: bool = False
+    ) -> Moves[dict[str, PairGain]]:
         """Meet contacts until there are enough with whom a gift or a swap would gain."""
         met: dict[str, PairGain] = {}
         found = 0
         for start in range(0, len(contacts), BATCH):
             if found >= ENOUGH or (found and start >= SURVEY):
                 break
-            showings = yield from self.meet(contacts[start : start + BATCH], goods)
+            showings = yield from self.meet(contacts[start : start + BATCH], goods, visits=visits)
             if not showings:
                 continue
             pairs, attempts = pair_gains(self.criterion, goods, self.value, list(showings.values()))

@@ -120,7 +120,7 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
         return self._show(question) if question.limits or not self.private.limited else None
 
     def position(self, *, far: bool = False) -> Position:
-        goods, leads = self.goods, self.knows_all and self.setting.follows == "rotation"
+        goods, leads = self.goods, self.knows_all and self.setting.follows == "rotation" and self.seeks_chains
         return Position(
             goods,
             self._utility(goods),
@@ -160,9 +160,11 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
         """The declared values. A good that the user never heard of is worth nothing."""
         return tuple(map(self._declared.get, goods, repeat(0.0)))
 
-    def meet(self, contacts: Iterable[str], goods: tuple[str, ...]) -> Moves[dict[str, Showing]]:
+    def meet(
+        self, contacts: Iterable[str], goods: tuple[str, ...], *, visits: bool = False
+    ) -> Moves[dict[str, Showing]]:
         # Pools are for users without limits. Under `rotation` the others trade in chains.
-        question = Meet(self.rules, goods, limits=self.setting.follows != "rotation")
+        question = Meet(self.rules, goods, limits=self.setting.follows != "rotation", visits=visits)
         showings = yield from ask(dict.fromkeys(contacts, question), Showing)
         return {
             name: showing
@@ -193,6 +195,10 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
     @cached_property
     def knows_all(self) -> bool:
         return "user" in self.setting.open_to
+
+    @cached_property
+    def seeks_chains(self) -> bool:
+        return self.private.limited or self.private.long_chains
 
     @cached_property
     def rules(self) -> str:

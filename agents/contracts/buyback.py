@@ -22,7 +22,10 @@ from ...protocol.contracts import (
     Choice,
     ChoiceRequest,
     Choices,
+    Introduce,
     JointRequest,
+    PartnerRequest,
+    Partners,
     Quote,
     QuoteRequest,
     Regroup,
@@ -34,7 +37,8 @@ from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, ask, claim, propose
 from .accounts import among, billed, booked
 from .billing import I_BILL, WHO_BILLS, BillingPeers
-from .joint import JointMove, Prices, best_joint_move, changes_to_price
+from .introductions import choose
+from .joint import JointMove, Prices, best_joint_move, changes_to_price, shared_nodes
 from .user import TransitUser, UserHoldings
 
 
@@ -46,6 +50,15 @@ class BuybackUser(TransitUser):
     def _known(self) -> dict[str, float | None]:
         """Each node's price for taking the traffic on or off, until the broker says that it has changed."""
         return {}
+
+    @cached_property
+    def _partners(self) -> dict[str, list[str]]:
+        """Those whom it approaches for joint moves, each with the nodes that introduced it."""
+        return {}
+
+    @cached_property
+    def _seeks(self) -> bool:
+        return self.private.partners != 0
 
     @cached_property
     def _billing(self) -> BillingPeers:
@@ -68,17 +81,17 @@ class BuybackUser(TransitUser):
         # Bills change no price, so they are no reason to search again.
         if turn.depth >= BILLING_DEPTH and self._known == self._rested_at:
             return False
-        partners = {name: shared for name, shared in self.private.partners.items() if name in self.peers}
-        joint = (yield from self._best_together(partners)) if turn.depth and partners else None
+        joint = (yield from self._search_together(turn.depth)) if turn.depth and self._seeks else None
         self._rested_at = dict(self._known) if joint is None and turn.depth == JOINT_DEPTH else None
         if joint is None:
             return False
+        introducers = self._partners[joint.partner]
         claimed = {*self.candidates, joint.partner, *joint.their_nodes}
         yield from claim(sorted(claimed))
-        joint = yield from self._best_together({joint.partner: partners[joint.partner]})
+        joint = yield from self._best_together({joint.partner: introducers})
         if joint is None or not claimed.issuperset(joint.theirs.payments):
             return joint is not None
-        return (yield from self._take_together(joint))
+        return (yield from self._take_together(joint, introducers))
 
     def mend(self) -> Moves[bool]:
         self._known.clear()
@@ -122,7 +135,8 @@ class BuybackUser(TransitUser):
         route = self.holdings.route
         prices = yield from self._quotes(name for name in self.candidates if name not in question.shared)
         shared = tuple(name for name in route if name in question.shared)
-        return Alternatives(self.private.traffic, shared, self._alternatives(route, prices, question.shared))
+        alternatives = self._alternatives(route, prices, question.shared)
+        return Alternatives(self.private.traffic, shared, alternatives, self._seeks)
 
     def consider(self, proposer: str, terms: Body) -> Consent[UserHoldings] | None:
         if isinstance(terms, Bill):
@@ -200,7 +214,7 @@ class BuybackUser(TransitUser):
 
     def _quotes(self, nodes: Iterable[str]) -> Moves[dict[str, float | None]]:
         route, traffic = self.holdings.route, self.private.traffic
-        enter, leave = QuoteRequest((traffic,)), QuoteRequest((-traffic,))
+        enter, leave = QuoteRequest((traffic,), self._seeks), QuoteRequest((-traffic,), self._seeks)
         quotes = yield from ask({name: leave if name in route else enter for name in nodes}, Quote)
         return {name: quote.prices[0] for name, quote in quotes.items() if quote.prices}
 
@@ -238,23 +252,46 @@ class BuybackUser(TransitUser):
         )
         return best if best and self._worthwhile(best.gain, best.payments.values()) else None
 
-    def _best_together(self, partners: Mapping[str, Path]) -> Moves[JointMove | None]:
+    def _search_together(self, depth: int) -> Moves[JointMove | None]:
+        """The nodes say with their prices whom they introduce now. If those are others, it searches again."""
+        # Past the joint depth, lighter users may have ended their search before this one came.
+        introduce: Introduce = "heavier" if depth == JOINT_DEPTH else "all"
+        asked = self._partners
+        best = yield from self._best_together(asked, introduce)
+        return best if self._partners == asked else (yield from self._best_together(self._partners))
+
+    def _best_together(
+        self, partners: Mapping[str, list[str]], introduce: Introduce | None = None
+    ) -> Moves[JointMove | None]:
+        through: dict[str, list[str]] = {}
+        for name, nodes in partners.items():
+            through.setdefault(nodes[0], []).append(name)
+        requests = {node: PartnerRequest(tuple(names), self.candidates) for node, names in through.items()}
+        replies = yield from ask(requests, Partners)
+        answers = {
+            name: reply.answers[name]
+            for node, reply in replies.items()
+            for name in through[node]
+            if name in reply.answers
+        }
         route, traffic = self.holdings.route, self.private.traffic
-        answers = yield from ask(
-            {name: JointRequest(shared) for name, shared in partners.items()}, Alternatives
-        )
-        changes = changes_to_price(self.candidates, route, traffic, partners, answers)
+        shared = {name: shared_nodes(self.candidates, answer) for name, answer in answers.items()}
+        changes = changes_to_price(self.candidates, route, traffic, shared, answers)
         quotes = yield from ask(
-            {name: QuoteRequest(tuple(listed)) for name, listed in changes.items()}, Quote
+            {name: QuoteRequest(tuple(listed), introduce=introduce) for name, listed in changes.items()},
+            Quote,
         )
+        if introduce:
+            most = self.private.partners if isinstance(self.private.partners, int) else None
+            self._partners = choose({name: quote.users for name, quote in quotes.items()}, most)
         prices: Prices = {
             name: dict(zip(changes[name], q.prices, strict=False)) for name, q in quotes.items()
         }
         alone = {name: table.get(-traffic if name in route else traffic) for name, table in prices.items()}
         moves = []
         for name, theirs in answers.items():
-            mine = self._alternatives(route, alone, partners[name])
-            moves.append(best_joint_move(name, partners[name], route, traffic, mine, theirs, prices))
+            mine = self._alternatives(route, alone, shared[name])
+            moves.append(best_joint_move(name, shared[name], route, traffic, mine, theirs, prices))
         best = max(filter(None, moves), key=lambda move: move.gain, default=None)
         return best if best and self._worthwhile(best.gain, best.stakes) else None
 
@@ -263,7 +300,7 @@ class BuybackUser(TransitUser):
         after = self._moved(path, move.payments, move.payments)
         return (yield from propose(after, self._reroutes(path, move.payments)))
 
-    def _take_together(self, move: JointMove) -> Moves[bool]:
+    def _take_together(self, move: JointMove, introducers: list[str]) -> Moves[bool]:
         path = self._path(move.mine)
         transfer = move.theirs.gain - move.gain / 2
         terms = self._reroutes(path, move.mine.payments)
@@ -274,14 +311,13 @@ class BuybackUser(TransitUser):
             prices[name] = max(price, 0.0) * max(mine, 0.0) / (abs(mine) + max(theirs, 0.0) or 1.0)
             settled += [name] if theirs else []
         # The transfer stands on both users' accounts with one shared node, whose bills can then undo it.
-        via = next((n for n in (*move.shared, *self.private.partners[move.partner]) if n in self.peers), None)
-        if via is None:
-            return False
+        via = next((name for name in move.shared if name in introducers), introducers[0])
         payments = move.mine.payments | {name: price for name, (_, _, price) in move.shared.items()}
-        terms[via] = replace(terms.get(via, Reroute({}, 0.0)), transfers={move.partner: transfer})
-        after = self._moved(path, prices, payments, {via: -transfer})
-        accompany = Accompany(move.theirs, transfer, tuple(settled), via)
-        return (yield from propose(after, {**terms, move.partner: accompany}))
+        onward = {move.partner: Accompany(move.theirs, transfer, tuple(settled), via)}
+        terms[via] = replace(
+            terms.get(via, Reroute({}, 0.0)), transfers={move.partner: transfer}, onward=onward
+        )
+        return (yield from propose(self._moved(path, prices, payments, {via: -transfer}), terms))
 
     def _path(self, move: Alternative) -> Path:
         return () if move.path is None else self.private.paths[move.path]

@@ -27,6 +27,12 @@ class JointMove:
         return [self.mine.gain, self.theirs.gain, *(price for _, _, price in self.shared.values())]
 
 
+def shared_nodes(nodes: Path, answer: Alternatives) -> Path:
+    """Those of a user's nodes that the partner is on, or could move to."""
+    theirs = set(answer.shared).union(*(move.shared for move in answer.alternatives))
+    return tuple(name for name in nodes if name in theirs)
+
+
 def changes_to_price(
     nodes: Path,
     route: Path,

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 
-from ...economy.contracts.scenario import NodePrivate
+from ...economy.contracts.scenario import NodePrivate, fits
 from ...economy.contracts.selection import best_selection
 from ...protocol.contracts import Quote, Revise, Verdict
 from ..negotiator import Consent, Moves, Negotiator, claim, propose
@@ -78,6 +78,14 @@ class MyopicChoices:
         if terms.flowing:
             if user in contracts:
                 flowing = {**flowing, user: contracts[user].traffic}
+                # A broker that knows of no capacity has no stage in which old traffic leaves first.
+                capacity = self._private.capacity
+                if (
+                    capacity is not None
+                    and user not in own.flowing
+                    and not fits(math.fsum(flowing.values()), capacity)
+                ):
+                    return None
             elif user not in flowing:
                 return None
         elif user in flowing:

@@ -1,4 +1,4 @@
-"""A node: quotes marginal costs, bills its users, and under `myopic` chooses among offers and contracts."""
+"""A node: quotes marginal costs, introduces and bills its users, and chooses among `myopic` offers."""
 
 import math
 from functools import cached_property
@@ -16,9 +16,14 @@ from ...economy.contracts.scenario import (
     fits,
 )
 from ...economy.outcome import Standing
+from ...economy.slices import Slice
 from ...protocol.contracts import (
+    Alternatives,
     Bill,
     EstimateRequest,
+    JointRequest,
+    PartnerRequest,
+    Partners,
     Quote,
     QuoteRequest,
     Reroute,
@@ -30,11 +35,12 @@ from ...protocol.contracts import (
     Withdraw,
 )
 from ...protocol.messages import Body, Turn
-from ..negotiator import Consent, Moves, Negotiator, claim, propose
-from ..strategy import checked
+from ..negotiator import Consent, Moves, Negotiator, ask, claim, propose
+from ..strategy import Strategy, checked
 from .accounts import among, billed
 from .billing import I_BILL, WHO_BILLS, BillingPeers, changed_bills
 from .group import best_group_move
+from .introductions import Caller, Callers
 from .myopic_node import MyopicChoices
 from .node_holdings import Contract, NodeHoldings
 from .strategy import ContractsNode
@@ -48,6 +54,10 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     _worth_cache: tuple[dict[str, float] | None, float] = (None, 0.0)
     _tariff_cache: tuple[dict[str, Contract] | None, dict[str, Tariff]] = (None, {})
 
+    def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
+        # A stored slice may list the users of its time, and a standing market no longer amends that list.
+        super().__init__(replace(setting, open_to=("user",)), strategy)
+
     @cached_property
     def _myopic(self) -> MyopicChoices:
         return MyopicChoices(self, self._price)
@@ -55,6 +65,10 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     @cached_property
     def _billing(self) -> BillingPeers:
         return BillingPeers()
+
+    @cached_property
+    def _callers(self) -> Callers:
+        return Callers()
 
     def standing(self) -> Standing:
         own = self.holdings
@@ -69,14 +83,20 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
             self._worth_cache = (flowing, -self.private.cost.at(math.fsum(flowing.values())))
         return self._worth_cache[1]
 
-    def answer(self, asker: str, question: Body) -> Body | None:
+    def answer(self, asker: str, question: Body) -> Body | Moves[Body] | None:
         if isinstance(question, EstimateRequest):
+            self._callers.note(asker, None)
             return self._myopic.estimate(asker, question.traffic)
         if isinstance(question, QuoteRequest):
             if question == WHO_BILLS:
                 return I_BILL
-            load = self._load()
-            return Quote(tuple([self._price(load, change) for change in question.changes]))
+            if question.introduce:
+                return self._introduce(asker, question)
+            if len(question.changes) == 1:
+                self._callers.note(asker, Caller(abs(question.changes[0]), question.seeks))
+            return Quote(self._prices(question))
+        if isinstance(question, PartnerRequest):
+            return self._pass_on(question)
         if isinstance(question, TariffRequest):
             return self._tariffs().get(asker)
         if isinstance(question, RoomRequest):
@@ -99,6 +119,19 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
             return (yield from self._bill())
         leads = self.setting.standing and (turn.stage, turn.depth) == (REVIEW, JOINT_DEPTH)
         return leads and (yield from self._regroup())
+
+    def _prices(self, request: QuoteRequest) -> tuple[float | None, ...]:
+        load = self._load()
+        return tuple([self._price(load, change) for change in request.changes])
+
+    def _introduce(self, asker: str, request: QuoteRequest) -> Moves[Body]:
+        users = self.neighbours("user")
+        introduced = yield from self._callers.introduced(self.name, users, asker, request.introduce == "all")
+        return Quote(self._prices(request), users=introduced)
+
+    def _pass_on(self, request: PartnerRequest) -> Moves[Body]:
+        questions = dict.fromkeys(request.users, JointRequest(request.shared))
+        return Partners((yield from ask(questions, Alternatives)))
 
     def _regroup(self) -> Moves[bool]:
         own, private, load = self.holdings, self.private, self._load()
@@ -134,6 +167,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
 
     def mend(self) -> Moves[bool]:
         """Stop carrying users who have gone. What they paid stays paid, except in a standing market."""
+        self._callers.keep(self.peers)
         if self._mended() == self.holdings:
             return False
         yield from claim(())
@@ -193,6 +227,8 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         price = self._price(self._load(), change)
         if price is None or terms.payment < price - 1e-9 * abs(price):
             return None
+        if not all(user in self.peers for user in terms.onward):
+            return None
         passed_on = {proposer: -math.fsum(terms.transfers.values())}
         after = own.carrying(terms.traffic, {proposer: terms.payment}, passed_on, terms.transfers)
-        return Consent(after, needs=tuple({**terms.traffic, **terms.transfers}))
+        return Consent(after, terms.onward, tuple({**terms.traffic, **terms.transfers}))

@@ -119,7 +119,7 @@ _NO_LIMITS = UserLimits()
 class UserPrivate(Record, frozen=True, kw_only=True):
     values: dict[str, NonNegative]
     holds: tuple[str, ...] = ()
-    # rotation: the contacts who come to it for gifts and swaps. It goes to the rest, even with no goods.
+    # rotation: the contacts whom it expects for gifts and swaps. It goes to the rest, even with no goods.
     # None where there is no such arrangement: it then goes to all, as long as it holds goods.
     visitors: tuple[str, ...] | None = None
     acceptance: Acceptance = "social"

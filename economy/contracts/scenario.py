@@ -10,6 +10,7 @@ from ..scenario import Party, Rules, Scenario
 
 Path = tuple[str, ...]
 PathCount = Annotated[int, Meta(ge=1, le=100)]
+PartnerCount = Annotated[int, Meta(ge=0)]
 Uncertainty = Literal["contracts", "traffic", "costs"]
 
 # The stages of a round.
@@ -31,8 +32,8 @@ def fits(load: float, capacity: float | None) -> bool:
 class ContractRules(Rules, frozen=True, kw_only=True):
     # How many shortest paths a user with only a source and a target gets.
     paths: PathCount = 4
-    # buyback: how many pairs look for joint moves, for each user.
-    partners: Annotated[int, Meta(ge=0)] | None = None
+    # buyback: how many others a user approaches for joint moves.
+    partners: PartnerCount | None = None
     # buyback: bills follow from the final loads, or are what each move cost when it was made.
     billing: Literal["final", "incremental"] = "final"
     # myopic: the share of its price that a user pays for breaking a contract (section IV-C).
@@ -88,8 +89,8 @@ class UserPrivate(Record, frozen=True, kw_only=True):
     traffic: Positive
     value: NonNegative
     paths: tuple[Path, ...]
-    # Those to whom it suggests joint moves, with the nodes that both could use.
-    partners: dict[str, Path] = {}
+    # As in the rules. A stored slice may list the partners by name, which counts as None.
+    partners: PartnerCount | dict[str, Path] | None = None
     penalty: NonNegative = 0.0
     # A gain below this share of the sums at stake is no reason to move.
     tolerance: NonNegative = 1e-9

@@ -13,6 +13,7 @@ from ...economy.slices import Plan, Slice
 from ...protocol.address import is_loopback, split, why_unreachable
 from ...protocol.messages import BROKER, COLLECTOR, LEFT
 from ...protocol.validation import Admission
+from ..catalogue import mechanisms
 from ..drivers.job import Job
 from ..drivers.serve import Served, serve
 from ..drivers.signals import FAILURE, STOP_SIGNALS, TERMINATED, exit_status, stop_on_signals
@@ -87,7 +88,7 @@ def broker_job(
 
 def serve_by_hand(job: Job, given: Slice | Plan, state: State, resume: bool) -> int:
     """Take part until the run ends, or the owner ends it. Returns the exit status."""
-    state.keep(given)
+    state.keep(given, mechanisms.economy_of(given.mechanism).reworked if state.begun else ())
     if state.is_over(resume):
         return 0
     if isinstance(given, Slice):

@@ -41,8 +41,8 @@ class State:
             raise InputError("another process is using this folder", str(path))
         return cls(path / given, path / "journal", path / "ended.json", (path / "journal").exists())
 
-    def keep(self, given: object) -> None:
-        if self.begun and (change := change_since(self.given, given)):
+    def keep(self, given: object, reworked: tuple[str, ...] = ()) -> None:
+        if self.begun and (change := change_since(self.given, given, reworked)):
             advice = AFRESH if self.ended else "Undo that, or join under another name."
             raise InputError(f"the run began with other figures: {change}. {advice}", str(self.given))
         write_json(self.given, given, private=True, durable=True)

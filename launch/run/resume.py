@@ -35,7 +35,10 @@ def check_unchanged(folder: RunFolder, slices: Mapping[str, Slice]) -> None:
     plan = read_if_written(folder.plan, Plan)
     strays = slices.keys() ^ set(plan.roster) if plan else set()
     for name in (*sorted(strays), *slices):
-        change = "its entry has come or gone" if strays else change_since(folder.slice(name), slices[name])
+        change: str | None = "its entry has come or gone"
+        if not strays:
+            reworked = mechanisms.economy_of(slices[name].mechanism).reworked
+            change = change_since(folder.slice(name), slices[name], reworked)
         if change:
             advice = "Undo that to go on, or start a new run on this file"
             cause = f"it was changed after the run began: for {quoted(name)}, {change}. {advice}"

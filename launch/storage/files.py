@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -87,12 +88,16 @@ def plain_data(value: object) -> Any:
     return msgspec.json.decode(msgspec.json.encode(value))
 
 
-def change_since(path: Path, record: object) -> str | None:
+def change_since(path: Path, record: object, reworked: Iterable[str] = ()) -> str | None:
     """How a record differs from the one saved. A field that the saving release lacked is no change."""
     saved, now = read_if_written(path, dict[str, Any]) or {}, plain_data(record)
     if isinstance(record, Plan | Slice) and isinstance(saved.get("rules"), dict):
         # These list every run-wide rule that their release knew.
         now["rules"] = {key: now["rules"].get(key) for key in saved["rules"]}
+    for key in reworked:
+        for fields in (saved, now, saved.get("private"), now.get("private")):
+            if isinstance(fields, dict):
+                fields.pop(key, None)
     return _difference(saved, {key: now.get(key) for key in saved}, "")
 
 

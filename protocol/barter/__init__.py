@@ -23,11 +23,13 @@ class Meet(Body, frozen=True, tag="meet"):
     # Such as "social nash". Users who judged deals differently could undo each other's for ever.
     criterion: Name
     goods: tuple[Name, ...]
-    # An older agent ignores these two, where it would never reply to a type that it does not know.
+    # An older agent ignores these three, where it would never reply to a type that it does not know.
     # The asker heeds limits. A user that has some shows nothing to one that does not.
     limits: bool = False
     # A roll call, which asks for a `Position` instead; if `far`, with the answerer's contacts.
     roll: Literal["near", "far"] | None = None
+    # The asker will come again whenever one of the two has changed, so the answerer need not go to it.
+    visits: bool = False
 
 
 class Showing(Body, frozen=True, tag="showing"):

@@ -1,16 +1,25 @@
 """The questions, answers and terms of `contracts`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from ..messages import Body, Finite, Name, NonNegative
+
+# The most users that a node introduces to one user.
+INTRODUCED = 30
+Introduce = Literal["heavier", "all"]
 
 
 class QuoteRequest(Body, frozen=True, tag="quote_request"):
     """User to node: what would each of these changes in your load cost?"""
 
     changes: Annotated[tuple[Finite, ...], Meta(max_length=4096)]
+    # An older node ignores these two, where it would never reply to a type that it does not know.
+    # With a single change, which is all its traffic: the user approaches heavier users itself.
+    seeks: bool = False
+    # Whom the node is to introduce. `heavier` includes those who seek nobody.
+    introduce: Introduce | None = None
 
 
 class EstimateRequest(Body, frozen=True, tag="estimate_request"):
@@ -25,6 +34,8 @@ class Quote(Body, frozen=True, tag="quote"):
     prices: tuple[Finite | None, ...]
     # In the answer of a node or a user to a request with no changes: it knows the messages of final bills.
     bills: bool = False
+    # The users whom the node introduces, with their traffic.
+    users: Annotated[dict[Name, NonNegative], Meta(max_length=INTRODUCED + 1)] = {}
 
 
 class Reroute(Body, frozen=True, tag="reroute"):
@@ -34,10 +45,12 @@ class Reroute(Body, frozen=True, tag="reroute"):
     payment: Finite
     # What partners pay the proposer in this deal. The node books it as paid by them, and not by the proposer.
     transfers: dict[Name, Finite] = {}
+    # Terms to pass on to a user that the node has introduced.
+    onward: "dict[Name, Accompany]" = {}
 
 
 class JointRequest(Body, frozen=True, tag="joint_request"):
-    """User to user: what could you do, if I settle with these nodes for both of us?"""
+    """To a user: what could you do, if a partner settles with these nodes for both of you?"""
 
     shared: tuple[Name, ...]
 
@@ -57,14 +70,27 @@ class Alternatives(Body, frozen=True, tag="alternatives"):
     # The shared nodes that carry it now.
     shared: tuple[Name, ...]
     alternatives: tuple[Alternative, ...]
+    # As in `QuoteRequest`.
+    seeks: bool = False
+
+
+class PartnerRequest(Body, frozen=True, tag="partner_request"):
+    """User to a node that introduced these users: put my `JointRequest` to them."""
+
+    users: tuple[Name, ...]
+    shared: tuple[Name, ...]
+
+
+class Partners(Body, frozen=True, tag="partners"):
+    answers: dict[Name, Alternatives]
 
 
 class Accompany(Body, frozen=True, tag="accompany"):
-    """Terms for a user: take this alternative, and pay the proposer `transfer`."""
+    """Terms for a user: take this alternative, and pay your partner `transfer`."""
 
     alternative: Alternative
     transfer: Finite
-    # The shared nodes whose load changes; they get their terms from the proposer.
+    # The shared nodes whose load changes; they get their terms from the partner.
     settled: tuple[Name, ...]
     # The shared node on whose account the transfer is booked.
     via: Name | None = None
@@ -173,6 +199,8 @@ BODIES = (
     Reroute,
     JointRequest,
     Alternatives,
+    PartnerRequest,
+    Partners,
     Accompany,
     Revise,
     Verdict,

@@ -32,6 +32,7 @@ class BarterEconomy(Economy[Barter]):
     strategies = ("rotation", "gift", "swap", "cluster-swap", "swap-gift")
     adopts = (Valuations,)
     run_wide_rules = ("acceptance", "objective")
+    reworked = ("visitors", "depths")
     complete = staticmethod(complete)
     generate = staticmethod(generate)
     adopt = staticmethod(adopt)
@@ -68,7 +69,7 @@ class BarterEconomy(Economy[Barter]):
 
     def plan(self, scenario: Barter) -> Plan:
         rotation = any(self.follows(scenario, user) == "rotation" for user in scenario.users)
-        chains = scenario.limited or (scenario.rules.long_chains and scenario.rules.guests > 1)
+        chains = scenario.rules.long_chains and scenario.rules.guests > 1
         plan = self.base_plan(
             scenario,
             track_changes=True,
@@ -181,13 +182,13 @@ class BarterEconomy(Economy[Barter]):
     def _visitors(
         self, scenario: Barter, contacts: Mapping[str, Mapping[str, None]]
     ) -> dict[str, tuple[str, ...]]:
-        """Of two `rotation` users, only one need go to the other; each goes to about half.
+        """Of two users, only one need go to the other. By their places in the list, each goes to half.
 
         With fewer goods than users it is cheaper that only those who hold goods go anywhere.
         """
         if len(scenario.goods) < len(scenario.users):
             return {}
-        names = [user.name for user in scenario.users if self.follows(scenario, user) == "rotation"]
+        names = [user.name for user in scenario.users]
         rank = {name: index for index, name in enumerate(names)}
         return {
             name: tuple(

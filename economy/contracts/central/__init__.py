@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...options import Options
 from ...outcome import Ending, Reference, Standing, Summary
 from ...records import copied
-from ...slices import NEWCOMER, Layout, Plan, Slice, Stage
+from ...slices import Layout, Plan, Slice, Stage, private_of
 from ...solver import improvable
 from ..scenario import (
     BILL,
@@ -25,19 +25,19 @@ from ..scenario import (
     SETTLE,
     Contracts,
     NodePrivate,
+    User,
     UserPrivate,
     fits,
 )
 from . import optimum
-from .partners import choose_partners
 from .summary import summarise
 from .welfare import loads_of, routes_of, welfare_of
 
 # Section V's stopping rule.
 QUIET_ROUNDS, PAPER_ROUNDS = 50, 500
 TOLERANCE = 1e-9
-# A user asks a partner, which asks its nodes; a node that bills asks a user, which asks its other nodes.
-REACH = 2
+# A user asks a node, which asks a partner, which asks its own nodes.
+REACH = 3
 
 
 class ContractsEconomy(Economy[Contracts]):
@@ -56,6 +56,7 @@ class ContractsEconomy(Economy[Contracts]):
         "billing",
     )
     former_defaults = (("billing", "incremental"), ("nodes_pay_penalty", True))
+    reworked = ("contacts", "open_to", "partners", "reach")
 
     def complete(self, scenario: Contracts) -> Contracts:
         from .paths import complete
@@ -81,22 +82,15 @@ class ContractsEconomy(Economy[Contracts]):
         return adopt(data, options)
 
     def slices(self, scenario: Contracts) -> list[Slice]:
-        rules = scenario.rules
-        partners = choose_partners(
-            [u for u in scenario.users if self.follows(scenario, u) == "buyback"], rules.partners
-        )
-        contacts: dict[str, dict[str, None]] = {party.name: {} for _, _, party in scenario.parties()}
+        rules, slices = scenario.rules, []
         for user in scenario.users:
-            for other in (*(name for path in user.choices for name in path), *partners.get(user.name, ())):
-                contacts[user.name][other] = contacts[other][user.name] = None
-        slices = []
-        for user in scenario.users:
-            known = partners.get(user.name, {})
-            private = copied(UserPrivate, user, rules, partners=known, tolerance=rules.tolerance or TOLERANCE)
-            slices.append(self.slice_of(scenario, user, "user", private, contacts[user.name]))
+            private = copied(UserPrivate, user, rules, tolerance=rules.tolerance or TOLERANCE)
+            nodes = dict.fromkeys(name for path in user.choices for name in path)
+            slices.append(self.slice_of(scenario, user, "user", private, nodes))
         for node in scenario.nodes:
-            own = copied(NodePrivate, node, rules)
-            slices.append(self.slice_of(scenario, node, "node", own, contacts[node.name], [NEWCOMER]))
+            slices.append(
+                self.slice_of(scenario, node, "node", copied(NodePrivate, node, rules), (), ["user"])
+            )
         return slices
 
     def plan(self, scenario: Contracts) -> Plan:
@@ -149,9 +143,15 @@ class ContractsEconomy(Economy[Contracts]):
 
     def regroup(self, scenario: Contracts, ending: Ending, joined: list[Slice]) -> Contracts | None:
         nodes = tuple(node for node in scenario.nodes if node.name in ending.nodes)
+        listed = {user.name for user in scenario.users}
+        newcomers = [
+            copied(User, private_of(s, UserPrivate), s, source=None, target=None)
+            for s in joined
+            if s.role == "user" and s.name not in listed
+        ]
         users = tuple(
             replace(user, paths=tuple(path for path in user.choices if ending.nodes.keys() >= set(path)))
-            for user in scenario.users
+            for user in (*scenario.users, *newcomers)
             if user.name in ending.users
         )
         known = users and (len(nodes), len(users)) == (len(ending.nodes), len(ending.users))
