@@ -59,6 +59,7 @@ def best_joint_move(
     answer: Alternatives,
     prices: Prices,
 ) -> JointMove | None:
+    """None also if the partner would gain as much alone, which it will then do in its own turn."""
     best: JointMove | None = None
     their_nodes = tuple(dict.fromkeys(name for theirs in answer.alternatives for name in theirs.payments))
     their_steps = [
@@ -78,6 +79,10 @@ def best_joint_move(
             else:
                 if best is None or gain > best.gain:
                     best = JointMove(partner, move, theirs, touched, gain, their_nodes)
+    for theirs, steps in zip(answer.alternatives, their_steps, strict=True):
+        alone = [prices.get(name, {}).get(step) for name, step in steps.items()]
+        if best and None not in alone and theirs.gain - sum(filter(None, alone)) >= max(best.gain, 0.0):
+            return None
     return best
 
 

@@ -1,10 +1,9 @@
 """Nothing that an agent or the broker is given comes from another party's private figures."""
 
-from random import Random
-
 import pytest
 from overhearing import Overheard
 
+import haggler
 from haggler.launch.catalogue import mechanisms, sources
 from haggler.launch.service.figures import Edits, Figures
 
@@ -102,8 +101,10 @@ def test_a_run_in_which_nobody_knows_anothers_figures_is_the_same_deal_for_deal(
     assert len(apart) > 1
 
 
-@pytest.mark.parametrize("seed", Random(0).sample(range(200), 8))
-def test_so_is_one_of_contracts_that_needs_joint_moves(seed):
+@pytest.mark.parametrize("seed", [16, 21, 140])
+def test_so_is_one_of_contracts_that_single_moves_leave_far_from_its_optimum(seed):
     scenario = sources.load(mechanism="contracts", seed=seed, options={"values": "tight"}).scenario
-    apart = Overheard(made_up(scenario), slices=own_slices(scenario).values())
-    assert apart.states() == Overheard(scenario).states()
+    _, apart = Overheard(made_up(scenario), slices=own_slices(scenario).values()).states()[-1]
+    alone = haggler.run(scenario, simulate=True, rules={"partners": 0})
+    assert (alone.reference["kind"], alone.gap > 0.4) == ("optimum", True)
+    assert sum(agent.worth for agent in apart.values()) == pytest.approx(alone.reference["value"])

@@ -83,6 +83,11 @@ def test_the_releases_example_plug_ins_run_as_they_did(release, release_source, 
     for command in commands:
         words = (*shlex.split(command[1]), "--set", "activation=uniform", "--set", "reference_seconds=0")
         then = release.result(*words, "--simulate", folder=folder)
+        if then["mechanism"] == "contracts":
+            # Among over 30 users the nodes introduce other partners than the release's launcher chose.
+            assert today.result(*words, "--simulate", folder=folder)["welfare"] >= then["welfare"]
+            words += ("--set", "partners=0")
+            then = release.result(*words, "--simulate", folder=folder)
         assert then["deals"] > 0
         for mode in (["--simulate"], []):
             now = today.result(*words, *mode, folder=folder)
