@@ -157,6 +157,8 @@ class Broker:
         if done.moved and self._holdouts.disbelieves(self._turns.open.get(name)):
             self.effects.rejected["empty move"] += 1
             done = msgspec.structs.replace(done, moved=False)
+        if done.seen:
+            self._membership.seen[name] = max(self._membership.seen.get(name, 0), done.seen)
         turn = self._turns.done(name, done)
         if turn and (finding := self._holdouts.ended(turn, done, self._plan)):
             self._set_aside(now, *finding)

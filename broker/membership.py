@@ -32,6 +32,8 @@ class Membership:
         self.heard_at: dict[str, float] = {}
         # Whose answers each agent says that it has long been waiting for.
         self.waiting_for: dict[str, tuple[str, ...]] = {}
+        # The most of the others' figures that each says it has seen. Each turn's end repeats it.
+        self.seen: dict[str, int] = {}
         self.plan = plan
         self._register = register
         self._collector = collector
@@ -84,7 +86,7 @@ class Membership:
     def erase(self, name: str) -> None:
         """Keep nothing of one that has gone."""
         self._effects.directory.append({name: FORGOTTEN})
-        for table in (self.editions, self._rejected, self._starts, self._enrolled):
+        for table in (self.editions, self.seen, self._rejected, self._starts, self._enrolled):
             table.pop(name, None)
 
     def inform(self, now: float, names: Iterable[str]) -> None:

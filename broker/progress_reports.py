@@ -98,6 +98,7 @@ class ProgressReports:
             lost=dict(self.lost),
             epoch=self.plan.epoch,
             since=tally.since,
+            seen={} if self._state in UNDER_WAY else dict(membership.seen),
         )
         self._register.save_tally()
         self._effects.sends.append((COLLECTOR, progress))

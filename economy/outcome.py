@@ -58,6 +58,8 @@ class Ending(msgspec.Struct, frozen=True, kw_only=True):
     """The nodes or links that are present, by name."""
     departed: dict[str, Standing] = {}
     """Those who left or were dropped, as they stood then."""
+    seen: dict[str, int] = {}
+    """How many of the others' private figures each agent says it was shown, where agents count them."""
 
 
 class Table(msgspec.Struct, frozen=True):

@@ -146,6 +146,8 @@ class Done(Message, frozen=True, tag="done"):
     ahead: Serial = 0
     # After it took a new slice: how it would now introduce itself.
     hello: Hello | None = None
+    # How many of the others' private figures it has been shown, if it counts them.
+    seen: Serial = 0
 
 
 class Leave(Message, frozen=True, tag="leave"):
@@ -296,6 +298,8 @@ class Progress(Message, frozen=True, tag="progress"):
     # In a standing market: the last change taken in, and the stamp number from which its limits hold.
     epoch: Serial | None = None
     since: Serial = 0
+    # Once the run is over: the highest `seen` of each agent that has given one.
+    seen: dict[str, Serial] = {}
 
 
 class Noted(Message, frozen=True, tag="noted"):

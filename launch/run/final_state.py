@@ -55,6 +55,7 @@ class FinalState:
             users={name: agent.standing for name, agent in here.items() if agent.role == "user"},
             nodes={name: agent.standing for name, agent in here.items() if agent.role == "node"},
             departed={name: agent.standing for name, agent in self.agents.items() if name not in here},
+            seen=self.progress.seen,
         )
 
 
