@@ -189,7 +189,7 @@ def test_a_table_of_roads_sends_everyone_the_quick_way(desk, content, mechanism)
 
 
 def test_gmns_takes_zones_units_and_demands_from_the_files_beside_it(desk):
-    nodes = "node_id,zone_id,x_coord,y_coord,name\n1,20,0,0,Hall\n2,1.0,2,0,\n3,,1,1,"
+    nodes = "node_id,zone_id,x_coord,y_coord,name\n1,20,0,0,Hall\n2.0,1.0,2,0,\n3,,1,1,\nTotal,,3,1,"
     demands = "o_zone_id,d_zone_id,volume\n20,1,1000"
     assert "node table of a GMNS network" in desk.refusal(nodes, "node.csv")
     assert "table of demands" in desk.refusal(demands, "demand.csv")
@@ -237,7 +237,7 @@ def test_a_road_network_has_the_objective_that_its_figures_give(desk, content, o
 
 def test_trips_may_come_as_a_table(desk):
     desk.write("t_trips.tntp", TRIPS.replace("100", "1"))
-    table = desk.write("od.csv", "origin,destination,trips\n1,2,100")
+    table = desk.write("od.csv", "origin,destination,trips\n1.0,2.0,100")
     for option in ("trips", "demands"):
         assert desk.read(net("1 2 100 1 5 0.15 4"), "t_net.tntp", **{option: table}).trips[0].traffic == 100
 

@@ -13,7 +13,7 @@ from ...options import Options
 from ...records import LARGEST, NonNegative, Position, Positive, Record
 from ..text.entries import Entry, listed, shown
 from ..text.limits import LONGEST_NODE_NAME
-from ..text.names import Names, folded, tidy
+from ..text.names import Names, folded, tidy, whole_name
 from .reach import Reach
 
 
@@ -106,17 +106,21 @@ class NetworkBuilder:
         """What a second file may call each node: its name, else that in another letter case, else its key."""
         spellings = Counter(map(folded, self.nodes))
         loose = {folded(name): node for node, name in enumerate(self.nodes) if spellings[folded(name)] == 1}
-        return self._keys | loose | {name: node for node, name in enumerate(self.nodes)}
+        wholes = {whole_name(key): node for key, node in self._keys.items()}
+        return wholes | self._keys | loose | {name: node for node, name in enumerate(self.nodes)}
+
+    def _alias(self, name: str) -> int | None:
+        spellings = (spell(name) for spell in (tidy, folded, whole_name))
+        return next((self._aliases[each] for each in spellings if each in self._aliases), None)
 
     def knows(self, name: str) -> bool:
-        return tidy(name) in self._aliases or folded(name) in self._aliases
+        return self._alias(name) is not None
 
     def called(self, name: Entry) -> int:
         """The node that a second file means."""
-        if not self.knows(name.text):
+        if (node := self._alias(name.text)) is None:
             raise name.error(f"no node is named {name.shown}{suggestion(name.text[:100], self.nodes)}")
-        exact = tidy(name.text)
-        return self._aliases[exact if exact in self._aliases else folded(exact)]
+        return node
 
     def add_link(self, link: Link) -> None:
         if link.source == link.target:

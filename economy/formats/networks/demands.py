@@ -23,7 +23,7 @@ from ..tables.workbook import ZIP_MARK, read_workbook
 from ..text.decoding import decode, load
 from ..text.entries import Entry, placed, shown
 from ..text.limits import MOST_USERS
-from ..text.names import keyword
+from ..text.names import keyword, whole_name
 from ..text.numbers import Numbers
 from .builder import NetworkBuilder
 from .links import remark_unused
@@ -190,7 +190,7 @@ def _add_rows(builder: NetworkBuilder, table: InputTable) -> str:
 
 
 def _zone(builder: NetworkBuilder, name: Entry) -> int:
-    if (zone := name.text.removesuffix(".0")) not in builder.zones:
+    if (zone := whole_name(name.text)) not in builder.zones:
         raise name.error(f"no node has the zone {name.shown}{suggestion(name.text[:100], builder.zones)}")
     return builder.zones[zone]
 

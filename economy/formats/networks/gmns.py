@@ -6,7 +6,8 @@ from ...errors import counted
 from ..tables.delimited import read_delimited
 from ..tables.table import HEADER_WITHIN, InputTable
 from ..text.decoding import decode, load, neighbours
-from ..text.names import keyword
+from ..text.entries import listed
+from ..text.names import keyword, whole_name
 from .builder import NetworkBuilder
 from .links import remark_unused
 
@@ -44,18 +45,22 @@ def read_beside(links: InputTable, builder: NetworkBuilder) -> None:
         return
     at = {keyword(heading): index for index, heading in enumerate(table.headings)}
     axes = [at[axis] for axis in ("xcoord", "ycoord") if axis in at]
-    numbers, shared = table.numbers(axes), set()
+    numbers, shared, unlinked = table.numbers(axes), set(), []
     for row in table.rows:
-        node = builder.find_or_add(table.entry(row, at["nodeid"]))
+        if not builder.knows(row.cells[at["nodeid"]]):
+            unlinked.append(row.cells[at["nodeid"]])
+            continue
+        node = builder.called(table.entry(row, at["nodeid"]))
         if len(axes) == 2 and all(row.cells[axis] for axis in axes):
             x, y = (numbers.finite(table.entry(row, axis)) for axis in axes)
             builder.positions[builder.nodes[node]] = (x, y)
-        # A data frame writes 1.0 in a column that has empty cells.
-        zone = row.cells[at["zoneid"]].removesuffix(".0") if "zoneid" in at else ""
+        zone = whole_name(row.cells[at["zoneid"]]) if "zoneid" in at else ""
         if zone and builder.zones.setdefault(zone, node) != node:
             shared.add(zone)
             if "nodetype" in at and keyword(row.cells[at["nodetype"]]) == "centroid":
                 builder.zones[zone] = node
+    if unlinked:
+        table.remark(f"skipped {counted(len(unlinked), 'node')} that no link has: {listed(unlinked)}.")
     if shared:
         table.remark(
             f"{counted(len(shared), 'zone')} of several nodes: trips use its centroid, or its first."

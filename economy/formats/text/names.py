@@ -21,6 +21,11 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
+def whole_name(name: str) -> str:
+    """A data frame writes `11.0` for `11` in a column that has empty cells."""
+    return re.sub(r"^(\d+)\.0$", r"\1", tidy(name))
+
+
 def keyword(heading: str) -> str:
     """A heading's letters and digits in lower case, without a unit in brackets."""
     return "".join(filter(str.isalnum, heading.partition("(")[0].partition("[")[0].casefold()))
@@ -75,7 +80,7 @@ class Answered(Spellings):
     _ignored = "letter case or a full stop"
 
     def _tidy(self, name: str) -> str:
-        return re.sub(r"^(\d+)\.0$", r"\1", tidy(name))
+        return whole_name(name)
 
     def _key(self, name: str) -> str:
         return folded(name).removesuffix(".")

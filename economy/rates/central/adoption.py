@@ -1,7 +1,7 @@
 """Makes a scenario of a real network."""
 
 from collections import defaultdict
-from functools import cache, partial
+from functools import lru_cache, partial
 from statistics import median
 from typing import Annotated, Literal
 
@@ -136,7 +136,8 @@ class _Routes:
                 step = self._graph[link.source][link.target]
                 step.setdefault("cost", link.price.at(0.0))
                 step.setdefault("names", []).append(link.name)
-        self._distances = cache(partial(nx.shortest_path_length, self._graph, weight=self._weight))
+        # Demands come sorted by their sources.
+        self._distances = lru_cache(1)(partial(nx.shortest_path_length, self._graph, weight=self._weight))
 
     def distance(self, demand: Demand) -> float:
         return float(self._distances(demand.source)[demand.target])
