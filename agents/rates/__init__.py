@@ -1,8 +1,21 @@
 """The users and links of `rates`."""
 
+from typing import Any
+
+from ...economy.slices import Slice
 from ...protocol.rates import BODIES
-from ..negotiator import Conduct
+from ...protocol.rates.hops import HOP_BODIES
+from ..negotiator import Conduct, Negotiator
+from .hops_link import RelayingLink
+from .hops_user import HopSender
 from .link import PricedLink
 from .user import Sender
 
-CONDUCT = Conduct(BODIES, lambda slice: PricedLink if slice.role == "node" else Sender)
+
+def _negotiator(slice: Slice) -> type[Negotiator[Any, Any, Any]]:
+    if slice.rules.get("moves") == "hops":
+        return RelayingLink if slice.role == "node" else HopSender
+    return PricedLink if slice.role == "node" else Sender
+
+
+CONDUCT = Conduct((*BODIES, *HOP_BODIES), _negotiator)

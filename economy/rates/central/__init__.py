@@ -18,6 +18,7 @@ from ..scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, User
 from . import optimum
 from .assignment import Assignment, routes_of
 from .checks import broken_limits, check
+from .hops import check_hops, relaying
 from .summary import summarise
 
 PUBLISH, MOVE = "publish", "move"
@@ -33,6 +34,7 @@ class RatesEconomy(Economy[Rates]):
     run_wide_rules = ("tolls",)
 
     def complete(self, scenario: Rates) -> Rates:
+        check_hops(scenario)
         check(scenario)
         return scenario
 
@@ -84,7 +86,7 @@ class RatesEconomy(Economy[Rates]):
         for link in scenario.links:
             own = copied(LinkPrivate, link, rules, entry=link.source in terminals)
             slices.append(self.slice_of(scenario, link, "node", own, open_to=open_to))
-        return slices
+        return list(map(relaying, slices)) if rules.moves == "hops" else slices
 
     def plan(self, scenario: Rates) -> Plan:
         publish = [Stage(name=PUBLISH, role="node", chosen=False)] if scenario.finds_paths() else []
@@ -157,7 +159,8 @@ class RatesEconomy(Economy[Rates]):
     def soak_scenario(self, random: Random) -> Rates:
         options = {"junctions": 3, "paths": random.choice([0, 2]), "utility": "log", "fixed": 0.4}
         scenario = self.generate(random.randint(2, 3), Options(options, random.getrandbits(31)))
-        return replace(scenario, rules=replace(scenario.rules, tolerance=1e-3))
+        moves = "hops" if options["paths"] and random.random() < 0.5 else scenario.rules.moves
+        return replace(scenario, rules=replace(scenario.rules, tolerance=1e-3, moves=moves))
 
     def _anticipating(self, scenario: Rates) -> set[str]:
         return {user.name for user in scenario.users if self.follows(scenario, user) == ANTICIPATING}
