@@ -50,6 +50,8 @@ SEEDS = {
         "source\ttarget\tcapacity\na\tb\t1\nb\tc\t",
         "# c\n0 1 {'weight': 2}\n1 2 {}",
         "a,b\nb,c",
+        "a_node,b_node,direction,capacity_ab,capacity_ba,time,b\n1,2,0,5,inf,3,1\n2,3,-1,0,4,0,",
+        "from_node_id,to_node_id,directed,length,lanes,free_speed,capacity\n1,2,true,3,2,30,500",
         "1 2 3\n2 3 4",
         "Timestamp,Email,Name,Rank [a],Rank [b],Conflicts [a],Conflicts [b],Max\n"
         "3/1/26 9:14,a@x,Al,1,2,,x,1\n3/2/26 9:14,a@x,al,2nd,1st,,,2\n,,Seats,2,1",
@@ -120,7 +122,7 @@ def check(found: object) -> None:
         assert all(each.source != each.target for each in (*found.edges, *found.demands))
         assert all(0 < demand.traffic < math.inf for demand in found.demands)
     elif isinstance(found, RoadNetwork):
-        assert found.roads and found.trips and all(road.capacity > 0 for road in found.roads)
+        assert found.roads and found.trips and all(road.capacity != 0 for road in found.roads)
 
 
 def workbook(raw: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """Makes a scenario of a real network."""
 
+import math
 from collections import Counter
 from itertools import islice, pairwise
 
@@ -171,14 +172,14 @@ def _choices(
         price = cost(before, name, _)
         if price is None or name not in links:
             return price
-        return uses[name] * demand.traffic / (links[name].capacity or float("inf")) + price * tie
+        return uses[name] * demand.traffic / (links[name].capacity or math.inf) + price * tie
 
     ends, tie = (demand.source, demand.target), 1e-9 / (max(link.cost for link in links.values()) or 1.0)
     try:
         found = list(islice(nx.shortest_simple_paths(graph, *ends, cost), min(count, _CHEAPEST_PATHS)))
     except nx.NetworkXNoPath:
         # It may fit after a change.
-        return (tuple(nx.dijkstra_path(graph, *ends, lambda *step: cost(*step, needed=1e-300))[1:]),)  # type: ignore[misc]
+        return (tuple(nx.dijkstra_path(graph, *ends, lambda *step: cost(*step, needed=math.ulp(0)))[1:]),)  # type: ignore[misc]
     uses.update(name for path in found for name in path)
     idle = 0
     while len(found) < count and idle < _IDLE_SEARCHES:
