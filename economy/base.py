@@ -42,6 +42,19 @@ class Economy(ABC, Generic[S]):
     reworked: ClassVar[tuple[str, ...]] = ()
     """Fields of a slice, its private record or the plan that earlier releases worked out in another way.
     A stored run goes on although they differ."""
+    stand_ins: ClassVar[Mapping[str, object]] = {
+        "value": 1.0,
+        "values": {},
+        "wants": 1e50,
+        "bid": 1.0,
+        "utility": {"kind": "log"},
+        "demand": {"kind": "power", "max_price": 1.0},
+        "belief": {"mean": 1.0, "deviation": 1.0},
+        "cost": {"kind": "linear", "slope": 1.0},
+        "price": {"kind": "affine", "slope": 1.0},
+    }
+    """The keys of an entry that a guest keeps to itself, each with what the market's host has in its place.
+    A stand-in must pass `complete`, and `infeasible` must find no fault that the true figure would not."""
 
     def complete(self, scenario: S) -> S:
         """Check what types cannot, and write out what was left implicit. Raises InputError.

@@ -16,11 +16,11 @@ from .intake import Intake
 from .messages import BROKER, Peer
 from .wire import WireError
 
-_ZAP_ENDPOINT = "inproc://zeromq.zap.01"
+ZAP_ENDPOINT = "inproc://zeromq.zap.01"
 _ZAP_VERSION = b"1.0"
 
 # The kernel, not ZeroMQ's heartbeats, finds dead connections: those stall behind a full queue.
-_CONNECTION_OPTIONS = (
+CONNECTION_OPTIONS = (
     (zmq.RCVHWM, limits.PARTY_QUEUED_MESSAGES),
     (zmq.CONNECT_TIMEOUT, 3000),
     (zmq.HANDSHAKE_IVL, 10_000),
@@ -78,7 +78,7 @@ class CurveAuthenticator(Authenticator):
             # Bound before the listener is: without a ZAP handler, ZeroMQ lets every key in.
             requests = socket.context.socket(zmq.REP)
             requests.set(zmq.LINGER, 0)
-            requests.bind(_ZAP_ENDPOINT)
+            requests.bind(ZAP_ENDPOINT)
             self._doorkeeper = threading.Thread(target=self._keep_door, args=(requests,), daemon=True)
             self._doorkeeper.start()
         self._identify(socket)
@@ -120,7 +120,7 @@ class CurveAuthenticator(Authenticator):
         if self._intake is not None:
             return
         self._intake = Intake(socket, lambda: self.rejected.update(["endless message"]))
-        for option, value in _CONNECTION_OPTIONS:
+        for option, value in CONNECTION_OPTIONS:
             socket.set(option, value)
         socket.set(zmq.CURVE_PUBLICKEY, self._public_key)
         socket.set(zmq.CURVE_SECRETKEY, self._secret_key)

@@ -18,6 +18,13 @@ MESSAGE_PARTS = 16  # a message has one; with so many more, its sender is cut of
 BARRED_SECONDS = 60.0  # for which that sender's calls are then refused
 SNAPSHOT_DEPTH = 16  # of lists and maps inside each other
 
+# Through the relay, where a guest has the limits of a party too.
+RELAYED_BYTES = MESSAGE_BYTES + 1024  # a message with its seal
+RELAYED_MESSAGES = 4096  # on one part's line, each way
+RELAY_QUEUED_MESSAGES, RELAY_QUEUED_BYTES = 2048, 16 * 2**20  # that the relay keeps for one recipient
+STRANGER_BYTES = 2**19  # a second, from all keys together that are not admitted yet
+SESSIONS = 2**15  # that a part remembers; then it makes a new key, and all begin again
+
 DEFERRED_MESSAGES = 4096  # that an agent keeps while it waits for a deal's outcome
 OPEN_CONVERSATIONS = 4096  # questions that an agent is answering by asking others
 KEPT_SNAPSHOTS = 256  # that an agent keeps while the collector is away; the oldest go first

@@ -333,6 +333,8 @@ class Amendment(Message, frozen=True, tag="amendment"):
     ticket: Serial
     # In msgpack.
     slice: bytes
+    # For a guest: which of its entries the slice was made from.
+    revision: Serial = 0
 
 
 # From the launcher to the broker

@@ -4,7 +4,7 @@ Types are checked on decoding. These are the checks that need to know who the pa
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
@@ -74,8 +74,11 @@ class BrokerValidator(Wrapper):
         return self._machine.handle(now, sender, message)
 
     def _screened(self, hello: Hello) -> Hello:
-        contacts = tuple(name for name in dict.fromkeys(hello.contacts) if name in self._parties)
+        contacts = tuple(name for name in dict.fromkeys(hello.contacts) if self._knows(name))
         return replace(hello, contacts=contacts, open_to=tuple(k for k in _KINDS if k in hello.open_to))
+
+    def _knows(self, name: str) -> bool:
+        return name in self._parties
 
     def _refusal(self, name: str, hello: Hello) -> str | None:
         """Neighbours will call the address in a Hello, so it must be the party's own."""
@@ -102,15 +105,17 @@ class CollectorValidator(Wrapper):
     """Snapshots hold free-form data, and say where in the run they belong.
 
     A batch beyond the broker's last report waits here, one a party: an invented future cannot pile up.
+    Only the parties that are `doubted` are checked.
     """
 
-    def __init__(self, collector: Machine) -> None:
+    def __init__(self, collector: Machine, doubted: Callable[[str], bool] = lambda name: True) -> None:
         super().__init__(collector)
+        self._doubted = doubted
         self._reached = 0
         self._early: dict[str, Snapshots] = {}
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
-        if not isinstance(message, Snapshots):
+        if not isinstance(message, Snapshots) or not self._doubted(sender):
             self._machine.handle(now, sender, message)
             if isinstance(message, Progress) and sender == BROKER:
                 self._reached = max(self._reached, message.stamp.number)

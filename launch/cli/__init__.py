@@ -14,7 +14,7 @@ from . import stdout
 from .flags import as_flags
 
 # Each has a module of its name, with a function of that name. The module's docstring is its example.
-_COMMANDS = """run serve link replay convert examples schema resume report ps sweep reproduce soak
+_COMMANDS = """run serve link invite replay convert examples schema resume report ps sweep reproduce soak
     keys compose provision agent broker collector"""
 
 

@@ -4,7 +4,7 @@ import re
 
 _RENAMED = {"rules": "set", "options": "with", "plugins": "plugin"}
 _SAME = "mechanism|strategy|agents|seed|simulate|pace|resume|scheduler|only"
-_SAME += "|admit|bind|advertise|host|page|broker|collector|out|port"
+_SAME += "|admit|bind|advertise|host|page|broker|collector|out|port|relay|invite|state"
 # Text in double quotes is the user's own, and stays as it is.
 _SETTING = re.compile(rf'"(?:[^"\\\n]|\\.)*"|`(rules|options|plugins|{_SAME})(?:[.=]([^`\n]*))?`')
 

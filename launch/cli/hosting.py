@@ -11,8 +11,9 @@ from ...collector.store import Store
 from ...economy.scenario import Scenario
 from ...protocol.address import is_loopback, split
 from ...protocol.machine import Machine
-from ..deploy.addresses import LOOPBACK, PAGE_PORT, PAGE_URL_VARIABLE, address_of
+from ..deploy.addresses import LOOPBACK, PAGE_PORT, PAGE_URL_VARIABLE
 from ..deploy.deal_log import DealLog
+from ..drivers.addresses import address_of
 from ..drivers.job import Job
 from ..drivers.signals import stop_on_signals
 from ..output.log import log

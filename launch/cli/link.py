@@ -1,12 +1,15 @@
 """`haggler link limits`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ...economy.errors import InputError
 from . import stdout
+
+if TYPE_CHECKING:
+    from ..service.registry import MarketAccess
 
 
 def link(
@@ -14,6 +17,11 @@ def link(
     token: Annotated[bool, typer.Option("--token", help="Print only the token, as for curl.")] = False,
 ) -> None:
     """Print the admin's link to a standing market's page. Whoever has it can change any figure."""
+    access = access_of(directory)
+    stdout.write(access.admin if token else f"{access.url}/#{access.admin}")
+
+
+def access_of(directory: Path) -> "MarketAccess":
     from ..service.registry import MarketAccess
     from ..storage.files import read_json
     from ..storage.folder import RunFolder
@@ -23,5 +31,4 @@ def link(
         raise InputError("this folder holds a run that ends, and not a standing market", str(directory))
     if not folder.access.exists():
         raise InputError("the market has not opened yet; try again in a moment", str(directory))
-    access = read_json(folder.access, MarketAccess)
-    stdout.write(access.admin if token else f"{access.url}/#{access.admin}")
+    return read_json(folder.access, MarketAccess)

@@ -20,6 +20,12 @@ def serve(
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Where the API listens. It speaks plain HTTP.")
     ] = "127.0.0.1",
+    relay: Annotated[
+        str | None,
+        o.address(
+            "Where invited guests call this machine; port 7403 by default. It is kept for later starts."
+        ),
+    ] = None,
     simulate: o.Simulate = False,
     pace: o.Pace = None,
     as_json: o.Json = False,
@@ -32,6 +38,7 @@ def serve(
         service = open_market(
             stack,
             problem.source,
+            relay,
             **problem.settings(),
             plugins=problem.plugins or (),
             simulate=simulate,

@@ -1,30 +1,15 @@
 """Where the parts listen and are called, from what their owners typed."""
 
 from ...economy.errors import InputError, quoted
-from ...protocol.address import EVERYWHERE, as_ip, ips_of, is_loopback, join, split
+from ...protocol.address import EVERYWHERE, ips_of, is_loopback, join, split
 from ...protocol.messages import called
+from ..drivers.addresses import address_of
 from .keys import Key
 
 BROKER_PORT, COLLECTOR_PORT, AGENT_PORT, PAGE_PORT = 7400, 7401, 7402, 8000
 LOOPBACK = "127.0.0.1"
 # Where a browser finds the page, if a container's published port makes that another address.
 PAGE_URL_VARIABLE = "HAGGLER_PAGE_URL"
-
-
-def address_of(text: str | None, setting: str, host: str, port: int) -> str:
-    """HOST:PORT as the user typed it, with either half left to its default. Port 0 is any."""
-    typed = (text or "").removeprefix("tcp://")
-    if typed.isdigit():
-        typed = f":{typed}"
-    elif ":" in typed and as_ip(typed):
-        typed = f"[{typed}]"
-    given_host, _, given_port = typed.rpartition(":") if ":" in typed.rpartition("]")[2] else (typed, "", "")
-    default = f"[{host}]" if ":" in host else host
-    try:
-        return join(*split(f"tcp://{given_host.replace('*', EVERYWHERE[0]) or default}:{given_port or port}"))
-    except ValueError:
-        expected = "HOST:PORT (a name, IPv4, or IPv6 in brackets)"
-        raise InputError(f"expected {expected}, found {quoted(text or '')}", setting) from None
 
 
 def bind_address(text: str | None, port: int) -> str:

@@ -22,6 +22,7 @@ from ...protocol.machine import Machine
 from ...protocol.messages import COLLECTOR, Roster
 from ..catalogue import mechanisms
 from ..catalogue.sources import to_plain
+from ..drivers.addresses import address_of
 from ..drivers.job import Job
 from ..drivers.serve import serve
 from ..drivers.signals import exit_status, stop_on_signals
@@ -32,7 +33,7 @@ from ..run.final_state import read_final_state
 from ..run.reference import ReferenceSolver
 from ..storage.files import write_json
 from ..storage.folder import RunFolder, RunInfo
-from .addresses import COLLECTOR_PORT, LOOPBACK, PAGE_PORT, PAGE_URL_VARIABLE, address_of, bind_address
+from .addresses import COLLECTOR_PORT, LOOPBACK, PAGE_PORT, PAGE_URL_VARIABLE, bind_address
 from .deal_log import DealLog
 from .keys import Key, server_key
 from .state import State

@@ -3,7 +3,8 @@
 import signal
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -104,7 +105,8 @@ def serve_by_hand(job: Job, given: Slice | Plan, state: State, resume: bool) -> 
     signal.signal(signal.SIGTERM, _pause)
     standing = given.standing if isinstance(given, Slice) else given.epoch is not None
     with stop_on_signals(stop, [signal.SIGINT] if job.key else STOP_SIGNALS):
-        status, reason, joined = (_keep_calling if standing and job.kind == "agent" else serve)(job, stop)
+        live = partial(serve, job, stop)
+        status, reason, joined = keep_calling(live, stop) if standing and job.kind == "agent" else live()
     if not standing and (job.kind == "broker" or (joined and status != FAILURE)):
         state.end(reason)
     elif reason.startswith("refused") and not state.begun:
@@ -116,12 +118,12 @@ def serve_by_hand(job: Job, given: Slice | Plan, state: State, resume: bool) -> 
     return exit_status(reason) if job.kind == "broker" else 0
 
 
-def _keep_calling(job: Job, stop: threading.Event) -> Served:
+def keep_calling(live: Callable[[], Served], stop: threading.Event) -> Served:
     """An agent that is out of a standing market starts again, since the broker may let it back in."""
     pause = 0.0
     while True:
         began = time.monotonic()
-        served = serve(job, stop)
+        served = live()
         if stop.is_set() or served.reason.startswith("refused"):
             return served
         afresh = served.reason == LEFT or time.monotonic() - began > _LONGEST_PAUSE_SECONDS

@@ -31,15 +31,21 @@ class State:
     ended: Path | None
     # Others may have acted on what it was given, so that can no longer change.
     begun: bool
+    lock: int | None = None
 
     @classmethod
     def in_folder(cls, path: Path, given: str) -> "State":
-        """Locked for as long as this process lives: two copies of a part would ruin its journal."""
+        """Locked until it is closed, or the process ends: two copies of a part would ruin its journal."""
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         flush_name(path)
-        if not try_lock(os.open(path, os.O_RDONLY)):
+        if not try_lock(lock := os.open(path, os.O_RDONLY)):
+            os.close(lock)
             raise InputError("another process is using this folder", str(path))
-        return cls(path / given, path / "journal", path / "ended.json", (path / "journal").exists())
+        return cls(path / given, path / "journal", path / "ended.json", (path / "journal").exists(), lock)
+
+    def close(self) -> None:
+        if self.lock is not None:
+            os.close(self.lock)
 
     def keep(self, given: object, reworked: tuple[str, ...] = ()) -> None:
         if self.begun and (change := change_since(self.given, given, reworked)):

@@ -5,11 +5,12 @@ from typing import Literal
 import msgspec
 
 from ...protocol.limits import Timing
+from ...protocol.relay import Pass
 from ...protocol.validation import Admission
 
 
 class Job(msgspec.Struct, frozen=True, kw_only=True):
-    kind: Literal["agent", "broker", "collector"]
+    kind: Literal["agent", "broker", "collector", "relay"]
     # The file of an agent's slice or of the broker's plan.
     given: str = ""
     # The part's journal, or the collector's store.
@@ -27,6 +28,9 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     key: str = ""
     keys: dict[str, str] = {}
     parties: dict[str, Admission] = {}
+    # In a market that can have guests: how to talk through its relay, and the file of the guests' keys.
+    relay: Pass | None = None
+    guest_list: str = ""
     # The broker goes on with a run that had ended.
     reopen: bool = False
     timing: Timing = Timing()

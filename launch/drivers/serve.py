@@ -13,6 +13,7 @@ from ...economy.slices import Plan, Slice
 from ...protocol.authentication import Authenticator, SharedSecret
 from ...protocol.machine import Machine
 from ...protocol.messages import BROKER, COLLECTOR, TO_BROKER, TO_COLLECTOR, Peer
+from ...protocol.relay.line import StandingTransport
 from ...protocol.transport import Transport, require_descriptors
 from ...protocol.validation import BrokerValidator, CollectorValidator
 from ...protocol.wire import Codec, agent_codec
@@ -41,11 +42,17 @@ def serve(
 
     A part started by hand winds up when its `stop` is set, and logs whom it cannot reach.
     """
+    if job.kind == "relay":
+        from .guests import run_relay
+
+        run_relay(job)
+        return Served(0, "stopped")
     machine, transport, journal = _STARTS[job.kind](job)
     transport.rejected = transport.authenticator.rejected = machine.effects.rejected
     machine, watcher = wrap(machine) if wrap else machine, None
     with ExitStack() as stack:
-        if stop is not None:
+        # The addresses that a guest hears of are on its host's machine, and not for it to try.
+        if stop is not None and job.relay is None:
             from .connection_log import ConnectionLog
 
             machine = watcher = stack.enter_context(closing(ConnectionLog(machine, transport, job.broker)))
@@ -57,8 +64,9 @@ def serve(
 
 
 def listen(
-    job: Job, name: str, codec: Codec, callers: int = 0, kind: type[Transport] = Transport
+    job: Job, name: str, codec: Codec, callers: int = 0, *, host: bool = False
 ) -> tuple[Transport, str]:
+    """A guest has no `bind`, and listens nowhere."""
     authenticator: Authenticator
     if job.key:
         from ...protocol.encryption import CurveAuthenticator
@@ -67,11 +75,14 @@ def listen(
     else:
         authenticator = SharedSecret(job.secret)
     authenticator.learn({other: Peer("", "", key) for other, key in job.keys.items()})
-    transport = kind(name, codec, authenticator)
+    if job.relay or host:
+        transport: Transport = StandingTransport(name, codec, authenticator, job.relay)
+    else:
+        transport = Transport(name, codec, authenticator)
     if callers:
         # Counted first, or those who have already called would count twice.
         require_descriptors(callers)
-    return transport, transport.listen(job.bind, job.descriptor)
+    return transport, transport.listen(job.bind, job.descriptor) if job.bind else ""
 
 
 def _start_agent(job: Job) -> _Part:
@@ -102,6 +113,10 @@ def _start_broker(job: Job) -> _Part:
         plan, journal.past, collector, timing=job.timing, keys=job.keys, reopen=job.reopen
     )
     journal.past.clear()
+    if isinstance(transport, StandingTransport):
+        from .guests import GuestValidator, ListFollower
+
+        return GuestValidator(broker, ListFollower(job.guest_list), transport.open_line), transport, journal
     callers = transport.authenticator.callers
     return BrokerValidator(broker, job.parties, callers) if job.key else broker, transport, journal
 

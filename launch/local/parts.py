@@ -4,12 +4,14 @@ import os
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import Protocol
 
 from msgspec.structs import replace
 
 from ...economy.slices import Slice
 from ...protocol import limits
 from ...protocol.messages import BROKER, COLLECTOR, LAUNCHER
+from ...protocol.relay import RELAY, Pass
 from ..drivers.job import Job
 from ..storage.folder import Access, RunFolder
 from .fork_messages import Event, Preload
@@ -19,18 +21,35 @@ from .process_table import ProcessTable
 SHUTDOWN_SECONDS = 5.0
 
 
+class RelaySetting(Protocol):
+    """What the parts of a market that can have guests are started with."""
+
+    listener: socket.socket
+    bind: str
+    relay_key: bytes
+
+    def pass_for(self, name: str) -> Pass: ...
+
+
 class LocalParts:
     """Every process ends when the `stack` is closed. They inherit the run's `lock`."""
 
     def __init__(
-        self, folder: RunFolder, slices: Sequence[Slice], plugin_files: list[str], lock: int, stack: ExitStack
+        self,
+        folder: RunFolder,
+        slices: Sequence[Slice],
+        plugin_files: list[str],
+        lock: int,
+        stack: ExitStack,
+        relay: RelaySetting | None = None,
     ) -> None:
-        self._folder = folder
+        self._folder, self._relay = folder, relay
         # The launcher holds these ports for the whole run, so a restarted part gets its own back.
         listeners = {name: stack.enter_context(_listen()) for name in (BROKER, COLLECTOR)}
         broker, collector = ("tcp://{}:{}".format(*listener.getsockname()) for listener in listeners.values())
         self.access = Access(broker=broker, collector=collector, secret=os.urandom(32))
         self._descriptors = {name: listener.fileno() for name, listener in listeners.items()}
+        self._descriptors |= {RELAY: relay.listener.fileno()} if relay else {}
         timing = limits.Timing().for_crowd(len(slices))
         self._job = Job(
             kind="agent", broker=broker, collector=collector, secret=self.access.secret, timing=timing
@@ -47,18 +66,39 @@ class LocalParts:
     def start_broker(self) -> None:
         files = {"given": str(self._folder.plan), "state": str(self._folder.journal(BROKER))}
         bind, descriptor = self.access.broker, self._descriptors[BROKER]
-        self.table.start(BROKER, replace(self._job, kind="broker", bind=bind, descriptor=descriptor, **files))
+        job = replace(self._job_of(BROKER), kind="broker", bind=bind, descriptor=descriptor, **files)
+        self.table.start(BROKER, job)
+
+    def start_relay(self) -> None:
+        """It gets no secret but its own key."""
+        assert self._relay is not None
+        job = Job(
+            kind="relay",
+            state=str(self._folder.journal(RELAY)),
+            bind=self._relay.bind,
+            descriptor=self._descriptors[RELAY],
+            secret=self._relay.relay_key,
+            guest_list=str(self._folder.guest_list),
+        )
+        self.table.start(RELAY, job)
 
     def collector_job(self, *, own: bool = False) -> Job:
         """One for this process to serve, its `own`, gets a copy of the port, since ZeroMQ closes it."""
         bind, descriptor, store = self.access.collector, self._descriptors[COLLECTOR], str(self._folder.store)
         descriptor = os.dup(descriptor) if own else descriptor
-        return replace(self._job, kind="collector", state=store, bind=bind, descriptor=descriptor)
+        return replace(
+            self._job_of(COLLECTOR), kind="collector", state=store, bind=bind, descriptor=descriptor
+        )
 
     def start_agent(self, name: str, role: str) -> None:
         """From the slice in its file."""
         given, state = str(self._folder.slice(name)), str(self._folder.journal(name))
-        self.table.start(name, replace(self._job, given=given, state=state), role)
+        self.table.start(name, replace(self._job_of(name), given=given, state=state), role)
+
+    def _job_of(self, name: str) -> Job:
+        if self._relay is None:
+            return self._job
+        return replace(self._job, relay=self._relay.pass_for(name), guest_list=str(self._folder.guest_list))
 
 
 def _listen() -> socket.socket:

@@ -11,6 +11,7 @@ from ...collector.store import DISK_TROUBLE
 from ...economy.errors import RunError
 from ...protocol.machine import DROPPED_STATUS
 from ...protocol.messages import BROKER, COLLECTOR, LAUNCHER, Drop
+from ...protocol.relay import RELAY
 from ..drivers.job import Job
 from ..drivers.signals import BAD_INPUT
 from ..storage.files import write_json
@@ -21,7 +22,7 @@ from .helper_process import HelperProcess
 
 # An agent that dies this often within CRASH_SECONDS is dropped.
 CRASHES = 6
-# The broker or the collector that dies this often at the same rate fails the run.
+# The broker, the collector or the relay that dies this often at the same rate fails the run.
 VITAL_CRASHES = 20
 CRASH_SECONDS = 10.0
 _NO_ROOM = (*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), DISK_TROUBLE)
@@ -145,7 +146,7 @@ class ProcessTable:
         return journal.exists() and journal.stat().st_size > len(HEADER)
 
     def _crashed(self, name: str, cause: str) -> None:
-        now, vital = time.monotonic(), name in (BROKER, COLLECTOR)
+        now, vital = time.monotonic(), name in (BROKER, COLLECTOR, RELAY)
         crashes = self._crashes.setdefault(name, [])
         crashes.append(now)
         most = VITAL_CRASHES if vital else CRASHES

@@ -22,6 +22,8 @@ Call = Generator["httpx.Request | float", Any, T]
 
 # Beyond the wait that the market was asked for.
 ANSWER_SECONDS = 10.0
+# For which an invitation is good, unless the admin says otherwise.
+DAY_SECONDS = 86_400.0
 _LONGEST_WAIT_SECONDS = 30.0
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.05, 1.0
 _NOT_NOW = (429, 502, 503, 504)
@@ -100,6 +102,13 @@ class Calls:
 
     def revoke(self, name: str) -> Call[None]:
         yield from self._ask(self.request("DELETE", route("tokens", name)))
+
+    def invite(self, name: str, role: str | None, seconds: float) -> Call[str]:
+        request = self.request("POST", route("invitations", name), {"role": role, "seconds": seconds})
+        return str((yield from self._ask(request))["code"])
+
+    def uninvite(self, name: str) -> Call[int]:
+        return _receipt((yield from self._ask(self.request("DELETE", route("invitations", name))))).epoch
 
     def pauses(self) -> Generator[float, None, None]:
         """The waits between tries. Raises ConnectionError once the patience is used up."""

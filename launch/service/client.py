@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 import httpx
 
 from .answers import MarketState, PartyState, Receipt
-from .calls import ANSWER_SECONDS, Call, Calls, busy, content_of, event_in, trusted
+from .calls import ANSWER_SECONDS, DAY_SECONDS, Call, Calls, busy, content_of, event_in, trusted
 from .limiter import Limiter
 
 T = TypeVar("T")
@@ -85,6 +85,14 @@ class Client(_Connection):
     def revoke(self, name: str) -> None:
         """Revoke a party's token. The party stays in the market."""
         self._make(self._calls.revoke(name))
+
+    def invite(self, name: str, *, role: str | None = None, seconds: float = DAY_SECONDS) -> str:
+        """For the admin: a code with which one guest joins under this name, within so many `seconds`."""
+        return self._make(self._calls.invite(name, role, seconds))
+
+    def uninvite(self, name: str) -> int:
+        """For the admin: revoke a name's code and key, and put its guest out. Returns the epoch."""
+        return self._make(self._calls.uninvite(name))
 
     def events(self) -> Iterator[MarketState | PartyState]:
         """How things stand, and then each change: the market for the admin, and else the token's party."""
@@ -177,6 +185,14 @@ class AsyncClient(_Connection):
     async def revoke(self, name: str) -> None:
         """As `Client.revoke`."""
         await self._make(self._calls.revoke(name))
+
+    async def invite(self, name: str, *, role: str | None = None, seconds: float = DAY_SECONDS) -> str:
+        """As `Client.invite`."""
+        return await self._make(self._calls.invite(name, role, seconds))
+
+    async def uninvite(self, name: str) -> int:
+        """As `Client.uninvite`."""
+        return await self._make(self._calls.uninvite(name))
 
     async def events(self) -> AsyncIterator[MarketState | PartyState]:
         """As `Client.events`."""

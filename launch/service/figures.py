@@ -37,17 +37,30 @@ class Edits:
     patches: Mapping[str, Entry] = field(default_factory=dict)
     joining: Mapping[str, tuple[Role, Entry]] = field(default_factory=dict)
     leaving: Collection[str] = ()
+    # Those whose entries come from their own machines, each with its revision.
+    guests: Mapping[str, int] = field(default_factory=dict)
+    # How many guests have lost what they held.
+    forfeits: int = 0
 
 
 class Figures:
     """The `scenario` still lists the `absent`, so that the paths through a node outlast its going."""
 
     def __init__(
-        self, epoch: int, scenario: Scenario, absent: tuple[str, ...], pace: float, forgotten: int = 0
+        self,
+        epoch: int,
+        scenario: Scenario,
+        absent: tuple[str, ...],
+        pace: float,
+        forgotten: int = 0,
+        guests: Mapping[str, int] | None = None,
     ) -> None:
         self.epoch, self.scenario, self.absent = epoch, scenario, absent
         # How many have left and are no longer listed. What they took along is still missing.
         self.forgotten = forgotten
+        # The parties whose entries hold stand-ins for their private figures, each with its revision.
+        listed = {party.name for _, _, party in scenario.parties()} if guests else ()
+        self.guests = {name: revision for name, revision in (guests or {}).items() if name in listed}
         self.economy = economy = mechanisms.economy_of(scenario.mechanism)
         self.slices: dict[str, Slice] = {s.name: replace(s, standing=True) for s in economy.slices(scenario)}
         self.parties = {party.name: party for _, _, party in scenario.parties() if party.name not in absent}
@@ -60,10 +73,17 @@ class Figures:
             raise UnknownParty(f"no party has this name{suggestion(name, self.parties)}", quoted(name))
         return self.parties[name]
 
+    def hidden(self, name: str) -> Collection[str]:
+        """The keys of a party's entry that hold stand-ins, and are not to be shown."""
+        return self.economy.stand_ins if name in self.guests else ()
+
     def changed(
         self, edits: Edits, remark: Callable[[str], None], kept_absent: int | None = None
     ) -> "Figures":
         """Raises InputError, whose place begins with the party's name."""
+        for name in (*edits.joining, *edits.patches):
+            if name in self.guests and name not in edits.guests:
+                raise InputError("this is a guest, whose entry comes from its own machine", quoted(name))
         groups = {
             key: {party.name: party for party in getattr(self.scenario, key)}
             for key in GROUPS
@@ -81,7 +101,7 @@ class Figures:
             self.party(name)
         scenario = self._checked(self.scenario, groups, remark)
         absent = [name for name in self.absent if name not in edits.joining]
-        forgotten = self.forgotten
+        forgotten = self.forgotten + edits.forfeits
         surplus = len(absent) - (KEPT_ABSENT if kept_absent is None else kept_absent)
         for name in absent[: max(surplus, 0)]:
             # One that the others' entries still name has to stay.
@@ -90,9 +110,8 @@ class Figures:
                 scenario = self._checked(scenario, kept, lambda _: None)
                 absent.remove(name)
                 forgotten += 1
-        after = Figures(
-            self.epoch + 1, scenario, (*absent, *dict.fromkeys(edits.leaving)), self.plan.pace, forgotten
-        )
+        gone, guests = (*absent, *dict.fromkeys(edits.leaving)), {**self.guests, **edits.guests}
+        after = Figures(self.epoch + 1, scenario, gone, self.plan.pace, forgotten, guests)
         for name in (*edits.patches, *edits.joining):
             if name in self.slices and _holdings_type(self.slices[name]) != _holdings_type(
                 after.slices[name]

@@ -5,7 +5,7 @@ Like the other machines it is driven by messages and ticks, so the simulator and
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import msgspec
@@ -63,11 +63,20 @@ class Host(Wrapper):
         self._looked_at: object = None
         self._began_at = self._slept_at = math.inf
 
+    @property
+    def released(self) -> Collection[str]:
+        """The guests for which no agent runs here."""
+        return self._keeper.released if self._keeper else ()
+
     def handle(self, now: float, sender: str, message: Message) -> Effects:
         if isinstance(message, SliceRequest):
             # A broker at an earlier epoch is being sent the change, and will then give a new turn.
-            if message.epoch == self._figures.epoch and (slice := self._figures.slices.get(sender)):
-                self.effects.sends.append((sender, Amendment(message.ticket, msgspec.msgpack.encode(slice))))
+            figures = self._figures
+            # The agent that a guest takes over from must not get a slice of stand-ins.
+            own = sender not in figures.guests or sender in self.released
+            if message.epoch == figures.epoch and own and (slice := figures.slices.get(sender)):
+                packed, revision = msgspec.msgpack.encode(slice), figures.guests.get(sender, 0)
+                self.effects.sends.append((sender, Amendment(message.ticket, packed, revision)))
             return self.effects
         self._collector.handle(now, sender, message)
         self._began_at = min(self._began_at, now)
@@ -133,7 +142,8 @@ class Host(Wrapper):
     def _begin(self, now: float, new: Figures) -> None:
         old, roster = self._figures, self._collector.roster
         joining = tuple(name for name in new.parties if name not in old.parties)
-        amended = tuple(name for name in new.parties if new.slices[name] != old.slices.get(name))
+        revised = {name for name, revision in new.guests.items() if revision != old.guests.get(name)}
+        amended = tuple(n for n in new.parties if n in revised or new.slices[n] != old.slices.get(n))
         if self._keeper and roster:
             self._keeper.hasten([*joining, *(name for name in amended if name in roster.departed)])
         self._figures, self._change, self._in_force_at = new, self._change_to(new, amended, joining), math.inf

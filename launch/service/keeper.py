@@ -1,4 +1,4 @@
-"""Keeps an agent running for each party of a standing market, and none for anyone else."""
+"""Keeps an agent running for each party of a standing market that is no guest, and none for anyone else."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -36,6 +36,8 @@ class Parts(Protocol):
 class Keeper:
     def __init__(self, parts: Parts, effects: Effects, timing: Timing) -> None:
         self.parts = parts
+        # The guests for which no agent runs here.
+        self.released: Collection[str] = ()
         self._effects = effects
         self._linger = timing.linger
         # When to start one that is down, and when to kill one that should have gone.
@@ -65,8 +67,12 @@ class Keeper:
         members, departed = (roster.members, roster.departed) if roster else ({}, {})
         # The broker may still need one that is to leave, if the host has been down.
         needed = [*(n for n in members if n not in departed), *(progress.silent if progress else ())]
-        wanted = dict.fromkeys([*figures.parties, *needed])
+        wanted = dict.fromkeys(name for name in (*figures.parties, *needed) if name not in figures.guests)
         running = self.parts.running()
+        # A guest takes over from the agent that ran here under its name.
+        for name in figures.guests.keys() & running:
+            self.parts.kill(name)
+        self.released = figures.guests.keys() - running
         self._pauses = {name: pause for name, pause in self._pauses.items() if name in wanted}
         self._start_at = {
             name: self._start_at.get(name) or now + self._pause(now, name)

@@ -39,18 +39,20 @@ def serve(
     *,
     host: str = "127.0.0.1",
     port: int | None = None,
+    relay: str | None = None,
     **settings: Unpack[RunOptions],
 ) -> Market:
     """Open a standing market, and return once it has a state to show. It takes the keywords of `run`.
 
     If `out` holds a market already, that one goes on, with the same tokens and if possible the same port.
+    `relay` is the HOST:PORT at which invited guests call. Without it they can come only from this machine.
 
     Raises InputError for bad input, and RunError if the agents cannot start.
     """
     if port is not None and not 0 <= port <= 65535:
         raise InputError("expected a number from 0 to 65535", "`port`")
     with ExitStack() as stack:
-        service = contextvars.copy_context().run(open_market, stack, source_or_scenario, **settings)
+        service = contextvars.copy_context().run(open_market, stack, source_or_scenario, relay, **settings)
         url = serve_api(stack, service, host, port)
         service.start()
         service.wait(lambda: service.publication.view or service.publication.rests_at is not None)

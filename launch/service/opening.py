@@ -13,6 +13,7 @@ from ...economy.errors import InputError, quoted
 from ...economy.scenario import Scenario
 from ...economy.slices import Plan, Slice
 from ...protocol.machine import Machine
+from ...protocol.relay import RELAYED
 from ..api import RunOptions, prepare
 from ..catalogue import mechanisms, sources
 from ..drivers.job import Job
@@ -24,6 +25,7 @@ from ..storage import lock
 from ..storage.files import change_since, read_if_written, write_json
 from ..storage.folder import RunFolder, RunInfo
 from .figures import Figures
+from .guests.book import GuestBook
 from .live import LiveRunner
 from .registry import Registry
 from .service import Runner, Service
@@ -32,8 +34,13 @@ from .simulated import SimulatedRunner
 _PROBLEM = ("mechanism", "strategy", "agents", "seed", "rules", "options")
 
 
-def open_market(stack: ExitStack, source: object, **settings: Unpack[RunOptions]) -> Service:
-    """A market with all its parts on this machine, yet to be started. The `stack` closes it."""
+def open_market(
+    stack: ExitStack, source: object, relay: str | None = None, **settings: Unpack[RunOptions]
+) -> Service:
+    """A market with its parts on this machine, yet to be started. The `stack` closes it.
+
+    `relay` is the address at which guests call, as HOST:PORT.
+    """
     given: dict[str, Any] = dict(settings)
     out = given.get("out") or stack.enter_context(tempfile.TemporaryDirectory(prefix="haggler-"))
     folder = RunFolder(out)
@@ -48,12 +55,16 @@ def open_market(stack: ExitStack, source: object, **settings: Unpack[RunOptions]
     for remark in run.remarks:
         log.info(remark)
     live = run.mode == "live"
+    if relay and not live:
+        raise InputError("a simulated market can have no guests", "`relay`")
     info = RunInfo(mode=run.mode, remarks=run.remarks, standing=True)
     held, registry = _open_folder(stack, folder, info, run.scenario, run.pace)
     plan = _go_on(folder, registry.figures) if live else _start_afresh(folder, registry.figures)
     runner: Runner
     if live:
-        runner = LiveRunner(folder, run.plugin_files, held)
+        runner = LiveRunner(
+            folder, run.plugin_files, held, stack.enter_context(closing(GuestBook(folder, relay)))
+        )
     else:
         runner = SimulatedRunner(plan, lambda: Store(folder.store, writer=True))
     # Another process could not load a mechanism that is no file.
@@ -80,7 +91,7 @@ def open_apart(
 
     info = RunInfo(mode="live", apart=True, standing=True)
     held, registry = _open_folder(stack, folder, info, scenario, pace)
-    runner = LiveRunner(folder, plugin_files, held, job, wrap)
+    runner = LiveRunner(folder, plugin_files, held, None, job, wrap)
     solver = ReferenceSolver(plugin_files, inline=False, patient=True)
     return stack.enter_context(closing(Service(folder, registry, runner, solver, "live", has_keys)))
 
@@ -110,8 +121,9 @@ def _go_on(folder: RunFolder, figures: Figures) -> Plan:
     try:
         plan, members = read_if_written(folder.plan, Plan), resume.register_of(folder).members
         if plan is not None and members:
+            own = (n for n, member in members.items() if not member.hello.address.startswith(RELAYED))
             slices = {
-                name: read_if_written(folder.slice(name), Slice) or figures.slices[name] for name in members
+                name: read_if_written(folder.slice(name), Slice) or figures.slices[name] for name in own
             }
             resume.mend_live(folder, slices, False)
             return plan
@@ -141,8 +153,9 @@ def _start_afresh(folder: RunFolder, figures: Figures) -> Plan:
 
 
 def _fits_this_machine(before: Figures, after: Figures) -> None:
-    if (more := len(after.parties) - len(before.parties)) > 0:
+    were, are = (len(figures.parties.keys() - figures.guests.keys()) for figures in (before, after))
+    if are > were:
         try:
-            capacity.check(len(after.parties), running=len(after.parties) - more)
+            capacity.check(are, running=were)
         except InputError as error:
             raise InputError(error.cause, "name") from None

@@ -27,6 +27,7 @@ class StoredFigures(msgspec.Struct, tag="figures", frozen=True):
     scenario: Any
     absent: tuple[str, ...]
     forgotten: int = 0
+    guests: dict[str, int] = {}
 
 
 class Tokens(msgspec.Struct, tag="tokens", frozen=True):
@@ -75,7 +76,8 @@ class Registry:
             scenario = convert(stored.scenario, economy.scenario_type)
             if begun := read_if_written(folder.plan, Plan):
                 scenario = replace(scenario, rules=replace(scenario.rules, **economy.rules_begun_with(begun)))
-            self._adopt(Figures(stored.epoch, scenario, stored.absent, pace, stored.forgotten), last[Tokens])
+            figures = Figures(stored.epoch, scenario, stored.absent, pace, stored.forgotten, stored.guests)
+            self._adopt(figures, last[Tokens])
         else:
             figures = Figures(0, opening, (), pace)
             self._store(figures, Tokens(_new_token(), {name: _new_token() for name in figures.parties}), True)
@@ -126,7 +128,9 @@ class Registry:
         if self.fault:
             raise RunError(self.fault)
         records: list[msgspec.Struct] = [
-            StoredFigures(1, figures.epoch, figures.scenario, figures.absent, figures.forgotten)
+            StoredFigures(
+                1, figures.epoch, figures.scenario, figures.absent, figures.forgotten, figures.guests
+            )
         ]
         try:
             if self._journal.full:

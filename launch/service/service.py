@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ...economy.errors import InputError, RunError
 from ..output.log import log
@@ -21,6 +21,8 @@ from .follower import ReferenceFollower
 from .host import Publication
 from .registry import Accepted, Registry
 from .view import View
+
+T = TypeVar("T")
 
 
 class Runner(Protocol):
@@ -55,7 +57,7 @@ class Service:
         self.listeners: list[Callable[[], None]] = []
         self.on_settled: Callable[[float], None] = lambda seconds: None
         self.follower = ReferenceFollower(solver, self._tell)
-        self._runner, self._admit = runner, admit
+        self.runner, self._admit = runner, admit
         # It holds the plug-ins.
         self._context = contextvars.copy_context()
         self._started = time.monotonic()
@@ -67,7 +69,7 @@ class Service:
 
     def start(self) -> None:
         for work in (
-            lambda: self._runner.run(self._latest, self._publish, self.stop),
+            lambda: self.runner.run(self._latest, self._publish, self.stop),
             lambda: self.follower.run(self.stop),
         ):
             self._threads.append(threading.Thread(target=self._guarded, args=[work], daemon=True))
@@ -76,7 +78,7 @@ class Service:
     def halt(self) -> None:
         """Tell every part, and all who wait, to stop."""
         self.stop.set()
-        self._runner.wake()
+        self.runner.wake()
         self.follower.hurry()
         self._tell()
 
@@ -97,13 +99,17 @@ class Service:
         if self.failure is not None:
             raise RunError(f"the market has failed: {self.failure}")
         began = time.monotonic()
-        accepted = self._context.copy().run(self.registry.accept, edits, self._admit)
+        accepted = self.within(self.registry.accept, edits, self._admit)
         with self._news:
             if len(self._accepted_at) < 100_000:
                 self._accepted_at[accepted.epoch] = began
-        self._runner.wake()
+        self.runner.wake()
         self._tell()
         return accepted
+
+    def within(self, work: Callable[..., T], *arguments: object) -> T:
+        """Do something that needs the market's plug-ins."""
+        return self._context.copy().run(work, *arguments)
 
     def rested_at(self, epoch: int) -> Publication | None:
         """The latest state in which the agents slept, if that was at this epoch or later."""
@@ -138,11 +144,12 @@ class Service:
         """Raises UnknownParty."""
         view, latest = _view_of(publication), self._latest()
         party, agent = latest.party(name), view.present.get(name)
-        status = self._status(publication, awaited)
+        status, entry = self._status(publication, awaited), plain_data(view.figures.parties.get(name, party))
+        hidden = (view.figures if name in view.figures.parties else latest).hidden(name)
         return PartyState(
             name=name,
             role=latest.slices[name].role,
-            entry=plain_data(view.figures.parties.get(name, party)),
+            entry={key: value for key, value in entry.items() if key not in hidden},
             allocation=agent.standing.allocation if agent else None,
             load=agent.standing.load if agent else 0.0,
             utility=agent.standing.utility if agent else 0.0,
@@ -166,7 +173,7 @@ class Service:
         with self._result_lock:
             if self._result is None or self._result[0] != (view, found):
                 reference, trouble = found or (None, "")
-                result = self._context.copy().run(view.result, reference, self.mode, self._started)
+                result = self.within(view.result, reference, self.mode, self._started)
                 result.details["remarks"] += filter(None, [trouble])
                 result.details["reference_pending"] = found is None
                 self._result = ((view, found), result)
@@ -200,7 +207,7 @@ class Service:
 
     def _guarded(self, work: Callable[[], None]) -> None:
         try:
-            self._context.copy().run(work)
+            self.within(work)
         except Exception as error:
             if not isinstance(error, InputError | RunError | OSError):
                 log.exception("the market has failed")

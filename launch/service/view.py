@@ -53,11 +53,16 @@ class View:
 
     @cached_property
     def scenario(self) -> Scenario | None:
-        """Of those who are present; None if they make no problem, such as users without a node."""
+        """Of those who are present. None with a guest among them, or if they make no problem."""
+        return self._outline if self.figures.guests.keys().isdisjoint(self.present) else None
+
+    @cached_property
+    def _outline(self) -> Scenario | None:
+        """The same with the guests' stand-ins, which will do for checking limits."""
         return self.figures.among(self.ending)
 
     def broken_limits(self) -> list[str]:
-        return list(self.figures.economy.infeasible(self.scenario, self.ending)) if self.scenario else []
+        return list(self.figures.economy.infeasible(self._outline, self.ending)) if self._outline else []
 
     def result(self, reference: Reference | None, mode: Mode, started: float) -> Result:
         """Only those present are among its `agents`."""

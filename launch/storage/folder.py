@@ -73,6 +73,9 @@ class RunFolder:
         # A standing market's figures and tokens, and what its limiters may be using.
         self.figures = path / "figures.journal"
         self.leases = path / "leases.journal"
+        # Its keys and invitations, and the guests' public keys for the relay.
+        self.guest_book = path / "guests.json"
+        self.guest_list = path / "guest-list.json"
 
     def check_free(self) -> None:
         """An earlier run or any of its files is never overwritten."""

@@ -6,8 +6,9 @@ import threading
 import pytest
 
 from haggler.economy.errors import InputError
-from haggler.launch.deploy.addresses import address_of, advertised_address, server_address
+from haggler.launch.deploy.addresses import advertised_address, server_address
 from haggler.launch.deploy.keys import new_key, read_secret, save_key
+from haggler.launch.drivers.addresses import address_of
 from haggler.protocol import limits
 from haggler.protocol.address import split
 from haggler.protocol.machine import FORGOTTEN

@@ -14,9 +14,9 @@ from haggler.economy.errors import InputError
 from haggler.launch.catalogue import mechanisms, sources
 from haggler.launch.cli import app
 from haggler.launch.deploy import compose, keys
-from haggler.launch.deploy.addresses import address_of
 from haggler.launch.deploy.services import deployment_of, host_names
 from haggler.launch.deploy.state import State
+from haggler.launch.drivers.addresses import address_of
 from haggler.protocol import messages
 
 ROOT = Path(__file__).resolve().parents[2]

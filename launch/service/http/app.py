@@ -1,11 +1,12 @@
 """Puts a standing market's routes together, and serves them."""
 
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from fastapi import FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -19,11 +20,14 @@ from ....protocol.transport import raise_descriptor_limit
 from ...output.log import log
 from ...storage.files import read_if_written
 from ..figures import UnknownParty
+from ..guests.desk import Desk
 from ..leases import Leases
+from ..live import LiveRunner
 from ..registry import MarketAccess
 from ..service import Service
 from .changing import changing_routes
 from .gate import Gate, answer, refusal
+from .inviting import invitation_routes
 from .leasing import lease_routes
 from .metrics import Metrics
 from .news import News
@@ -50,14 +54,21 @@ def serve_api(
     server = stack.enter_context(closing(_listen(service, host, port)))
     leases = Leases(service.folder.leases, time.monotonic())
     page = market_page(service, host, open_page, inside + link_command(service))
-    app = _app(service, News(service, server.loop), leases)
+    runner = service.runner
+    desk = Desk(service, runner, server.loop) if isinstance(runner, LiveRunner) and runner.book else None
+    app = _app(service, News(service, server.loop), leases, desk)
     app.include_router(page.routes)
     service.registry.announce(published or server.url)
-    server.start(Gate(app, service.registry))
+    gate = Gate(app, service.registry)
+    server.start(gate)
+    if desk is not None:
+        desk.start(gate)
 
     @stack.callback
     def stop() -> None:
         service.halt()
+        if desk is not None:
+            desk.close()
         server.close()
         page.close()
         leases.close()
@@ -75,7 +86,7 @@ def _listen(service: Service, host: str, port: int | None) -> WebServer:
     return WebServer(host, port or 0)
 
 
-def _app(service: Service, news: News, leases: Leases) -> FastAPI:
+def _app(service: Service, news: News, leases: Leases, desk: Desk | None) -> FastAPI:
     app = new_app(
         title="Haggler",
         summary="A standing market: change any party's figures, and its agents negotiate again.",
@@ -87,6 +98,7 @@ def _app(service: Service, news: News, leases: Leases) -> FastAPI:
         reading_routes(service, news),
         changing_routes(service, news),
         lease_routes(service, news, leases),
+        invitation_routes(desk),
     )
     for routes in groups:
         app.include_router(routes, responses=REFUSALS)
@@ -103,6 +115,13 @@ def _app(service: Service, news: News, leases: Leases) -> FastAPI:
     async def read_metrics() -> Response:
         """In Prometheus's format."""
         return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
+
+    add_refusals(app, groups)
+    return app
+
+
+def add_refusals(app: FastAPI, groups: Sequence[APIRouter]) -> None:
+    """Answer every error as `{"error": "place: cause"}`."""
 
     async def refuse(request: Request, error: Exception) -> Response:
         if isinstance(error, HTTPException):
@@ -122,4 +141,3 @@ def _app(service: Service, news: News, leases: Leases) -> FastAPI:
 
     for kind in (HTTPException, RequestValidationError, InputError, RunError, OSError):
         app.add_exception_handler(kind, refuse)
-    return app

@@ -3,17 +3,23 @@
 import time
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
 from fastapi import HTTPException, Request, Response
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..registry import Caller, Registry
+from ..registry import Caller, Tokens
 
 BODY_BYTES = 2**20
 BODY_DEPTH = 32
+
+
+class Callers(Protocol):
+    tokens: Tokens
+
+    def caller(self, token: str) -> Caller | None: ...
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ def token_of(scope: Scope) -> str:
 
 def caller_of(request: Request) -> Caller:
     """As of now, for a token may be revoked while its request waits."""
-    registry: Registry = request.scope["registry"]
+    registry: Callers = request.scope["registry"]
     if (caller := registry.caller(token_of(request.scope))) is None:
         cause = 'Authorization: send "Bearer TOKEN", with a token that is in force'
         raise HTTPException(401, cause, {"WWW-Authenticate": "Bearer"})
@@ -63,7 +69,7 @@ def require_party(request: Request, name: str) -> None:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, registry: Registry) -> None:
+    def __init__(self, app: ASGIApp, registry: Callers) -> None:
         self._app, self._registry = app, registry
         self._open: Counter[Caller | None] = Counter()
         # The requests that each may still make, and when that was counted.

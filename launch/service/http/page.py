@@ -62,6 +62,10 @@ def form_of(figures: Figures, name: str) -> dict[str, Any]:
     goods: dict[Path, str] = {
         ("values", place): good for place, good in enumerate(getattr(figures.scenario, "goods", ()))
     }
+    if name in figures.guests:
+        # It changes its figures itself.
+        shown = {key: value for key, value in plain_data(party).items() if key not in figures.hidden(name)}
+        return {"entry": shown, "fields": [], "more": False}
     fields = msgspec.structs.fields(party)
     entry = {field.encode_name: plain_data(getattr(party, field.name)) for field in fields}
     numbers = [(path, value, goods.get(path)) for path, value in islice(_numbers(party, ()), MOST_FIELDS + 1)]

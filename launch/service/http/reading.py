@@ -67,7 +67,9 @@ def reading_routes(service: Service, news: News) -> APIRouter:
         """The figures of those who are present, as a scenario that `haggler run` takes."""
         view = service.publication.view
         if view is None or view.scenario is None:
-            raise HTTPException(404, "scenario: those who are present make no problem to negotiate")
+            raise HTTPException(
+                404, "scenario: those present make no problem, or keep their figures as guests"
+            )
         return answer(to_plain(view.scenario))
 
     @routes.get(f"/api/parties/{PARTY}", dependencies=OWN, response_model=PartyState)
