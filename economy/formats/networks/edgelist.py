@@ -24,7 +24,7 @@ def read_edge_list(table: InputTable) -> NetworkBuilder:
         other = options.take(DemandOptions).demands
         raise table.error(
             f"this is a table of demands; if the two files are swapped, run {other} "
-            f"with `options.demands={table.name}`"
+            f"and add `options.demands={table.name}`"
             if isinstance(other, str) and other != table.name
             else "this is a table of demands; run the network's file, and add `options.demands=THIS_FILE`"
         )
