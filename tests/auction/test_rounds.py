@@ -1,5 +1,4 @@
 import math
-import statistics
 from itertools import pairwise
 
 import pytest
@@ -55,14 +54,15 @@ def test_the_default_recovers_when_everybody_errs_the_same_way(factor):
 @pytest.mark.slow
 @pytest.mark.parametrize("curves", ["log", "linear"])
 @pytest.mark.parametrize(("users", "seeds"), [(3, 60), (20, 20), (150, 3), (900, 2)])
-def test_the_default_meets_its_target_at_every_density(users, seeds, curves):
-    scenarios = [generated("auction", users, seed, curves=curves) for seed in range(seeds)]
-    ways = {"inclusive": {}, "no forecasts": {"forecast_from": 36}, "bayes": {"strategy": "bayes"}}
-    ways = ways if users < 900 else {"inclusive": {}}
-    found = {name: [ratio(scenario, **way) for scenario in scenarios] for name, way in ways.items()}
-    shown = [f"{name} {min(ratios):.4f} ({statistics.fmean(ratios):.4f})" for name, ratios in found.items()]
-    print(f"\n{users} {curves} users, least (mean) of {seeds}: {', '.join(shown)}")
-    assert min(found["inclusive"]) >= 0.999
+def test_forecasts_reach_the_informed_welfare_at_every_density(users, seeds, curves):
+    assert min(ratio(generated("auction", users, seed, curves=curves)) for seed in range(seeds)) >= 1 - 1e-9
+
+
+def test_the_telescope_ends_as_the_manual_says():
+    bayes, default = (run("telescope", strategy=name) for name in ("bayes", None))
+    figures = bayes.welfare, default.welfare, default.reference["value"], default.details["optimum"]
+    assert figures == pytest.approx((147.3, 159.5, 159.1, 162.2), abs=0.05)
+    assert bayes.details["kept_rounds"] == 1
 
 
 @both

@@ -121,16 +121,26 @@ def test_the_belief_error_is_the_factor_to_the_informed_bids():
     assert result.details["belief_error"] == pytest.approx({"first": 4, "last": 2})
 
 
-@pytest.mark.parametrize("seeds", [10, pytest.param(300, marks=pytest.mark.slow)])
-def test_learning_alone_makes_up_what_wrong_beliefs_cost(seeds):
-    markets = [generated("auction", None, seed, error=20) for seed in range(1, seeds + 1)]
-    deaf, learning = (
-        [1 - run(one, max_rounds=41, forecast_from=42, noise=noise).gap for one in markets]
-        for noise in (1e6, 1)
-    )
-    deaf_mean, mean = statistics.fmean(deaf), statistics.fmean(learning)
-    print(f"\nlearning: {mean:.4f}, at worst {min(learning):.4f}; none: {deaf_mean:.4f}, {min(deaf):.4f}")
-    assert deaf_mean < 0.97 and mean > 0.995
+@pytest.mark.parametrize(
+    ("curves", "seeds", "deaf", "learnt"),
+    [
+        ("log", 10, 0.97, 0.995),
+        pytest.param("log", 300, 0.96, 0.998, marks=pytest.mark.slow),
+        pytest.param("linear", 100, 0.97, 0.98, marks=pytest.mark.slow),
+    ],
+)
+def test_learning_alone_makes_up_what_wrong_beliefs_cost(curves, seeds, deaf, learnt):
+    markets = [generated("auction", None, seed, error=20, curves=curves) for seed in range(1, seeds + 1)]
+    ways = {"no learning": {"noise": 1e6}, "learning": {}, "bayes": {"strategy": "bayes"}}
+    found = {}
+    for name, way in ways.items():
+        results = [run(one, max_rounds=41, forecast_from=42, **way) for one in markets]
+        ratios = [1 - result.gap for result in results]
+        found[name] = statistics.fmean(ratios)
+        efficiency = statistics.fmean(result.details["efficiency"] for result in results)
+        error = statistics.median(result.details["belief_error"]["last"] for result in results)
+        print(f"\n{curves}, {name}: {found[name]:.4f} ({min(ratios):.3f}), {efficiency=:.3f}, {error=:.2f}")
+    assert found["no learning"] < deaf and found["learning"] > learnt
 
 
 def test_with_slow_learning_the_total_utility_rises_ever_more_slowly_towards_the_informed_one():

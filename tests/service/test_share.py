@@ -124,6 +124,7 @@ def follow(changes, curves, strategy="probe", seed=0, **rules):
             assert standing.deals <= 3
     print(f"{strategy}, {curves}: within {max(errors):.1g}", end="; ")
     print(f"a median of {statistics.median(rounds):g} rounds, at most {max(rounds)}")
+    assert rules or max(rounds) <= {"wants": 5, "mixed": 13, "demand": 200}[curves]
     return max(errors)
 
 

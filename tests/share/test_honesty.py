@@ -24,6 +24,15 @@ class Skimmer(ShareNode):
         return 0.9 * amount if user == "b" else amount
 
 
+class Shill(Inflater):
+    """Acts as if it had bid a fifth of the total itself."""
+
+    name = "shill"
+
+    def allot(self, user, amount):
+        return 0.8 * amount
+
+
 class Overseller(ShareNode):
     name = "overseller"
 
@@ -45,6 +54,13 @@ class Timid(ShareUser):
         return price / 2
 
 
+class Bold(ShareUser):
+    name = "bold"
+
+    def price(self, price, fraction):
+        return 2 * price
+
+
 class Broken(ShareUser):
     name = "broken"
 
@@ -52,7 +68,7 @@ class Broken(ShareUser):
         return float("nan")
 
 
-PLUGINS = (Inflater, Skimmer, Overseller, PriceTaker, Timid, Broken)
+PLUGINS = (Inflater, Skimmer, Shill, Overseller, PriceTaker, Timid, Bold, Broken)
 
 
 def run(strategy, node=None, *users):
@@ -100,6 +116,19 @@ def test_hiding_half_of_ones_demand_does_not_pay_here(strategy):
     # Both act on a slope of 1 and bid ¼ for a half. Honest, b would have 2 · ⅔ − 4/9 = 8/9.
     assert result.agents["b"]["utility"] == pytest.approx(1 - 1 / 4)
     assert result.details["deviation"]["agent"] == "b"
+
+
+@both
+def test_overstating_ones_whole_demand_pays_because_the_other_backs_off(strategy):
+    result = run(strategy, None, linear("a", 1), linear("b", 2, strategy="bold"))
+    # Acting on a slope of 4, b gets ⅘ for 16/25, which beats the honest 8/9.
+    assert result.agents["b"]["utility"] == pytest.approx(2 * 4 / 5 - 16 / 25, abs=1e-5)
+
+
+@both
+def test_nobody_notices_a_node_that_adds_a_bid_of_its_own(strategy):
+    result = run(strategy, "shill")
+    assert sum(result.allocation.values()) == pytest.approx(0.8) and "complaints" not in result.details
 
 
 def test_a_price_taker_bids_the_total_up_to_its_marginal_value():

@@ -59,6 +59,7 @@ def test_it_meets_its_target_for_every_size_from_2_to_100(curves):
         *(check(generated("share", n, 100 * n + s, curves=curves)) for n, s in markets), strict=True
     )
     print(f"\nprobe, {len(markets)} {curves} markets: at most {max(rounds)} rounds, error {max(errors):.1e}")
+    assert max(rounds) <= {"demand": 7, "mixed": 11}[curves] and max(errors) <= 3e-12
 
 
 @pytest.mark.parametrize("strategy", ["probe", "projection"])

@@ -53,7 +53,7 @@ def test_it_passes_the_papers_test_for_every_size_from_2_to_100(sizes, seeds):
         relaxation_needed(generated("share", n, 100 * n + s)) for n in sizes for s in range(seeds)
     )
     print(f"\nprojection, {sizes[0]} to {sizes[-1]} users: markets by the relaxation needed: {dict(needed)}")
-    assert None not in needed
+    assert None not in needed and needed[0.5] == (8 if seeds > 1 else 0)
 
 
 # At equal shares an exponent of ¼ gives q = −3, so condition 5 asks for a relaxation below ½.

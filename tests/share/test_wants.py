@@ -24,6 +24,13 @@ def test_ten_among_wants_of_two_six_and_nine_gives_two_four_and_four():
     assert [result.agents[name]["paid"] for name in "abc"] == pytest.approx([0.5, 1, 1])
 
 
+@pytest.mark.parametrize(("wants", "weight", "amount"), [(900, 1, 150), (9000, 1, 150), (900, 2, 225)])
+def test_overstating_wants_raises_no_short_share_but_a_larger_weight_does(wants, weight, amount):
+    users = wanting("mailer", 50), wanting("search", 400, 2), wanting("batch", wants, weight)
+    result = haggler.run(market(*users, node={"capacity": 500}), simulate=True)
+    assert result.allocation == pytest.approx({"mailer": 50, "search": 450 - amount, "batch": amount})
+
+
 def test_the_bundled_example_says_who_is_short_and_by_what_rule():
     result = haggler.run("rate-limit", simulate=True)
     shares = {"checkout": 80, "search": 260, "mailer": 30, "batch": 130, "reports": 0}
@@ -146,4 +153,4 @@ def test_generated_markets_are_fair_in_a_few_rounds():
             rounds = max(rounds, result.rounds)
             worst = max(worst, *(abs(result.allocation[n] / fair[n] - 1) for n in fair if fair[n]))
     print(f"wants: at most {rounds} rounds; shares within a relative {worst:.1g}")
-    assert worst < 1e-12
+    assert rounds <= 4 and worst < 1e-14

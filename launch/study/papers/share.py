@@ -141,7 +141,7 @@ EXPERIMENTS = [
                 for exponent in (0.1, 0.2, 0.3)
             ],
         },
-        100,
+        50,
         _threshold,
     ),
 ]
