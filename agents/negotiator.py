@@ -97,7 +97,7 @@ class Negotiator(ABC, Generic[P, H, S]):
     strategy_type: ClassVar[type[Strategy]] = Strategy
     """The class that makes the honest choices, used unless the scenario names a plug-in's."""
     # How many of the others' private figures it has been shown, in a mechanism that counts them.
-    _seen = 0
+    _figures_seen = 0
 
     def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
         self.name = setting.name

@@ -148,7 +148,7 @@ class TurnPlayer:
     def _end(self, now: float, moved: object) -> None:
         messages, self._messages = self._messages + self._questions.spent(), 0
         self._last_word = Done(
-            self._ticket, bool(moved), messages, self._ahead, self.hello, self.negotiator._seen
+            self._ticket, bool(moved), messages, self._ahead, self.hello, self.negotiator._figures_seen
         )
         self._effects.sends.append((BROKER, self._last_word))
 

@@ -33,10 +33,15 @@ def onward(terms: Allot) -> dict[str, Allot]:
 
 
 class Circle:
-    """`answer` gives the leader's own answers."""
+    """`answer` gives the leader's own answers, and `note` is told of the others'."""
 
-    def __init__(self, leader: str, answer: Callable[[Question], Body | None]) -> None:
-        self._answer = answer
+    def __init__(
+        self,
+        leader: str,
+        answer: Callable[[Question], Body | None],
+        note: Callable[[str, Body, Body | None], None],
+    ) -> None:
+        self._answer, self._note = answer, note
         self.routes: dict[str, tuple[str, ...]] = {leader: ()}
         self.positions: dict[str, Position] = {}
 
@@ -74,5 +79,7 @@ class Circle:
                 first: questions[name] if first == name else Relay(self.routes[name][1:], questions[name])
                 for first, name in wave.items()
             }
-            answers |= {wave[first]: answer for first, answer in (yield from ask(sent, expected)).items()}
+            for first, answer in (yield from ask(sent, expected)).items():
+                answers[wave[first]] = answer
+                self._note(first, sent[first], answer)
         return {name: answer for name in questions if isinstance(answer := answers.get(name), expected)}

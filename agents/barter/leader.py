@@ -32,6 +32,8 @@ class Finding(NamedTuple):
 class Leader(Trader):
     def mend(self) -> Moves[bool]:
         self.forget()
+        if self.setting.standing:
+            self.disclosures.keep((*self.peers, *self.gone))
         if self.setting.standing and any(name not in self.peers for name in self.holdings.partners):
             yield from claim(())
             yield from propose(replace(self.holdings, partners=()), {})
@@ -54,7 +56,7 @@ class Leader(Trader):
             search = self._search(circle, circle.positions)
             return Finding(search, repair=True) if (yield from search.repair(fewest=fewest)) else None
 
-        circle = Circle(self.name, self.reply)
+        circle = Circle(self.name, self.reply, self.note)
         if not (yield from circle.call(self._roll(far=True), self._backwards(), yields_to)):
             return False
         return (yield from self._lead("repair", job, circle))
@@ -64,7 +66,7 @@ class Leader(Trader):
         baton = yield from self._baton()
         if baton is None:
             return False
-        circle = Circle(self.name, self.reply)
+        circle = Circle(self.name, self.reply, self.note)
         yield from circle.call(self._roll(), self.neighbours("user"))
         members = circle.positions
         if not any(member.limited for member in members.values()):
@@ -86,7 +88,7 @@ class Leader(Trader):
 
     def leave(self, leaving: Collection[str]) -> Moves[bool]:
         """Hand everything to those who stay. What none of them can take, one of them looks after."""
-        circle = Circle(self.name, self.reply)
+        circle = Circle(self.name, self.reply, self.note)
         yield from circle.call(self._roll(far=True), self.neighbours("user"))
         staying = {name: one for name, one in circle.positions.items() if name not in (self.name, *leaving)}
 
@@ -159,6 +161,7 @@ class Leader(Trader):
         own = self.holdings.baton
         for name in self._backwards() if self.knows_all else ():
             for position in (yield from ask({name: self._roll()}, Position)).values():
+                self.note(name, self._roll(), position)
                 if position.baton is not None:
                     if name < self.name:
                         return position.baton if position.baton != own else None

@@ -32,11 +32,9 @@ from ..negotiator import Consent, Moves, Negotiator, ask, propose
 from ..strategy import checked
 from .circle import Question, digest, onward
 from .criterion import Criterion
+from .disclosures import CATALOGUES, Disclosures
 from .offers import Offerer
 from .strategy import BarterUser
-
-# The catalogues of so many searches are kept.
-CATALOGUES = 32
 
 
 class TraderHoldings(msgspec.Struct, frozen=True, array_like=True):
@@ -53,6 +51,8 @@ class TraderHoldings(msgspec.Struct, frozen=True, array_like=True):
     # As in `Position`.
     baton: int = 0
     calm: int = 0
+    # The most of the others' values that it had seen by then, so that a crash does not erase the count.
+    seen: int = 0
 
 
 class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
@@ -96,6 +96,7 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
                 "goods_exchanged": bundle.received,
                 "turns": bundle.turns,
                 "attempts": bundle.attempts,
+                "seen": bundle.seen,
             }
             | ({"spare": self.spare} if self.spare else {}),
         )
@@ -166,11 +167,19 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
         # Pools are for users without limits. Under `rotation` the others trade in chains.
         question = Meet(self.rules, goods, limits=self.setting.follows != "rotation", visits=visits)
         showings = yield from ask(dict.fromkeys(contacts, question), Showing)
+        for name, showing in showings.items():
+            self.note(name, question, showing)
         return {
             name: showing
             for name, showing in showings.items()
             if len(showing.goods) == len(showing.values) and len(showing.appraisal) == len(goods)
         }
+
+    def note(self, user: str, question: Body, answer: Body | None) -> None:
+        """To be told of every answer that it gets from another."""
+        if answer is not None:
+            self.disclosures.note(user, question, answer)
+            self._figures_seen = self.disclosures.count
 
     def trade(self, own: Exchange, terms: Mapping[str, Exchange]) -> Moves[bool]:
         bundle = self._after(own, tuple(terms), led=True)
@@ -182,6 +191,10 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
             self._counted, self._turns, self._attempts = self.holdings, 0, 0
         self._turns += turns
         self._attempts += attempts
+
+    @cached_property
+    def disclosures(self) -> Disclosures:
+        return Disclosures()
 
     @cached_property
     def criterion(self) -> Criterion:
@@ -202,7 +215,8 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
 
     @cached_property
     def rules(self) -> str:
-        return f"{self.private.acceptance} {self.private.objective}{' leftovers' * self.private.leftovers}"
+        own = self.private
+        return f"{own.acceptance} {own.objective}{' leftovers' * own.leftovers}{' discreet' * own.discreet}"
 
     @cached_property
     def _figures(self) -> tuple[float, int]:
@@ -276,6 +290,7 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
     def _relay(self, relay: Relay) -> Moves[Body | None]:
         first, rest = relay.route[0], relay.route[1:]
         answers = yield from ask({first: Relay(rest, relay.question) if rest else relay.question}, Body)
+        self.note(first, relay, answers.get(first))
         return answers.get(first)
 
     def _after(self, exchange: Exchange, partners: Sequence[str], *, led: bool) -> TraderHoldings | None:
@@ -302,4 +317,5 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
             bundle.attempts + self._attempts,
             self.spare,
             bundle.baton,
+            seen=max(bundle.seen, self._figures_seen),
         )

@@ -32,6 +32,8 @@ class BarterRules(Rules, frozen=True, kw_only=True):
     """Whether copies may stay unplaced."""
     long_chains: bool = True
     """`rotation`: whether users without limits end with a search for chains of any length."""
+    discreet: bool = False
+    """Whether only pairs meet, and say no more than what a gift or a swap would gain them."""
     reshuffle: bool = False
     """In a standing market with limits: whether goods move for a gain alone after a user has left."""
 
@@ -129,6 +131,7 @@ class UserPrivate(Record, frozen=True, kw_only=True):
     cluster_goods: ClusterGoods = 6
     long_chains: bool = True
     leftovers: bool = False
+    discreet: bool = False
     reshuffle: bool = False
     spare: dict[str, Count] = {}
     # None also allows it two copies of one good.

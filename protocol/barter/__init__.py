@@ -14,6 +14,7 @@ Total = Annotated[float, Meta(ge=0, le=1e200)]
 Weight = Annotated[float, Meta(ge=1e-6, le=1e6)]
 Whole = Annotated[int, Meta(ge=0, le=2**53)]
 Measure = Literal["nash", "utilitarian", "egalitarian", "rational"]
+Kind = Literal["gift", "swap"]
 Copies = dict[Name, Annotated[int, Meta(ge=1, le=2**53)]]
 
 
@@ -23,13 +24,15 @@ class Meet(Body, frozen=True, tag="meet"):
     # Such as "social nash". Users who judged deals differently could undo each other's for ever.
     criterion: Name
     goods: tuple[Name, ...]
-    # An older agent ignores these three, where it would never reply to a type that it does not know.
+    # An older agent ignores the rest, where it would never reply to a type that it does not know.
     # The asker heeds limits. A user that has some shows nothing to one that does not.
     limits: bool = False
     # A roll call, which asks for a `Position` instead; if `far`, with the answerer's contacts.
     roll: Literal["near", "far"] | None = None
     # The asker will come again whenever one of the two has changed, so the answerer need not go to it.
     visits: bool = False
+    # Under the rule `discreet`: it asks for `Wishes` instead, of this kind, from one place up to another.
+    wishes: tuple[Kind, Whole, Whole] | None = None
 
 
 class Showing(Body, frozen=True, tag="showing"):
@@ -48,6 +51,25 @@ class LimitedShowing(Showing, frozen=True, tag="limited_showing"):
     conflicts: tuple[Name, ...] = ()
     exclusive: tuple[tuple[Name, ...], ...] = ()
     weight: Weight = 1.0
+
+
+class Wish(Struct, frozen=True, array_like=True):
+    """The answerer would take this good of the asker's, and give one of its own or none."""
+
+    takes: Name
+    gives: Name | None
+    # In its utility; under `nash`, in the logarithm of that. Under `rational` it is left at 0.
+    gain: Total
+
+
+class Wishes(Body, frozen=True, tag="wishes"):
+    """The answerer's goods, and some of the deals that would gain it, the best first."""
+
+    goods: tuple[Name, ...]
+    wishes: tuple[Wish, ...] = ()
+    more: bool = False
+    # Only `egalitarian` needs it.
+    utility: Total = 0.0
 
 
 class Exchange(Body, frozen=True, tag="exchange"):
@@ -150,6 +172,6 @@ class Allot(Body, frozen=True, tag="allot"):
 
 
 BODIES = (
-    *(Meet, Showing, LimitedShowing, Exchange),
+    *(Meet, Showing, LimitedShowing, Wishes, Exchange),
     *(Position, Quote, Offers, Suppose, Worth, Relay, Allot),
 )

@@ -21,6 +21,7 @@ def test_a_live_run_ends_as_the_simulated_one(strategy):
     live, simulated = haggler.run(mechanism="barter", **settings), simulate(**settings)
     assert (live.status, live.allocation) == ("converged", simulated.allocation)
     assert live.details["counts"] == simulated.details["counts"]
+    assert live.details["seen"] == simulated.details["seen"]
 
 
 def test_users_join_and_leave_a_live_run(tmp_path):

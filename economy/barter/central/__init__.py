@@ -31,7 +31,7 @@ class BarterEconomy(Economy[Barter]):
     scenario_type = Barter
     strategies = ("rotation", "gift", "swap", "cluster-swap", "swap-gift")
     adopts = (Valuations,)
-    run_wide_rules = ("acceptance", "objective")
+    run_wide_rules = ("acceptance", "objective", "discreet")
     reworked = ("visitors", "depths")
     complete = staticmethod(complete)
     generate = staticmethod(generate)
@@ -74,7 +74,7 @@ class BarterEconomy(Economy[Barter]):
             scenario,
             track_changes=True,
             # Gifts and swaps, then rings in pools, then chains among all of a user's contacts.
-            depths=2 + chains if rotation else 1,
+            depths=2 + chains if rotation and not scenario.rules.discreet else 1,
             welfare=WELFARE[scenario.rules.objective],
             # Only a search that meets limits goes beyond a user's contacts.
             reach=None if scenario.limited else 1,
@@ -177,7 +177,9 @@ class BarterEconomy(Economy[Barter]):
             "contacts": random.choice(["complete", "complete", "ring", "tree"]),
         }
         scenario = self.generate(random.randint(2, 5), Options(options, random.getrandbits(31)))
-        return with_limits(scenario, random) if random.random() < 0.5 else scenario
+        if (dice := random.random()) < 0.5:
+            return with_limits(scenario, random)
+        return replace(scenario, rules=replace(scenario.rules, discreet=dice > 0.85))
 
     def _visitors(
         self, scenario: Barter, contacts: Mapping[str, Mapping[str, None]]

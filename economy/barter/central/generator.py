@@ -106,6 +106,9 @@ def scenario_of(data: Valuations, options: Options) -> Barter:
 
 def complete(scenario: Barter) -> Barter:
     check_goods(scenario)
+    if scenario.rules.discreet and scenario.limited:
+        cause = "copies, loads, conflicts, weights and leftovers need a search in a group, which shows values"
+        raise InputError(f"{cause}; do without them, or without this rule", "rules.discreet")
     names = [user.name for user in scenario.users]
     if not isinstance(scenario.contacts, str):
         contacts.check(scenario.contacts, names)

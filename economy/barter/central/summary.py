@@ -11,7 +11,7 @@ from ...outcome import Cell, Ending, Summary, Table
 from ..arrays import utilities_of
 from ..scenario import Barter
 from . import choices, heuristics
-from .checks import shortfalls, spares
+from .checks import present, shortfalls, spares
 from .contacts import pieces
 from .division import Division, value_matrix, welfare_of
 from .moves import deviations
@@ -40,6 +40,8 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
         "counts": {key: sum(standing.extra.get(key, 0) for standing in everyone) for key in COUNTS},
     }
     remarks = list(_comings_and_goings(ending))
+    details["seen"], exposure = _seen(ending)
+    remarks += exposure
     if ending.departed:
         details["left_with"] = {name: gone.allocation or [] for name, gone in ending.departed.items()}
     table = Table(
@@ -47,7 +49,7 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
         [[name, "; ".join(user.allocation or ()), user.utility] for name, user in users.items()],
     )
     if scenario is None:
-        remarks.append("Envy cannot be judged, since the users kept their values to themselves.")
+        remarks.append("Envy cannot be judged, since the users did not give their values for the result.")
         return Summary(table=table, details=details, remarks=remarks)
 
     rules, division = scenario.rules, Division(scenario, users)
@@ -103,6 +105,29 @@ def summarise(scenario: Barter | None, ending: Ending) -> Summary:
             **listings,
         },
     )
+
+
+def _seen(ending: Ending) -> tuple[dict[str, Any], list[str]]:
+    """The share of all the others' values that each user saw; None for one that does not count them."""
+    everyone = ending.users | ending.departed
+    values = (len(everyone) - 1) * len(present(everyone))
+    shares = {
+        name: min(max(user.extra["seen"], ending.seen.get(name, 0)) / (values or 1), 1.0)
+        if "seen" in user.extra
+        else None
+        for name, user in everyone.items()
+    }
+    known = {name: share for name, share in shares.items() if share is not None}
+    if not known:
+        return {"mean": None, "max": None, "users": shares}, []
+    mean, most = math.fsum(known.values()) / len(known), max(known, key=known.__getitem__)
+    remark = f"A user saw {_percent(mean)} of the others' values on average"
+    remark += "." if mean == known[most] else f", and {most} saw the most: {_percent(known[most])}."
+    return {"mean": mean, "max": known[most], "users": shares}, [remark] if values else []
+
+
+def _percent(share: float) -> str:
+    return "under 1%" if 0 < share < 0.01 else f"{math.floor(100 * share + 1e-9)}%"
 
 
 def _totals(scenario: Barter, division: Division) -> list[float]:
@@ -181,6 +206,11 @@ def _oddities(
         yield "There is only one user, who has nobody to trade with."
     if scenario.strategy == "gift" and scenario.rules.acceptance == "rational" and not scenario.limited:
         yield "A rational user never makes a gift, so nothing could move."
+    if scenario.rules.discreet and "cluster-swap" in (
+        scenario.strategy,
+        *(u.strategy for u in scenario.users),
+    ):
+        yield "Discreet users exchange one good at a time, also under cluster-swap."
     if len(users) > len(goods) and not spares:
         yield f"There are more users ({len(users)}) than goods ({len(goods)}), so some get nothing."
     if goods and (
