@@ -112,6 +112,8 @@ class Negotiator(ABC, Generic[P, H, S]):
         """Its present neighbours by name, each with a `role`. It may be among them itself."""
         self.gone: tuple[str, ...] = ()
         """The names of those who have left. In a standing market they may come back."""
+        self.ticket = 0
+        """The number of its latest turn, of whatever kind. Every later turn in the run has a higher one."""
         self.holdings: H = self.endowment()
         """What it holds now: a frozen record that only deals replace. No other change survives a crash."""
 

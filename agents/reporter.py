@@ -21,11 +21,10 @@ class Reporter:
     def add(self, now: float, version: int, stamp: Stamp, s: Standing) -> None:
         if not self.unstored:
             self._schedule(now + self._delay)
-        self.unstored.append(
-            Snapshot(
-                version, stamp, s.utility, s.paid, s.worth, s.allocation, s.load, s.uses, s.extra, s.weight
-            )
-        )
+        figures = s.utility, s.paid, s.worth, s.allocation, s.load, s.uses, s.extra, s.weight, s.parts
+        if s.parts and sum(len(old.parts) for old in self.unstored) > limits.KEPT_PARTS_BYTES:
+            self.unstored.popleft()
+        self.unstored.append(Snapshot(version, stamp, *figures))
 
     def stored(self, now: float, version: int) -> None:
         if not self.unstored or self.unstored[0].version > version:
@@ -34,7 +33,8 @@ class Reporter:
             self.unstored.popleft()
         self._retry.stop()
         if self.unstored:
-            self._schedule(now + (self._delay if len(self.unstored) < limits.SNAPSHOTS_A_MESSAGE else 0))
+            full = len(self.unstored) >= limits.SNAPSHOTS_A_MESSAGE or self.unstored[0].parts
+            self._schedule(now + (0 if full else self._delay))
 
     def hurry(self, now: float) -> None:
         """Send at once from now on."""
@@ -49,7 +49,7 @@ class Reporter:
             self._effects.wake_by(self._batch_at)
             return
         if self.unstored:
-            batch = tuple(islice(self.unstored, limits.SNAPSHOTS_A_MESSAGE))
+            batch = tuple(islice(self.unstored, 1 if self.unstored[0].parts else limits.SNAPSHOTS_A_MESSAGE))
             self._effects.sends.append((COLLECTOR, Snapshots(batch)))
         else:
             self._retry.stop()

@@ -120,7 +120,8 @@ class TurnPlayer:
 
     def _begin(self, now: float, turn: Turn) -> None:
         self._questions.cancel(self._poll)
-        self._ticket, self._ahead = turn.ticket, 0
+        self._ticket = self.negotiator.ticket = turn.ticket
+        self._ahead = 0
         self.hello = None
         if turn.stage == AMEND:
             self._moves = self.amendment()

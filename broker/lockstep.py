@@ -31,6 +31,7 @@ class LockStep(Activation):
         self._last_move = self._round
         self._last_turn = 0
         self._resume_at = 0.0
+        self._preempting = {stage.name for stage in self._plan.stages if stage.preempts}
 
     def advance(self, now: float) -> Status | None:
         turns = self._turns
@@ -63,6 +64,8 @@ class LockStep(Activation):
             self._last_move = self._round
             # Noted at the stage's end, so that what others are told does not depend on timing.
             self._movers.append(turn.agent)
+        if turn.deal and turn.deal.committed and self._next_stage and turn.message.stage in self._preempting:
+            self._next_stage = len(self._plan.stages)
 
     def departing(self, name: str) -> None:
         super().departing(name)

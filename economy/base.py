@@ -94,6 +94,10 @@ class Economy(ABC, Generic[S]):
     def slices(self, scenario: S) -> list[Slice]:
         """Split a complete scenario into what each agent may know. Make each part with `slice_of`."""
 
+    def owners(self, scenario: S) -> Mapping[str, str]:
+        """For each party that has no agent of its own, the name of the agent that speaks for it."""
+        return {}
+
     def plan(self, scenario: S) -> Plan:
         """What the broker may know: the names, and how turns are given out. Make it with `base_plan`."""
         return self.base_plan(scenario)
@@ -202,16 +206,17 @@ class Economy(ABC, Generic[S]):
         **rest: Any,
     ) -> Plan:
         """A plan from the scenario's rules, with defaults for those left out. `rest` sets `Plan` fields."""
-        rules = scenario.rules
+        rules, owners = scenario.rules, self.owners(scenario)
+        roles = {owners.get(party.name, party.name): role for _, role, party in scenario.parties()}
         activation = rules.activation or activation
         concurrency = rules.concurrency or concurrency
-        users = sum(role == "user" for _, role, _ in scenario.parties())
+        users = sum(role == "user" for role in roles.values())
         rounds_a_turn = {"uniform": 1 / concurrency, "round-robin": max(users, 1), "async": 1}[activation]
         return Plan(
             mechanism=self.name,
             strategy=scenario.strategy or self.strategies[0],
             seed=scenario.seed,
-            roster=tuple(party.name for _, _, party in scenario.parties()),
+            roster=tuple(roles),
             activation=activation,
             concurrency=concurrency,
             max_rounds=rules.max_rounds or max_rounds or min(round(DEFAULT_TURNS * rounds_a_turn), 2**31),

@@ -26,6 +26,8 @@ class Standing(msgspec.Struct, frozen=True, kw_only=True):
     """Whatever else the mechanism's summary needs, as plain data."""
     weight: float = 1.0
     """How much its `worth` counts in a welfare that is a geometric mean. At 0 it does not count."""
+    parts: bytes = b""
+    """For an agent that speaks for many parties: the standing of each, packed. Only `rates` has these."""
 
 
 class Reference(msgspec.Struct, frozen=True):

@@ -39,6 +39,8 @@ class Slice(Record, frozen=True, kw_only=True, omit_defaults=False):
     """The run-wide rules that the slice was made under, which the broker checks against its plan."""
     standing: bool = False
     """The agent is in a standing market, whose host may give it another slice."""
+    owner: bool = False
+    """The agent speaks for many parties, each with a name of its own."""
 
 
 def private_of(slice: Slice, kind: type[T]) -> T:
@@ -54,6 +56,8 @@ class Stage(Record, frozen=True, kw_only=True):
     role: Role = "user"
     chosen: bool = True
     """Only the users whom the activation rule chose act; in a stage of nodes, all are told who was chosen."""
+    preempts: bool = False
+    """A deal in this stage ends the round, so the later stages wait until it has none to make."""
 
 
 class Plan(Record, frozen=True, kw_only=True, omit_defaults=False):

@@ -103,8 +103,8 @@ def prepare(source: object, **settings: Unpack[RunOptions]) -> Run:
     loaded = sources.load(source, **problem)
     scenario, folder = loaded.scenario, None if out is None else RunFolder(out)
     if live:
-        connections = mechanisms.economy_of(scenario.mechanism).dense_connections(scenario)
-        capacity.check(sum(1 for _ in scenario.parties()), connections)
+        economy = mechanisms.economy_of(scenario.mechanism)
+        capacity.check(len(economy.plan(scenario).roster), economy.dense_connections(scenario))
     return Run(scenario, "live" if live else "simulated", folder, pace, files, loaded.remarks)
 
 

@@ -28,6 +28,7 @@ SESSIONS = 2**15  # that a part remembers; then it makes a new key, and all begi
 DEFERRED_MESSAGES = 4096  # that an agent keeps while it waits for a deal's outcome
 OPEN_CONVERSATIONS = 4096  # questions that an agent is answering by asking others
 KEPT_SNAPSHOTS = 256  # that an agent keeps while the collector is away; the oldest go first
+KEPT_PARTS_BYTES = 32 * 2**20  # of those, if it is the owner of many parties
 SNAPSHOTS_A_MESSAGE = 64
 PENDING_SNAPSHOTS = 200_000  # that the collector keeps while it waits for the other half of a deal
 OPEN_TURNS = 32  # in which agents are looking around at one time

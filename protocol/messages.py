@@ -244,6 +244,7 @@ class Snapshot(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     uses: tuple[Name, ...] = ()
     extra: dict[str, Any] = {}
     weight: NonNegative = 1.0
+    parts: bytes = b""
 
 
 class Snapshots(Message, frozen=True, tag="snapshots"):

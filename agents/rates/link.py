@@ -1,20 +1,27 @@
 """A link of `rates`: it quotes its price, carries what users pay for, and may keep the price board."""
 
 import msgspec
+import numpy as np
+from msgspec.structs import replace
 
 from ...economy.outcome import Standing
+from ...economy.rates.arrays import Floats
+from ...economy.rates.prices import Bpr
 from ...economy.rates.scenario import LinkPrivate
+from ...economy.rates.supply import Tariffs
 from ...economy.records import LARGEST
 from ...economy.slices import Slice
 from ...protocol.messages import Body, Turn
 from ...protocol.rates import BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
-from ..negotiator import Consent, Moves, Negotiator, ask, claim, propose
-from ..strategy import Strategy, checked
-from .board import KeeperCache, PriceBoard
-from .strategy import RatesNode
+from ...protocol.rates.together import Presence, Seal, Span
+from ..negotiator import Consent, Moves, ask, claim, propose
+from ..strategy import Strategy
+from .board import PriceBoard
+from .following import Book
+from .stepping import SteppingLink
 
 
-class LinkHoldings(msgspec.Struct, frozen=True):
+class LinkHoldings(msgspec.Struct, frozen=True, omit_defaults=True):
     # By user. The bill of one that has gone stays paid, except in a standing market.
     rates: dict[str, float] = {}
     bills: dict[str, float] = {}
@@ -23,18 +30,17 @@ class LinkHoldings(msgspec.Struct, frozen=True):
     received: float = 0.0
     # What its strategy asks at that load; None before any deal.
     price: float | None = None
+    # What it adds to that for its capacity. None until all users have moved at once.
+    scarcity: float | None = None
 
 
-class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
+class PricedLink(SteppingLink[LinkPrivate, LinkHoldings]):
     private_type = LinkPrivate
     holdings_type = LinkHoldings
-    strategy_type = RatesNode
 
     def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
         super().__init__(slice, strategy)
         self._curve = self.private.price.tolled() if self.private.tolls else self.private.price
-        self._honest = type(self.strategy).price is RatesNode.price
-        self._keeper = KeeperCache()
         self._board: PriceBoard | None = None
         self._edition = 0
 
@@ -45,22 +51,38 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         extra = {"price": price, "source": private.source, "target": private.target}
         if private.tolls:
             extra["toll"] = price - private.price.at(own.load)
+        if private.capacity is not None:
+            extra["capacity"] = private.capacity
+        elif isinstance(private.price, Bpr):
+            extra["nominal"] = private.price.capacity
+        if own.scarcity:
+            extra |= {"price": price + own.scarcity, "scarcity": own.scarcity}
         return Standing(
-            utility=own.received - cost, paid=-own.received, worth=-cost, load=own.load, extra=extra
+            utility=own.received - cost,
+            paid=-own.received,
+            worth=-cost,
+            load=own.load,
+            extra=extra,
+            weight=0.0,
         )
 
-    def answer(self, asker: str, question: Body) -> Body | None:
+    def answer(self, asker: str, question: Body) -> Body | Moves[Body | None] | None:
         if isinstance(question, PriceRequest):
             return self._quote(self._load_with(asker, question.rate))
-        if isinstance(question, ListingRequest):
+        if isinstance(question, ListingRequest) and not question.session:
             return self._listing()
         if isinstance(question, BoardRequest) and self._board is not None:
             return self._board.towards(question.target)
-        return None
+        return super().answer(asker, question)
 
     def consider(self, proposer: str, terms: Body) -> Consent[LinkHoldings] | None:
         own = self.holdings
+        if isinstance(terms, Seal):
+            return super().consider(proposer, terms)
         if not isinstance(terms, Carry) or terms.rate > LARGEST or terms.rate * terms.price > LARGEST**2.5:
+            return None
+        if self.private.capacity is not None and terms.rate > own.rates.get(proposer, 0.0):
+            # A price of scarcity comes about only when all move at once.
             return None
         rates, bills = own.rates.copy(), own.bills.copy()
         if terms.rate:
@@ -75,8 +97,12 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         return Consent(self._holdings_with(rates, bills))
 
     def turn(self, turn: Turn) -> Moves[bool]:
-        """The keeper renews the board. News counts as a move, so that no user rests on old prices."""
-        if self._keeper.among(self.peers) != self.name:
+        """The first link leads, and renews the board. News is a move, so that no user rests on old prices."""
+        if not self._leads:
+            return False
+        if (yield from self._leader.lead(turn)):
+            return True
+        if not self._leader.board_needed:
             return False
         listings = yield from ask(dict.fromkeys(self.neighbours("node"), ListingRequest()), Listing)
         listings = {self.name: self._listing(), **listings}
@@ -90,7 +116,9 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
         if self.setting.standing:
             # Its map may show a link that has gone or moved.
             self._board = None
-        if self._mended() == self.holdings:
+        if self._leads and (yield from self._leader.lead(None)):
+            return True
+        if self.holdings.scarcity is not None or self._mended() == self.holdings:
             return False
         yield from claim(())
         yield from propose(self._mended(), {})
@@ -107,7 +135,33 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
 
     def _holdings_with(self, rates: dict[str, float], bills: dict[str, float]) -> LinkHoldings:
         load = sum(rates.values(), 0.0)
-        return LinkHoldings(rates, bills, load, sum(bills.values(), 0.0), self._price(load))
+        return LinkHoldings(
+            rates, bills, load, sum(bills.values(), 0.0), self._price(load), self.holdings.scarcity
+        )
+
+    def _presence(self, intact: bool) -> Presence:
+        led, links = self.holdings.scarcity is not None, () if intact else self._spans()
+        return Presence(intact, insists=self.private.capacity is not None, led=led, links=links)
+
+    def _spans(self) -> tuple[Span, ...]:
+        return ((self.name, self.private.source, self.private.target, self.private.entry),)
+
+    def _tariffs(self) -> Tariffs:
+        true = Tariffs([self._curve], [self.private.capacity])
+        return true if self._honest else true.declaring(self._declared)
+
+    def _book(self) -> Book:
+        own, users = self.holdings, list(self.holdings.bills)
+        rates = np.array([own.rates.get(user, 0.0) for user in users])
+        return Book(users, np.zeros(len(users), np.intp), rates, np.array(list(own.bills.values())))
+
+    def _scarcity(self) -> Floats:
+        return np.array([self.holdings.scarcity or 0.0])
+
+    def _holdings_of(self, book: Book, prices: Floats, scarcity: Floats) -> LinkHoldings:
+        rates = {user: rate for user, rate in zip(book.users, book.rates.tolist(), strict=True) if rate}
+        holdings = self._holdings_with(rates, dict(zip(book.users, book.bills.tolist(), strict=True)))
+        return replace(holdings, scarcity=float(scarcity[0]))
 
     def _load_with(self, user: str, rate: float | None) -> float:
         own = self.holdings
@@ -117,7 +171,7 @@ class PricedLink(Negotiator[LinkPrivate, LinkHoldings, RatesNode]):
 
     def _price(self, load: float) -> float:
         price = self._curve.at(load)
-        return price if self._honest else checked(self.strategy.price(price, load), "price", lowest=0)
+        return price if self._honest else self._declared(price, load)
 
     def _quote(self, load: float) -> PriceQuote:
         curve = self._curve

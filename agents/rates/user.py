@@ -1,22 +1,27 @@
 """A user of `rates`: it looks at prices, claims the links that it would change, and moves at fresh quotes."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import msgspec
+import numpy as np
 
 from ...economy.outcome import Standing
-from ...economy.rates.scenario import ANTICIPATING, Path, Routes, UserPrivate, flows_of
+from ...economy.rates.demand import Flows
+from ...economy.rates.paths import Paths
+from ...economy.rates.scenario import Path, Routes, UserPrivate, flows_of
 from ...economy.rates.shortest_paths import LinkMap, leads
 from ...economy.slices import Slice
 from ...protocol.messages import Turn
 from ...protocol.rates import Board, BoardRequest, Carry, Listing, ListingRequest, PriceQuote, PriceRequest
-from ..negotiator import Moves, Negotiator, ask, claim, propose
-from ..strategy import Strategy, checked
-from .board import KeeperCache
+from ...protocol.rates.together import Presence
+from ..negotiator import Moves, ask, claim, propose
+from ..strategy import Strategy
+from .following import UsersPart
 from .over_relaxation import OverRelaxation
 from .response import LinearModel
+from .stepping import SteppingUser
 from .strategy import RatesUser
 
 Quotes = dict[str, PriceQuote]
@@ -27,20 +32,20 @@ _TRIALS = 100
 _NOW = PriceRequest()
 
 
-class SenderHoldings(msgspec.Struct, frozen=True):
+class SenderHoldings(msgspec.Struct, frozen=True, omit_defaults=True):
     routes: tuple[tuple[Path, float], ...] = ()
     # What it has paid each link. The bill of one that has gone stays paid, except in a standing market.
     bills: dict[str, float] = {}
+    # It moves with all the others, and never alone.
+    led: bool = False
 
 
-class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
+class Sender(SteppingUser[UserPrivate, SenderHoldings]):
     private_type = UserPrivate
     holdings_type = SenderHoldings
-    strategy_type = RatesUser
 
     def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
         super().__init__(slice, strategy)
-        self._keeper = KeeperCache()
         self._over_relaxation = OverRelaxation()
         self._tolerance = max(self.private.tolerance, _ROUNDING / 10)
         utility = self.private.utility
@@ -51,18 +56,23 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         routes, utility = dict(self.holdings.routes), self.private.utility
         rate, paid = math.fsum(routes.values()), math.fsum(self.holdings.bills.values())
         worth = utility.at(rate) if utility else 0.0
-        unsent = self._unsent(routes)
+        unsent, wants = self._unsent(routes), self.private.wants
+        if wants is not None:
+            worth = min(rate / wants, 1.0) if wants else 1.0
         return Standing(
-            utility=worth - paid,
+            utility=worth - paid if wants is None else worth,
             paid=paid,
             worth=worth,
             allocation=[{"links": list(path), "rate": rate} for path, rate in routes.items()],
             load=rate,
             uses=tuple(flows_of(routes)),
-            extra={"unsent": unsent} if unsent else {},
+            extra={"unsent": unsent} if unsent else {} if wants is None else {"wants": wants},
+            weight=1.0 if wants is None else self.private.weight * (wants > 0),
         )
 
     def turn(self, turn: Turn) -> Moves[bool]:
+        if self._led:
+            return False
         if self.gone and not self.setting.standing and (yield from self.mend()):
             return True
         routes = dict(self.holdings.routes)
@@ -93,6 +103,8 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         return restless
 
     def mend(self) -> Moves[bool]:
+        if self._led:
+            return False
         if self.setting.standing:
             return (yield from self._follow_change())
         broken = {path: rate for path, rate in self.holdings.routes if not set(path).isdisjoint(self.gone)}
@@ -102,13 +114,42 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
         yield from self._send(kept, [link for link in flows_of(broken) if link not in self.gone])
         return True
 
+    @property
+    def _led(self) -> bool:
+        return self.holdings.led or self.private.wants is not None
+
+    @property
+    def _willing(self) -> bool:
+        return self.private.moves == "together" and not self._anticipation
+
+    def _presence(self, intact: bool) -> Presence:
+        private, nodes = self.private, 0 if self._led else len(self.neighbours("node"))
+        return Presence(
+            intact, self._willing, private.wants is not None, self._led, private.paths is None, nodes
+        )
+
+    def _users(self) -> Sequence[UserPrivate]:
+        return [self.private]
+
+    def _held(self, numbers: dict[str, int]) -> Flows:
+        routes = [(path, rate) for path, rate in self.holdings.routes if all(map(numbers.__contains__, path))]
+        paths = Paths.of([[numbers[link] for link in path] for path, _ in routes])
+        return Flows(paths, np.zeros(len(routes), np.intp), np.array([rate for _, rate in routes]))
+
+    def _sealed(self, part: UsersPart) -> SenderHoldings:
+        paths, _, rates = part.demand.sent()
+        routes = tuple(zip(map(tuple, paths.named(part.names)), rates.tolist(), strict=True))
+        return SenderHoldings(
+            routes, self._bills(part, self.holdings.bills), self._willing or part.opening.binding
+        )
+
     def _follow_change(self) -> Moves[bool]:
         """Give up the paths that are no longer its own, and scale the others to its traffic."""
         self._over_relaxation = OverRelaxation()
         routes = dict(self.holdings.routes)
         kept = {path: routes[path] for path in (yield from self._still_open(routes))}
         traffic, sent = self.private.traffic, sum(kept.values())
-        if traffic and kept and not math.isclose(sent, traffic, rel_tol=1e-10):
+        if traffic is not None and kept and not math.isclose(sent, traffic, rel_tol=1e-10):
             kept = {path: traffic * (rate / sent) for path, rate in kept.items()}
         if kept == routes and all(link in self.peers for link in self.holdings.bills):
             return False
@@ -251,13 +292,12 @@ class Sender(Negotiator[UserPrivate, SenderHoldings, RatesUser]):
 
     @cached_property
     def _anticipation(self) -> float:
-        usual = float(self.setting.follows == ANTICIPATING)
-        return checked(self.strategy.anticipation(usual), "anticipation", lowest=0)
+        return self._anticipates()
 
     def _declared_value(self, rate: float) -> float:
         assert self.private.utility is not None
         honest = self.private.utility.derivative(rate)
-        return honest if honest == math.inf else checked(self.strategy.value(honest, rate), "value", lowest=0)
+        return honest if honest == math.inf else self._declared(honest, rate)
 
 
 def _quotes_at(flows: Mapping[str, float]) -> Moves[Quotes | None]:

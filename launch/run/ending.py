@@ -33,6 +33,7 @@ def end_run(
     vouched: bool,
 ) -> Result:
     """`vouched`: the launcher started every agent, so an error in summing up is no stranger's doing."""
+    final.unfold(scenario)
     scenario = _of_those_present(mechanisms.economy_of(final.plan.mechanism), scenario, final)
     solver.start(scenario)
     reference = solver.result(stop)
@@ -44,7 +45,7 @@ def result_of(
     final: FinalState, scenario: Scenario | None, reference: Reference | None, mode: Mode, *, vouched: bool
 ) -> Result:
     """`scenario` is that of those present."""
-    plan, agents = final.plan, final.agents
+    plan, agents = final.plan, final.parties
     economy = mechanisms.economy_of(plan.mechanism)
     reference, faults = _examine(economy, scenario, final, reference)
     ending = final.ending(reference)
@@ -89,7 +90,8 @@ def save_result(folder: RunFolder, result: Result, *, durable: bool) -> None:
 def _of_those_present(economy: Economy[Any], scenario: Scenario | None, final: FinalState) -> Scenario | None:
     """The scenario of the agents that are there at the end; None if a party kept its figures to itself."""
     ending, founders = final.ending(), set(final.plan.roster)
-    if scenario is None or not final.slices.keys() >= {*ending.users, *ending.nodes}:
+    present = (name for name, agent in final.agents.items() if agent.departure is None)
+    if scenario is None or not final.slices.keys() >= set(present):
         return None
     if not ending.departed and final.agents.keys() == founders:
         return scenario
@@ -159,8 +161,16 @@ def _gap(reached: float | None, reference: Reference | None, comparable: bool) -
 
 def _entry(agent: FinalAgent) -> dict[str, Any]:
     entry = {"role": agent.role, "utility": agent.standing.utility, "paid": agent.standing.paid}
-    extra = {"pid": agent.pid, "strategy": agent.strategy, "departed": agent.departure}
-    return entry | {key: value for key, value in extra.items() if value is not None}
+    extra = (
+        ("pid", agent.pid),
+        ("strategy", agent.strategy),
+        ("departed", agent.departure),
+        ("owner", agent.owner),
+    )
+    for key, value in extra:
+        if value is not None:
+            entry[key] = value
+    return entry
 
 
 def _details(final: FinalState, summary: Summary) -> dict[str, Any]:
@@ -170,7 +180,7 @@ def _details(final: FinalState, summary: Summary) -> dict[str, Any]:
     if all(agent.strategy != final.plan.strategy for agent in final.agents.values()):
         remarks.append(f"No agent played the run's strategy, {final.plan.strategy}: each had its own.")
     groups: dict[tuple[str, str], list[float | None]] = {}
-    for agent in final.agents.values():
+    for agent in final.parties.values():
         if agent.departure is None:
             groups.setdefault((agent.role, agent.strategy), []).append(agent.standing.utility)
     strategies = [

@@ -1,7 +1,7 @@
 """Reads the last consistent state from a run's store."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,8 @@ from ...agents.deal import Ledger
 from ...collector.cuts import welfare
 from ...collector.store import Point, Store, standing_of
 from ...economy.outcome import Ending, Reference, Standing
+from ...economy.parts import parts_of
+from ...economy.scenario import GROUPS, Scenario
 from ...economy.slices import Plan, Slice
 from ...protocol.messages import Departure, Progress, Stamp
 from ..catalogue import mechanisms
@@ -24,6 +26,8 @@ class FinalAgent:
     pid: int | None = None
     # Why it is no longer in the run.
     departure: str | None = None
+    # For a party that has no agent of its own, the one that speaks for it.
+    owner: str | None = None
 
 
 @dataclass
@@ -42,19 +46,47 @@ class FinalState:
     startup: float = 0.0
     # False where simulated messages took no time, so that the virtual clock says nothing.
     delayed: bool = True
+    # In a standing market: parties that have left, or whose owner has not reported.
+    missing: Collection[str] = ()
+    _parties: dict[str, FinalAgent] | None = None
     # The real seconds of a simulated negotiation, whose `progress` counts virtual ones.
     computing: float | None = None
 
+    def unfold(self, scenario: Scenario | None) -> None:
+        """List each owner's parties in its place. With a scenario, all come in its order."""
+        if not any(agent.standing.parts for agent in self.agents.values()):
+            return
+        found: dict[str, FinalAgent] = {}
+        for name, agent in self.agents.items():
+            try:
+                parts = parts_of(agent.standing.parts)
+            except (ValueError, LookupError):
+                # It has none, or they make no sense.
+                found[name] = agent
+                continue
+            role, strategy, pid, departure = agent.role, agent.strategy, agent.pid, agent.departure
+            for party in (party for party in parts if party not in found or found[party].departure):
+                found[party] = FinalAgent(role, strategy, parts[party], pid, departure, name)
+        listed = (party.name for key in GROUPS for party in getattr(scenario, key, ()))
+        self._parties = {name: found[name] for name in listed if name in found} | found
+
+    @property
+    def parties(self) -> dict[str, FinalAgent]:
+        return self._parties or self.agents
+
     def ending(self, reference: Reference | None = None) -> Ending:
         """The state as a mechanism is shown it."""
-        here = {name: agent for name, agent in self.agents.items() if agent.departure is None}
+        groups: dict[str | None, dict[str, Standing]] = {"user": {}, "node": {}, None: {}}
+        for name, party in self.parties.items():
+            groups[party.role if party.departure is None else None][name] = party.standing
+        present = [agent.standing for agent in self.agents.values() if agent.departure is None]
         return Ending(
             status=self.status,
-            welfare=welfare(self.plan.welfare, [agent.standing for agent in here.values()]),
+            welfare=welfare(self.plan.welfare, present),
             reference=reference,
-            users={name: agent.standing for name, agent in here.items() if agent.role == "user"},
-            nodes={name: agent.standing for name, agent in here.items() if agent.role == "node"},
-            departed={name: agent.standing for name, agent in self.agents.items() if name not in here},
+            users=groups["user"],
+            nodes=groups["node"],
+            departed=groups[None] | {name: Standing() for name in self.missing if name not in self.parties},
             seen=self.progress.seen,
         )
 

@@ -102,7 +102,7 @@ def _render(folder: RunFolder, store: Store, remarks: list[str]) -> str:
         lack = "The market is open, or was killed" if figures else "The run has no result yet"
         remarks.append(f"{lack}; the report ends at its last consistent state.")
         roster = store.roster()
-        names = {party.name for _, _, party in scenario.parties()} if scenario else None
+        names = set(mechanisms.economy_of(scenario.mechanism).plan(scenario).roster) if scenario else None
         if scenario and roster and not roster.departed and roster.members.keys() == names:
             solver = ReferenceSolver(inline=True)
             solver.start(scenario)

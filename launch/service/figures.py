@@ -58,13 +58,22 @@ class Figures:
         self.epoch, self.scenario, self.absent = epoch, scenario, absent
         # How many have left and are no longer listed. What they took along is still missing.
         self.forgotten = forgotten
+        self.roles: dict[str, Role] = {party.name: role for _, role, party in scenario.parties()}
         # The parties whose entries hold stand-ins for their private figures, each with its revision.
-        listed = {party.name for _, _, party in scenario.parties()} if guests else ()
-        self.guests = {name: revision for name, revision in (guests or {}).items() if name in listed}
+        self.guests = {name: revision for name, revision in (guests or {}).items() if name in self.roles}
         self.economy = economy = mechanisms.economy_of(scenario.mechanism)
-        self.slices: dict[str, Slice] = {s.name: replace(s, standing=True) for s in economy.slices(scenario)}
         self.parties = {party.name: party for _, _, party in scenario.parties() if party.name not in absent}
-        self.plan = replace(economy.plan(scenario), roster=tuple(self.parties), epoch=epoch, pace=pace)
+        # An owner speaks only for those of its parties that are present.
+        unlisted = economy.owners(scenario).keys() & absent if absent else ()
+        keys = [key for key in GROUPS if unlisted and hasattr(scenario, key)]
+        listed = replace(
+            scenario, **{k: tuple(p for p in getattr(scenario, k) if p.name not in unlisted) for k in keys}
+        )
+        self.owners = economy.owners(listed)
+        self.slices: dict[str, Slice] = {s.name: replace(s, standing=True) for s in economy.slices(listed)}
+        # The agents of the parties that are present.
+        self.agents = dict.fromkeys(self.owners.get(name, name) for name in self.parties)
+        self.plan = replace(economy.plan(listed), roster=tuple(self.agents), epoch=epoch, pace=pace)
 
     def party(self, name: str) -> Party:
         if name in self.absent:
@@ -112,7 +121,7 @@ class Figures:
                 forgotten += 1
         gone, guests = (*absent, *dict.fromkeys(edits.leaving)), {**self.guests, **edits.guests}
         after = Figures(self.epoch + 1, scenario, gone, self.plan.pace, forgotten, guests)
-        for name in (*edits.patches, *edits.joining):
+        for name in dict.fromkeys(after.owners.get(n, n) for n in (*edits.patches, *edits.joining)):
             if name in self.slices and _holdings_type(self.slices[name]) != _holdings_type(
                 after.slices[name]
             ):
@@ -150,9 +159,10 @@ class Figures:
         return None
 
     def _group_for(self, name: str, role: Role, groups: Collection[str]) -> str:
-        known = self.slices.get(name)
-        if known is not None and known.role != role:
-            raise InputError(f"this name belongs to a {known.role}; choose another", quoted(name))
+        if self.roles.get(name, role) != role:
+            raise InputError(f"this name belongs to a {self.roles[name]}; choose another", quoted(name))
+        if name in self.slices and self.slices[name].owner:
+            raise InputError("this name belongs to an owner; choose another", quoted(name))
         if name in self.parties:
             raise InputError("this party is already in the market; change its entry instead", quoted(name))
         for key in groups:

@@ -99,7 +99,7 @@ class Host(Wrapper):
         shown = progress.epoch == figures.epoch and collector.in_force(cut.stamp)
         late = (name for name in progress.silent if name in roster.members and name not in roster.departed)
         back = {n for n, gone in roster.departed.items() if gone.reason == LEFT and n in self._change.joining}
-        dropped = (name for name in roster.departed if name in figures.parties and name not in back)
+        dropped = (name for name in roster.departed if name in figures.agents and name not in back)
         news = dataclasses.replace(
             last,
             rests_at=figures.epoch if shown and cut.final else None,
@@ -141,9 +141,9 @@ class Host(Wrapper):
 
     def _begin(self, now: float, new: Figures) -> None:
         old, roster = self._figures, self._collector.roster
-        joining = tuple(name for name in new.parties if name not in old.parties)
+        joining = tuple(name for name in new.agents if name not in old.agents)
         revised = {name for name, revision in new.guests.items() if revision != old.guests.get(name)}
-        amended = tuple(n for n in new.parties if n in revised or new.slices[n] != old.slices.get(n))
+        amended = tuple(n for n in new.agents if n in revised or new.slices[n] != old.slices.get(n))
         if self._keeper and roster:
             self._keeper.hasten([*joining, *(name for name in amended if name in roster.departed)])
         self._figures, self._change, self._in_force_at = new, self._change_to(new, amended, joining), math.inf

@@ -67,7 +67,7 @@ class Keeper:
         members, departed = (roster.members, roster.departed) if roster else ({}, {})
         # The broker may still need one that is to leave, if the host has been down.
         needed = [*(n for n in members if n not in departed), *(progress.silent if progress else ())]
-        wanted = dict.fromkeys(name for name in (*figures.parties, *needed) if name not in figures.guests)
+        wanted = dict.fromkeys(name for name in (*figures.agents, *needed) if name not in figures.guests)
         running = self.parts.running()
         # A guest takes over from the agent that ran here under its name.
         for name in figures.guests.keys() & running:

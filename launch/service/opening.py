@@ -86,7 +86,7 @@ def open_apart(
     """A market whose broker and agents are started by their owners, with the keys that the `job` admits."""
 
     def has_keys(before: Figures, after: Figures) -> None:
-        for name in after.parties.keys() - job.keys.keys():
+        for name in after.agents.keys() - job.keys.keys():
             raise InputError("this market's agents are started apart, and none has this name", quoted(name))
 
     info = RunInfo(mode="live", apart=True, standing=True)
@@ -153,7 +153,7 @@ def _start_afresh(folder: RunFolder, figures: Figures) -> Plan:
 
 
 def _fits_this_machine(before: Figures, after: Figures) -> None:
-    were, are = (len(figures.parties.keys() - figures.guests.keys()) for figures in (before, after))
+    were, are = (len(figures.agents.keys() - figures.guests.keys()) for figures in (before, after))
     if are > were:
         try:
             capacity.check(are, running=were)

@@ -148,7 +148,7 @@ class Service:
         hidden = (view.figures if name in view.figures.parties else latest).hidden(name)
         return PartyState(
             name=name,
-            role=latest.slices[name].role,
+            role=latest.roles[name],
             entry={key: value for key, value in entry.items() if key not in hidden},
             allocation=agent.standing.allocation if agent else None,
             load=agent.standing.load if agent else 0.0,

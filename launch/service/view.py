@@ -40,11 +40,16 @@ class View:
             standing = standing_of(snapshot) if snapshot else Standing()
             strategy, pid = (hello.strategy, hello.pid) if hello else (slice.strategy, None)
             agents[name] = FinalAgent(slice.role, strategy, standing, pid, why)
-        self.present = {name: agent for name, agent in agents.items() if agent.departure is None}
+        self.agents = {name: agent for name, agent in agents.items() if agent.departure is None}
         # Every stamp since the change is a deal.
         counted = replace(progress, deals=progress.deals - progress.stamp.number + self.number)
         status = "interrupted" if self.status == "negotiating" else self.status
         self._final = FinalState(figures.plan, figures.slices, status, counted, [], agents)
+        if figures.owners or len(figures.slices) < len(figures.roles):
+            self._final.missing = figures.roles
+            self._final.unfold(figures.scenario)
+        # The parties, whether or not they have an agent of their own.
+        self.present = {name: party for name, party in self._final.parties.items() if party.departure is None}
         self.progress = counted
 
     @cached_property

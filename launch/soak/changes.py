@@ -31,7 +31,7 @@ class Changes:
     def draw(self, figures: Figures, barred: Collection[str] = ()) -> Edits:
         """No party joins under a `barred` name."""
         dice, present = self._dice, list(figures.parties)
-        self.known |= {name: (figures.slices[name].role, _entry(p)) for name, p in figures.parties.items()}
+        self.known |= {name: (figures.roles[name], _entry(p)) for name, p in figures.parties.items()}
         away = [name for name in self.known if name not in present and name not in barred]
         kind = dice.choices(list(_KINDS), list(_KINDS.values()))[0]
         if away and dice.random() < len(away) / (len(away) + 4 * len(present)):

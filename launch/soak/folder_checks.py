@@ -54,7 +54,7 @@ def check_market_folder(folder: RunFolder, figures: Figures, last: MarketState) 
     for path in folder.path.glob("earlier-*"):
         raise Violation(f"no record was lost, but the market made {path.name} and began afresh")
     for name, version in register.versions().items():
-        if name not in figures.parties:
+        if name not in figures.agents:
             raise Violation(f"{name} has left, but is still with the broker")
         ledger = journal_of(folder, figures.slices[name])[-1]
         if ledger.version != version:

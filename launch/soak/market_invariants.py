@@ -60,12 +60,12 @@ class MarketInvariants(Invariants):
         if (view := publication.view) is None:
             return
         figures = self.epochs[view.epoch]
-        shown = {name: (figures.slices[name], agent.standing) for name, agent in view.present.items()}
+        shown = {name: (figures.slices[name], agent.standing) for name, agent in view.agents.items()}
         true = self._states.get(view.number, {})
         for name in sorted(shown.keys() | true.keys()):
             one, other = shown.get(name), true.get(name)
             same = one and other and same_slice(one[0], other[0]) and alike(one[1], other[1])
-            if not same or name not in figures.parties:
+            if not same or name not in figures.agents:
                 raise Violation(
                     f"a state that never was is published as number {view.number} of epoch {view.epoch}: "
                     f"it has {one} for {name}, not {other}"

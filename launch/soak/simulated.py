@@ -103,11 +103,9 @@ def check_rest(market: FaultyMarket, invariants: MarketInvariants) -> None:
     if market.turns != turns or not market.settled:
         raise Violation("the market had settled, but does not sleep")
     running = market.machines.keys() - {BROKER, COLLECTOR}
-    for name in sorted(
-        (running ^ figures.parties.keys()) | (state.present().keys() ^ figures.parties.keys())
-    ):
+    for name in sorted((running ^ figures.agents.keys()) | (state.present().keys() ^ figures.agents.keys())):
         raise Violation(
-            f"the market has settled, but {name} {'is not' if name in figures.parties else 'is still'} there"
+            f"the market has settled, but {name} {'is not' if name in figures.agents else 'is still'} there"
         )
     invariants.check_settled()
     invariants.check_history(market.store)
@@ -117,8 +115,8 @@ def check_rest(market: FaultyMarket, invariants: MarketInvariants) -> None:
     market.change(Edits())
     settle(market)
     market.run(MOST_STEPS, market.now + market.timing.linger)
-    forgotten = market.changes.known.keys() - market.figures.slices.keys() - figures.slices.keys()
-    for name in figures.parties:
+    forgotten = market.changes.known.keys() - market.figures.roles.keys() - figures.roles.keys()
+    for name in figures.agents:
         # It may still name the partners of its last deal.
         check_forgotten(forgotten - {*state.standings[name].uses}, name, market.journals[name][-1])
     holders: dict[str, object] = {

@@ -12,6 +12,7 @@ from ...agents.negotiator import Negotiator
 from ...collector.cuts import welfare
 from ...collector.store import Store, standing_of
 from ...economy.outcome import Ending, Standing
+from ...economy.parts import by_party
 from ...economy.scenario import Scenario
 from ...economy.slices import Slice, private_of
 from ..catalogue import mechanisms
@@ -57,16 +58,20 @@ class TrueState:
 
     def ending(self) -> Ending:
         present, slices = self.present(), self.slices
+        users, nodes = (
+            by_party({n: s for n, s in present.items() if slices[n].role == r}) for r in ("user", "node")
+        )
+        gone = by_party({name: self.standings[name] for name in self.gone if name in self.standings})
         return Ending(
             status="converged",
             welfare=self.welfare(),
             reference=None,
-            users={name: standing for name, standing in present.items() if slices[name].role == "user"},
-            nodes={name: standing for name, standing in present.items() if slices[name].role == "node"},
+            users=users,
+            nodes=nodes,
             departed={
-                party.name: self.standings.get(party.name, Standing())
+                party.name: gone.get(party.name, Standing())
                 for _, _, party in self.scenario.parties()
-                if party.name not in present
+                if party.name not in users and party.name not in nodes
             },
         )
 
@@ -76,7 +81,7 @@ class TrueState:
 
     def check_conserved(self) -> None:
         check_payments([standing.paid for standing in self.standings.values()])
-        for wrong in self.economy.audit(self.scenario, self.standings, not self.gone):
+        for wrong in self.economy.audit(self.scenario, by_party(self.standings), not self.gone):
             raise Violation(f"the allocation is not valid: {wrong}")
 
     def check_no_move_left(self) -> None:
@@ -120,13 +125,13 @@ class TrueMarket(TrueState):
     def check_conserved(self) -> None:
         figures, present, ending = self.figures, self.present(), self.ending()
         for name in present:
-            if name not in figures.parties or not same_slice(self.slices[name], figures.slices[name]):
+            if name not in figures.agents or not same_slice(self.slices[name], figures.slices[name]):
                 raise Violation(f"epoch {figures.epoch} is in force, but {name} has the figures of another")
         check_payments([standing.paid for standing in present.values()])
         if (scenario := self.regrouped(ending)) is not None:
             wrongs = [
                 *self.economy.infeasible(scenario, ending),
-                *self.economy.audit(scenario, present, True),
+                *self.economy.audit(scenario, ending.users | ending.nodes, True),
             ]
             for wrong in wrongs:
                 raise Violation(f"the allocation is not valid at epoch {figures.epoch}: {wrong}")

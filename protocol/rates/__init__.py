@@ -1,6 +1,6 @@
 """The questions, answers and terms of `rates`."""
 
-from ..messages import Body, Name, NonNegative
+from ..messages import Body, Name, NonNegative, Serial
 
 # For each junction, the links that leave it, each with the junction that it leads to.
 Exits = dict[str, tuple[tuple[Name, str], ...]]
@@ -27,7 +27,12 @@ class Carry(Body, frozen=True, tag="carry"):
 
 
 class ListingRequest(Body, frozen=True, tag="listing_request"):
-    """The board's keeper to a link: where do you lead, and at what price?"""
+    """The board's keeper to a link: where do you lead, and at what price?
+
+    With a session it is the leader's roll call, which users get too, and is answered by a `presence`.
+    """
+
+    session: Serial = 0
 
 
 class Listing(Body, frozen=True, tag="listing"):

@@ -134,7 +134,7 @@ def test_a_best_rate_too_small_for_a_float_is_no_error():
 
 def test_a_user_who_cannot_afford_the_base_price_sends_nothing():
     result = simulate(network([link("l", 1, 2)], [linear("u", 1)]))
-    assert (result.allocation, result.welfare, result.gap, result.deals) == ({"u": []}, 0, 0, 0)
+    assert (result.allocation, result.welfare, result.gap) == ({"u": []}, 0, 0)
 
 
 @pytest.mark.parametrize("activation", ACTIVATIONS)

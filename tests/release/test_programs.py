@@ -13,9 +13,9 @@ RUN_EXAMPLES = """
 import json, sys, haggler
 print(json.dumps({
     f"{name}, {activation}": haggler.run(
-        name, simulate=True, rules={"activation": activation, "reference_seconds": 0}
+        name, simulate=True, rules={"activation": activation, "reference_seconds": 0, **rules}
     ).to_dict()
-    for name in sys.argv[1:] for activation in ("uniform", "round-robin")
+    for name, rules in json.loads(sys.argv[1]).items() for activation in ("uniform", "round-robin")
 }))
 """
 
@@ -64,12 +64,16 @@ def test_a_lock_step_run_of_each_bundled_example_ends_as_in_the_release(release,
     files = (release.package / "examples").iterdir()
     names = sorted(file.stem for file in files if file.suffix in (".toml", ".json", ".csv"))
     assert "trap" in names
-    then, now = (json.loads(haggler.python("-c", RUN_EXAMPLES, *names)) for haggler in (release, today))
+    # The upgrade notes name the setting under which price takers move as they did.
+    as_before = {name: {"moves": "single"} if name == "braess" else {} for name in names}
+    then = json.loads(release.python("-c", RUN_EXAMPLES, json.dumps({name: {} for name in names})))
+    now = json.loads(today.python("-c", RUN_EXAMPLES, json.dumps(as_before)))
     for run, result in then.items():
         assert outcome(now[run]) == outcome(result), run
         assert now[run].keys() >= result.keys(), run
     for name in names:
         rules = ("--set", "activation=uniform", "--set", "reference_seconds=0")
+        rules += tuple(f"--set={key}={value}" for key, value in as_before[name].items())
         live = today.result("run", name, *rules, folder=tmp_path)
         assert outcome(live) == outcome(then[f"{name}, uniform"]), name
 

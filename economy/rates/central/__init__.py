@@ -14,12 +14,14 @@ from ...outcome import Ending, Standing, Summary
 from ...records import copied
 from ...slices import Layout, Plan, Slice, Stage, private_of
 from ..prices import Bpr
-from ..scenario import ANTICIPATING, TAKING, TOLERANCE, LinkPrivate, Rates, User, UserPrivate, flows_of
+from ..scenario import ANTICIPATING, TAKING, TOLERANCE, OwnedUsers, Rates, User, UserPrivate
 from . import optimum
 from .assignment import Assignment, routes_of
-from .checks import broken_limits, check
-from .hops import check_hops, relaying
+from .checks import check
+from .owners import binding, moving, owners
+from .slicing import slices
 from .summary import summarise
+from .survey import Survey, survey
 
 PUBLISH, MOVE = "publish", "move"
 
@@ -31,10 +33,11 @@ class RatesEconomy(Economy[Rates]):
     scenario_type = Rates
     strategies = (TAKING, ANTICIPATING)
     adopts = (RoadNetwork, Network)
-    run_wide_rules = ("tolls",)
+    run_wide_rules = ("tolls", "moves")
+    former_defaults = (("moves", "single"),)
+    reworked = ("open_to",)
 
     def complete(self, scenario: Rates) -> Rates:
-        check_hops(scenario)
         check(scenario)
         return scenario
 
@@ -72,26 +75,18 @@ class RatesEconomy(Economy[Rates]):
         assert isinstance(data, Network)
         return adopt_backbone(data, options)
 
+    owners = staticmethod(owners)
+
     def slices(self, scenario: Rates) -> list[Slice]:
-        rules, slices = scenario.rules, []
-        tolerance = TOLERANCE if rules.tolerance is None else rules.tolerance
-        for user in scenario.users:
-            private = copied(UserPrivate, user, tolerance=tolerance)
-            links = dict.fromkeys(link for path in user.paths or () for link in path)
-            open_to = ["node"] if user.paths is None else []
-            slices.append(self.slice_of(scenario, user, "user", private, links, open_to))
-        # Any link may have to keep the price board.
-        open_to = ["user", "node"] if scenario.finds_paths() else ["user"]
-        terminals = set(scenario.terminals)
-        for link in scenario.links:
-            own = copied(LinkPrivate, link, rules, entry=link.source in terminals)
-            slices.append(self.slice_of(scenario, link, "node", own, open_to=open_to))
-        return list(map(relaying, slices)) if rules.moves == "hops" else slices
+        return slices(self, scenario)
 
     def plan(self, scenario: Rates) -> Plan:
-        publish = [Stage(name=PUBLISH, role="node", chosen=False)] if scenario.finds_paths() else []
-        # At the second depth, users settle their bills at the final prices.
-        plan = self.base_plan(scenario, stages=(*publish, Stage(name=MOVE)), depths=2, reach=1)
+        leads = moving(scenario) == "together" or binding(scenario)
+        first = [Stage(name=PUBLISH, role="node", chosen=False, preempts=leads)]
+        stages = (*first * (leads or scenario.finds_paths()), Stage(name=MOVE))
+        welfare = "satisfaction" if scenario.has_wants() else "sum"
+        # At the second depth, users who move alone settle their bills at the final prices.
+        plan = self.base_plan(scenario, stages=stages, depths=2, reach=1, welfare=welfare)
         if scenario.rules.max_rounds or plan.endless:
             return plan
         # Price takers of nearly equal value need many small steps.
@@ -109,11 +104,8 @@ class RatesEconomy(Economy[Rates]):
     def regroup(self, scenario: Rates, ending: Ending, joined: list[Slice]) -> Rates | None:
         links = tuple(link for link in scenario.links if link.name in ending.nodes)
         listed = {user.name for user in scenario.users}
-        newcomers = [
-            copied(User, private_of(s, UserPrivate), s)
-            for s in joined
-            if s.role == "user" and s.name not in listed
-        ]
+        arrived = [user for own in joined if own.role == "user" for user in _users_of(own)]
+        newcomers = [user for user in arrived if user.name not in listed]
         users = tuple(
             replace(user, paths=user.paths and tuple(p for p in user.paths if ending.nodes.keys() >= set(p)))
             for user in (*scenario.users, *newcomers)
@@ -129,45 +121,66 @@ class RatesEconomy(Economy[Rates]):
             edges=list(dict.fromkeys(spans.values())),
             spans=spans,
             trips={u.name: (u.source, u.target) for u in scenario.users if u.source and u.target},
-            capacities={k.name: k.price.capacity for k in scenario.links if isinstance(k.price, Bpr)},
+            capacities={k.name: k.price.capacity for k in scenario.links if isinstance(k.price, Bpr)}
+            | {k.name: k.capacity for k in scenario.links if k.capacity},
         )
 
     def audit(self, scenario: Rates, standings: Mapping[str, Standing], whole: bool) -> Iterator[str]:
-        routes = routes_of({user.name: standings[user.name] for user in scenario.users})
-        yield from broken_limits(scenario, routes, whole)
+        state = survey(scenario, standings)
+        yield from state.broken_limits(whole)
         if whole:
-            yield from _miscounted(Assignment(scenario, routes), standings)
+            yield from _miscounted(state, standings)
 
     def infeasible(self, scenario: Rates, ending: Ending) -> Iterator[str]:
-        return broken_limits(scenario, routes_of(ending.users), not ending.departed, ending.departed)
+        return survey(scenario, ending.users).broken_limits(not ending.departed, ending.departed)
 
     def moves_left(self, scenario: Rates, ending: Ending) -> Iterator[str]:
-        routes = routes_of(ending.users)
-        lost = [name for name, own in routes.items() if not flows_of(own).keys() <= ending.nodes.keys()]
-        if lost:
-            yield f"{lost[0]} still sends across a link that has gone"
+        state, tolerance = survey(scenario, ending.users), scenario.rules.tolerance or TOLERANCE
+        yield from state.broken_limits(False)
+        yield from _miscounted(state, ending.nodes)
+        if scenario.has_capacities() or scenario.has_wants():
+            yield from state.unfinished(ending.nodes, 2 * tolerance + 1e-9)
             return
-        assignment, anticipating = Assignment(scenario, routes), self._anticipating(scenario)
-        yield from _miscounted(assignment, ending.nodes)
-        for user, _ in assignment.cheapest_paths():
-            if assignment.rate(user) < (user.traffic or 0.0) * (1 - 1e-9):
+        assignment, anticipating = Assignment(scenario, routes_of(ending.users)), self._anticipating(scenario)
+        together = binding(scenario) or moving(scenario) == "together"
+        if together and not anticipating:
+            yield from state.unfinished(ending.nodes, 2 * tolerance + 1e-9)
+        for user, price in zip(scenario.users, state.problem.cheapest(0.0 * state.loads), strict=True):
+            if price < math.inf and assignment.rate(user) < (user.traffic or 0.0) * (1 - 1e-9):
                 yield f"{user.name} has a path, but does not send all its traffic"
-            error = assignment.imbalance(user, user.name in anticipating)
-            if error > 1.01 * (scenario.rules.tolerance or TOLERANCE) + 1e-12:
-                yield f"{user.name} has a choice that is better by {error:.3g} of its price"
+            if price < math.inf and (user.name in anticipating or not together):
+                error = assignment.imbalance(user, user.name in anticipating)
+                if error > 1.01 * tolerance + 1e-12:
+                    yield f"{user.name} has a choice that is better by {error:.3g} of its price"
 
     def soak_scenario(self, random: Random) -> Rates:
         options = {"junctions": 3, "paths": random.choice([0, 2]), "utility": "log", "fixed": 0.4}
+        kind = random.choice(["single", "single", "together", "capacities", "owners"])
+        if kind == "capacities" or (kind == "owners" and random.random() < 0.5):
+            options["problem"] = "capacities"
         scenario = self.generate(random.randint(2, 3), Options(options, random.getrandbits(31)))
-        moves = "hops" if options["paths"] and random.random() < 0.5 else scenario.rules.moves
-        return replace(scenario, rules=replace(scenario.rules, tolerance=1e-3, moves=moves))
+        if kind == "owners":
+            users = tuple(replace(user, owner=random.choice(["ann", "ann", None])) for user in scenario.users)
+            links = tuple(replace(k, owner=random.choice(["east", "west", None])) for k in scenario.links)
+            scenario = replace(scenario, users=users, links=links)
+        alone = random.choice(["single", "hops"]) if options["paths"] else "single"
+        rules = replace(scenario.rules, tolerance=1e-3, moves=alone if kind == "single" else None)
+        return replace(scenario, rules=rules)
 
     def _anticipating(self, scenario: Rates) -> set[str]:
-        return {user.name for user in scenario.users if self.follows(scenario, user) == ANTICIPATING}
+        """Where all must move at once, they take prices whatever their strategy."""
+        users = () if binding(scenario) else scenario.users
+        return {user.name for user in users if self.follows(scenario, user) == ANTICIPATING}
 
 
-def _miscounted(assignment: Assignment, links: Mapping[str, Standing]) -> Iterator[str]:
-    for name, load in assignment.loads.items():
+def _users_of(slice: Slice) -> tuple[User, ...]:
+    if slice.owner:
+        return private_of(slice, OwnedUsers).users
+    return (copied(User, private_of(slice, UserPrivate), slice, owner=None),)
+
+
+def _miscounted(state: Survey, links: Mapping[str, Standing]) -> Iterator[str]:
+    for name, load in zip(state.problem.numbers, state.loads.tolist(), strict=True):
         if not math.isclose(links[name].load, load, rel_tol=1e-9):
             yield f"{name} carries {links[name].load}, but users send it {load}"
 

@@ -1,8 +1,7 @@
-"""Everyone's rates in one place: what they are worth, and what is better."""
+"""What each user could gain by moving alone, also one that knows how prices would respond."""
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import cache, partial
+from collections.abc import Mapping
 from typing import TypeVar
 
 from ...curves import Log, Power, Rising
@@ -35,46 +34,20 @@ class Assignment:
         self.routes = {user.name: dict(routes.get(user.name, {})) for user in self.users}
         self._link_map = link_map_of(scenario)
         self._backwards = self._link_map.backwards()
-        self.recount()
-
-    def recount(self) -> None:
-        """Add up the loads afresh."""
         self.loads = dict.fromkeys(self.curves, 0.0)
-        for routes in self.routes.values():
-            for path, rate in routes.items():
+        for own in self.routes.values():
+            for path, rate in own.items():
                 for link in path:
                     self.loads[link] += rate
         self.prices = {name: curve.at(self.loads[name]) for name, curve in self.curves.items()}
-        # For each target, the least price to it from every junction, as of this count.
+        # For each target, the least price to it from every junction, as prices stood at first.
         self._remaining: dict[str, dict[str, float]] = {}
 
     def rate(self, user: User) -> float:
         return sum(self.routes[user.name].values())
 
-    def welfare(self) -> float:
-        utilities = [user.utility.at(self.rate(user)) for user in self.users if user.utility]
-        return math.fsum(utilities + [-curve.cost(self.loads[name]) for name, curve in self.curves.items()])
-
     def price(self, path: Path) -> float:
         return sum(map(self.prices.__getitem__, path))
-
-    def cheapest_paths(self) -> Iterator[tuple[User, Path]]:
-        """Each user that has a path, with the cheapest as prices stood when its source first came up."""
-        tree_from = cache(partial(self._link_map.tree, self.prices))
-        for user in self.users:
-            if user.paths is None:
-                path = tree_from(user.source).path_to(user.target or "")
-            else:
-                path = min(user.paths, key=self.price, default=())
-            if path:
-                yield user, path
-
-    def forgone(self) -> float:
-        """What all users could gain if prices stood still. No allocation adds more to the welfare."""
-        return math.fsum(self._gain_at(user, self.prices, path) for user, path in self.cheapest_paths())
-
-    def bound(self) -> float:
-        return self.welfare() + max(self.forgone(), 0.0)
 
     def imbalance(self, user: User, anticipating: bool) -> float:
         """By what share of its marginal price a user misses its first-order conditions."""
@@ -182,7 +155,7 @@ class Assignment:
         return _usable(user, self.prices) | raised
 
     def _cheapest(self, user: User, marginals: Mapping[str, float], guided: bool = False) -> Path:
-        """A `guided` search is quicker, but no marginal price may be below the price at the last count."""
+        """A `guided` search is quicker, but no marginal price may be below the price at first."""
         if user.paths is not None:
             return min(user.paths, key=lambda path: sum(map(marginals.__getitem__, path)), default=())
         source, target = user.source or "", user.target or ""

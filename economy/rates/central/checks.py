@@ -1,17 +1,15 @@
-"""Refuses a scenario that is incomplete or breaks the paper's assumptions, and rates that break a limit."""
+"""Refuses a scenario that is incomplete or breaks the paper's assumptions."""
 
-import math
-from collections.abc import Container, Iterator, Mapping
-from functools import cache, partial
+import numpy as np
 
-from ...curves import Rising
 from ...errors import InputError, quoted
-from ...outcome import Ending
 from ...records import LARGEST
 from ...scenario import check_known
+from ..paths import Roads
 from ..prices import Affine, Price, is_flat
-from ..scenario import Rates, Routes, User
-from ..shortest_paths import leads, link_map_of
+from ..scenario import Rates, User
+from ..shortest_paths import link_map_of
+from .owners import check_owners
 
 
 def check(scenario: Rates) -> None:
@@ -21,33 +19,42 @@ def check(scenario: Rates) -> None:
         _check_price(link.price, f"links[{index}].price")
         if (link.source is None) != (link.target is None):
             raise InputError('give both "source" and "target", or neither', f"links[{index}]")
-    curves, link_map = scenario.curves(), link_map_of(scenario)
     junctions = dict.fromkeys(
         j for link in scenario.links for j in (link.source, link.target) if j is not None
     )
     for index, name in enumerate(scenario.terminals):
         check_known(name, junctions, "junction", f"terminals[{index}]")
-    tree_from = cache(partial(link_map.tree, dict.fromkeys(curves, 1.0)))
-    flat = {name: curve.at(0.0) for name, curve in curves.items() if is_flat(curve)}
+    curves, wanting, finders = scenario.curves(), scenario.has_wants(), []
     for index, user in enumerate(scenario.users):
-        place = f"users[{index}]"
-        _check_wish(user, place)
+        _check_wish(user, wanting, index)
         if user.paths is not None:
-            _check_paths(user, curves, place)
-            paths = user.paths
-        elif user.source is None or user.target is None:
-            raise InputError('give "paths", or "source" and "target"', place)
-        else:
+            _check_paths(user, curves, f"users[{index}]")
+            continue
+        if scenario.rules.moves == "hops":
+            raise InputError(
+                "under `rules.moves=hops` a user sees no link's price, so it cannot find paths; "
+                'list its "paths", or have a backbone\'s made with `options.paths=3`',
+                f"users[{index}]",
+            )
+        if user.source not in junctions or user.target not in junctions or user.source == user.target:
+            place = f"users[{index}]"
+            if user.source is None or user.target is None:
+                raise InputError('give "paths", or "source" and "target"', place)
             check_known(user.source, junctions, "junction", f"{place}.source")
             check_known(user.target, junctions, "junction", f"{place}.target")
-            if user.source == user.target:
-                raise InputError("the source and the target are the same junction", place)
-            if not tree_from(user.source).path_to(user.target):
-                raise InputError(f"no path leads from {quoted(user.source)} to {quoted(user.target)}", place)
-            paths = (link_map.cheapest(flat, user.source, user.target),)
-        for path in paths:
-            if user.utility and path and all(link in flat for link in path):
-                _check_bounded(user.utility, sum(flat[link] for link in path), path, place)
+            raise InputError("the source and the target are the same junction", place)
+        finders.append(index)
+    _check_reachable(scenario, finders)
+    _check_bounded(scenario, curves)
+    check_owners(scenario)
+
+
+def _check_reachable(scenario: Rates, finders: list[int]) -> None:
+    terminals, users = set(scenario.terminals), [scenario.users[index] for index in finders]
+    roads = Roads([(link.source, link.target, link.source in terminals) for link in scenario.links])
+    for lost in (roads.distances(np.ones(len(scenario.links)), *roads.trips(users)) == np.inf).nonzero()[0]:
+        source, target = quoted(users[lost].source or ""), quoted(users[lost].target or "")
+        raise InputError(f"no path leads from {source} to {target}", f"users[{finders[lost]}]")
 
 
 def _check_price(price: Price, place: str) -> None:
@@ -58,12 +65,17 @@ def _check_price(price: Price, place: str) -> None:
         raise InputError("a power below 1 makes the price concave; the mechanism needs a convex one", place)
 
 
-def _check_wish(user: User, place: str) -> None:
-    if (user.utility is None) == (user.traffic is None):
-        raise InputError('give either "utility" (it chooses its rate) or "traffic" (a fixed rate)', place)
+def _check_wish(user: User, wanting: bool, index: int) -> None:
+    if (user.utility, user.traffic, user.wants).count(None) != 2:
+        cause = 'give either "utility" (it chooses its rate), "traffic" (a fixed rate) or "wants" (its most)'
+        raise InputError(cause, f"users[{index}]")
+    if wanting and user.wants is None:
+        raise InputError('other users state "wants", so all must', f"users[{index}]")
+    if user.weight != 1 and user.wants is None:
+        raise InputError('a "weight" is the budget of a user that states "wants"', f"users[{index}].weight")
     if user.utility is not None and not user.utility.concave:
         cause = "this utility is convex, so no price makes the user content; the exponent must be at most 1"
-        raise InputError(cause, f"{place}.utility")
+        raise InputError(cause, f"users[{index}].utility")
 
 
 def _check_paths(user: User, curves: dict[str, Price], place: str) -> None:
@@ -79,39 +91,19 @@ def _check_paths(user: User, curves: dict[str, Price], place: str) -> None:
             raise InputError("a path can use a link only once", here)
 
 
-def _check_bounded(utility: Rising, price: float, path: tuple[str, ...], place: str) -> None:
-    if utility.derivative(LARGEST) > price:
-        raise InputError(
-            f"it would send without limit on {', '.join(map(quoted, path))}, whose price never rises "
-            f"above {price:g}; give one of these links a rising price",
-            place,
-        )
-
-
-def all_sent(scenario: Rates | None, ending: Ending) -> bool:
-    """Whether all fixed traffic is routed, and no user has yet to give up a link that has gone."""
-    users = ending.users
-    return (
-        not any(user.extra.get("unsent") for user in users.values())
-        and all(users[user.name].allocation for user in (scenario.users if scenario else ()) if user.traffic)
-        and all(n in ending.nodes for u in users.values() for r in u.allocation or () for n in r["links"])
-    )
-
-
-def broken_limits(
-    scenario: Rates, routes: Mapping[str, Routes], whole: bool, gone: Container[str] = ()
-) -> Iterator[str]:
-    """Unless the run is `whole`, a user may have lost part of its fixed traffic with a link that has gone."""
-    terminals = set(scenario.terminals)
-    spans = {link.name: (link.source, link.target, link.source in terminals) for link in scenario.links}
-    for user in scenario.users:
-        for path, rate in routes[user.name].items():
-            if user.paths is None and path and spans.keys() >= set(path):
-                own = leads(path, spans, user.source, user.target)
-            else:
-                own = path in (user.paths or ()) or any(link in gone for link in path)
-            if not (own and rate > 0):
-                yield f"{user.name} sends {rate:.12g} on {list(path)}, which it may not"
-        sent, due = sum(routes[user.name].values()), user.traffic
-        if due and sent and (whole or sent > due) and not math.isclose(sent, due, rel_tol=1e-9):
-            yield f"{user.name} sends {sent:.12g}, not its traffic of {due:.12g}"
+def _check_bounded(scenario: Rates, curves: dict[str, Price]) -> None:
+    if not any(user.utility for user in scenario.users):
+        return
+    unlimited = (link.name for link in scenario.links if link.capacity is None)
+    flat, link_map = {k: curves[k].at(0.0) for k in unlimited if is_flat(curves[k])}, link_map_of(scenario)
+    for index, user in enumerate(scenario.users if flat else ()):
+        if user.utility is None:
+            continue
+        for path in user.paths or [link_map.cheapest(flat, user.source or "", user.target or "")]:
+            price = sum(flat.get(link, np.inf) for link in path)
+            if path and user.utility.derivative(LARGEST) > price:
+                raise InputError(
+                    f"it would send without limit on {', '.join(map(quoted, path))}, whose price never rises "
+                    f"above {price:g}; give one of these links a rising price or a capacity",
+                    f"users[{index}]",
+                )

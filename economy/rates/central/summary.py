@@ -6,9 +6,11 @@ from typing import Any
 
 from ...outcome import Cell, Ending, Summary, Table
 from ..prices import is_affine, is_flat
-from ..scenario import ANTICIPATING, TAKING, TOLERANCE, Rates, Routes
+from ..scenario import ANTICIPATING, TAKING, TOLERANCE, Rates
 from .assignment import Assignment, routes_of
-from .checks import all_sent
+from .owners import MOST_APART, binding, is_split, moving
+from .scarcity import is_bottleneck, report_scarcity, utilisation
+from .survey import Survey, survey
 
 # Theorem 7.
 GUARANTEED_LOSS = 1 / 3
@@ -19,61 +21,95 @@ _HONEST = {None, TAKING, ANTICIPATING}
 
 def summarise(scenario: Rates | None, ending: Ending, anticipating: Collection[str]) -> Summary:
     """`anticipating` names the users who play the Cournot game."""
-    routes = routes_of(ending.users)
-    rows: list[list[Cell]] = [
-        [name, user.load, user.paid, user.utility, _describe(routes[name])]
-        for name, user in ending.users.items()
-    ]
     details: dict[str, Any] = {
         "loads": {name: link.load for name, link in ending.nodes.items()},
         "prices": {name: link.extra.get("price") for name, link in ending.nodes.items()},
     }
-    remarks = []
-    short = sum(bool(user.extra.get("unsent")) for user in ending.users.values())
-    whole = all_sent(scenario, ending)
+    remarks = list(_how_they_moved(scenario)) if scenario else []
+    short = sum("unsent" in user.extra for user in ending.users.values())
     if short:
-        remarks.append(f"{short} of {len(rows)} users have traffic that is not routed.")
-    if scenario is not None and whole:
-        assignment = Assignment(scenario, routes)
-        if all(user.traffic for user in scenario.users):
-            remarks += _travel(scenario, assignment, details)
-        remarks += _efficiency(scenario, ending, anticipating, details)
-        remarks += _stability(assignment, ending, anticipating, details)
-        remarks += _rounding(scenario, ending, details["first_order_error"])
+        remarks.append(f"{short} of {len(ending.users)} users have traffic that is not routed.")
+    remarks += report_scarcity(ending, details)
+    if scenario is None:
+        uses = (
+            n for user in ending.users.values() for route in user.allocation or () for n in route["links"]
+        )
+        whole = not short and ending.nodes.keys() >= set(uses)
+    elif whole := (state := survey(scenario, ending.users)).whole:
+        remarks += _measures(state, ending, anticipating, details)
     if ending.status != "converged":
         remarks.append("Payments may be at the prices of each user's last deal, not at the final ones.")
-    paths: list[list[Cell]] = [
-        [name, " → ".join(path), rate] for name, own in routes.items() for path, rate in own.items()
-    ]
-    return Summary(
-        table=Table(["user", "rate", "paid", "utility", "paths"], rows),
-        details=details,
-        remarks=remarks,
-        comparable=whole,
-        files={"links": _links(ending), "paths": Table(["user", "path", "rate"], paths)},
+    users, paths = _users(ending)
+    files = {"links": _links(ending), "paths": paths}
+    return Summary(table=users, details=details, remarks=remarks, comparable=whole, files=files)
+
+
+def _how_they_moved(scenario: Rates) -> Iterator[str]:
+    if is_split(scenario) and scenario.rules.owners is None:
+        yield (
+            f"With more than {MOST_APART:,} users and links, a few agents each spoke for many of them "
+            "(`rules.owners=0` gives each its own)."
+        )
+    if binding(scenario) and ANTICIPATING in {scenario.strategy, *(user.strategy for user in scenario.users)}:
+        yield "No user anticipated: where there are capacities, wants or owners, all take prices as given."
+
+
+def _measures(
+    state: Survey, ending: Ending, anticipating: Collection[str], details: dict[str, Any]
+) -> Iterator[str]:
+    scenario = state.problem.scenario
+    if state.problem.wanting:
+        return
+    if state.problem.wishes.fixed.all():
+        yield from _travel(state, ending, details)
+    yield from _efficiency(scenario, ending, anticipating, details)
+    if binding(scenario) or is_split(scenario):
+        details |= {"first_order_error": None, "deviation": None}
+        return
+    yield from _stability(Assignment(scenario, routes_of(ending.users)), ending, anticipating, details)
+    if moving(scenario) != "together":
+        yield from _rounding(scenario, ending, details["first_order_error"])
+
+
+def _users(ending: Ending) -> tuple[Table, Table]:
+    """A row for each user, and a row for each path."""
+    rows: list[list[Cell]] = []
+    paths: list[list[Cell]] = []
+    wanting = any("wants" in user.extra for user in ending.users.values())
+    for name, user in ending.users.items():
+        own: list[Any] = [
+            [name, " → ".join(route["links"]), route["rate"]] for route in user.allocation or ()
+        ]
+        paths += own
+        text = own[0][1] if len(own) == 1 else "; ".join([f"{rate:.4g} on {path}" for _, path, rate in own])
+        if wanting:
+            wants = user.extra.get("wants", 0.0)
+            rows.append(
+                [name, wants, user.load, round(max(wants - user.load, 0.0), 9), user.paid, text or "none"]
+            )
+        else:
+            rows.append([name, user.load, user.paid, user.utility, text or "none"])
+    columns = (
+        ["user", "wants", "rate", "cut back", "paid"] if wanting else ["user", "rate", "paid", "utility"]
     )
-
-
-def _describe(routes: Routes) -> str:
-    if len(routes) < 2:
-        return " → ".join(next(iter(routes), ["none"]))
-    return "; ".join(f"{rate:.4g} on {' → '.join(path)}" for path, rate in routes.items())
+    return Table([*columns, "paths"], rows), Table(["user", "path", "rate"], paths)
 
 
 def _links(ending: Ending) -> Table:
+    columns = ["link", "source", "target", "flow", "price", "toll", "received", "utility"]
     rows: list[list[Cell]] = []
     for name, link in ending.nodes.items():
         source, target, price, toll = map(link.extra.get, ("source", "target", "price", "toll"))
         rows.append([name, source, target, link.load, price, toll or 0.0, 0.0 - link.paid, link.utility])
-    return Table(["link", "source", "target", "flow", "price", "toll", "received", "utility"], rows)
+        rows[-1] += link.extra.get("capacity"), utilisation(link), is_bottleneck(link)
+    return Table([*columns, "capacity", "utilisation", "bottleneck"], rows)
 
 
-def _travel(scenario: Rates, assignment: Assignment, details: dict[str, Any]) -> Iterator[str]:
+def _travel(state: Survey, ending: Ending, details: dict[str, Any]) -> Iterator[str]:
     """The transport planner's measures, for fixed traffic."""
-    loads = assignment.loads
-    total = math.fsum(loads[link.name] * link.price.at(loads[link.name]) for link in scenario.links)
-    paid = math.fsum(load * assignment.prices[name] for name, load in loads.items())
-    gap = max(assignment.forgone(), 0.0) / paid if paid else 0.0
+    scenario, loads = state.problem.scenario, state.loads.tolist()
+    total = math.fsum(load * link.price.at(load) for link, load in zip(scenario.links, loads, strict=True))
+    gap = state.relative_gap(ending.nodes)
     details |= {"total_travel_time": total, "relative_gap": gap}
     tolls = (
         "Tolls price the congestion, and are not counted as time."

@@ -61,7 +61,7 @@ def lease_routes(service: Service, news: News, leases: Leases) -> APIRouter:
         """Say what the party's limiter uses. The answer comes when that should change, or in some seconds."""
         figures = service.registry.figures
         figures.party(name)
-        if figures.slices[name].role != "user" or not market()[1]:
+        if figures.roles[name] != "user" or not market()[1]:
             raise InputError("a limiter follows a user's amount of one capacity, as in share", quoted(name))
         try:
             leases.ask(time.monotonic(), Held(name, using.holder, using.rate, using.safe_rate), using.serial)
@@ -97,7 +97,7 @@ def lease_routes(service: Service, news: News, leases: Leases) -> APIRouter:
 def _shares(view: View) -> tuple[dict[str, float], float]:
     """Each user's amount, and the capacity; which is 0 in a market that does not divide just one."""
     figures = view.figures
-    users = (name for name in figures.parties if figures.slices[name].role == "user")
+    users = (name for name in figures.parties if figures.roles[name] == "user")
     amounts = {
         name: view.present[name].standing.allocation if name in view.present else 0.0 for name in users
     }

@@ -79,7 +79,7 @@ class _Reader:
         self.layout = Layout(table, self._keys.values(), list(self._figures.parties))
         self._numbers = table.numbers(self.layout.value_columns)
         self._spellings = {folded(name): name for name in self._figures.parties}
-        self._roles: dict[str, Role] = {name: slice.role for name, slice in self._figures.slices.items()}
+        self._roles: dict[str, Role] = dict(self._figures.roles)
         # The entries with which those who are away will come back.
         self._away: dict[str, dict[str, Any]] = {}
         self._said: set[object] = set()
