@@ -11,7 +11,7 @@ A standing market has two more, and never closes: see standing.py.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, KeysView, Mapping
 from typing import Literal
 
 import msgspec
@@ -120,6 +120,11 @@ class Broker:
 
     def checkpoint(self) -> list[msgspec.Struct]:
         return self.register.checkpoint()
+
+    @property
+    def awaited(self) -> KeysView[str]:
+        """Those that it waits for, and has not heard from."""
+        return self._membership.awaited.keys()
 
     def _keep_time(self, now: float) -> None:
         self._turns.now = now
