@@ -66,7 +66,7 @@ _BY_PENALTY = [
     {"strategy": "buyback"},
 ]
 _BY_CONCURRENCY = [
-    {"strategy": "myopic", "rules.concurrency": [0.1, 0.3, 0.5, 0.8, 1]},
+    {"strategy": "myopic", "rules.concurrency": [0.1, 0.3, 0.6, 1]},
     {"strategy": "buyback"},
 ]
 _UNSURE = [
@@ -75,7 +75,7 @@ _UNSURE = [
 ]
 
 EXPERIMENTS = [
-    _figure("figure2", "number of users", "agents", {"strategy": _BOTH, "agents": [2, 4, 7, 11, 15]}),
+    _figure("figure2", "number of users", "agents", {"strategy": _BOTH, "agents": [2, 4, 8, 15]}),
     _figure("figure3", "penalty rate", "rules.penalty", _BY_PENALTY),
     _figure("figure4", "concurrency", "rules.concurrency", _BY_CONCURRENCY),
     _figure("figure5", "paths a user", "options.paths", {"strategy": _BOTH, "options.paths": [1, 2, 4, 8]}),
