@@ -10,7 +10,7 @@ from ...economy.errors import InputError, RunError, quoted
 from . import stdout
 from .link import access_of
 
-_PATIENCE_SECONDS = 5.0
+_OPENING_SECONDS, _PATIENCE_SECONDS = 10.0, 5.0
 
 
 def invite(
@@ -34,6 +34,10 @@ def invite(
 
     if not 0 < hours <= 366 * 24:
         raise InputError("expected more than 0, and at most a year", "--hours")
+    # The market may have been started a moment ago.
+    deadline = time.monotonic() + _OPENING_SECONDS
+    while not (directory / "access.json").exists() and time.monotonic() < deadline:
+        time.sleep(0.1)
     access = access_of(directory)
     try:
         with Client(access.url, access.admin, _PATIENCE_SECONDS) as market:

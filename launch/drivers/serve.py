@@ -117,8 +117,11 @@ def _start_broker(job: Job) -> _Part:
         from .guests import GuestValidator, ListFollower
 
         return GuestValidator(broker, ListFollower(job.guest_list), transport.open_line), transport, journal
-    callers = transport.authenticator.callers
-    return BrokerValidator(broker, job.parties, callers) if job.key else broker, transport, journal
+    if not job.key:
+        return broker, transport, journal
+    from .call_back import CallBack
+
+    return BrokerValidator(CallBack(broker), job.parties, transport.authenticator.callers), transport, journal
 
 
 def _start_collector(job: Job) -> _Part:
