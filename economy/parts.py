@@ -1,7 +1,7 @@
 """The standings of the many parties for which one agent speaks, packed as columns."""
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import msgspec
@@ -13,12 +13,17 @@ class Routes(msgspec.Struct, frozen=True):
     """Rates on paths. `steps` has the paths one after the other, as places in `links`."""
 
     links: tuple[str, ...] = ()
-    # Unsigned 32-bit numbers: for each step; and for each path, its length and the place of its party.
+    # Little-endian and unsigned: 16 bits for each step, or 32 if there are more links than that can count.
     steps: bytes = b""
+    # 32 bits for each path: its length, and the place of its party.
     lengths: bytes = b""
     parties: bytes = b""
     # Doubles.
     rates: bytes = b""
+
+
+def step_type(links: Sized) -> str:
+    return "H" if len(links) <= 2**16 else "I"
 
 
 class Parts(msgspec.Struct, frozen=True):
@@ -62,7 +67,7 @@ def by_party(standings: Mapping[str, Standing]) -> dict[str, Standing]:
 
 def _allocations(routes: Routes, count: int) -> list[Any]:
     allocations: list[Any] = [[] for _ in range(count)]
-    steps, end = list(map(routes.links.__getitem__, array("I", routes.steps))), 0
+    steps, end = list(map(routes.links.__getitem__, array(step_type(routes.links), routes.steps))), 0
     columns = array("I", routes.lengths), array("I", routes.parties), array("d", routes.rates)
     for length, party, rate in zip(*columns, strict=True):
         start, end = end, end + length

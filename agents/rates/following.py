@@ -106,7 +106,7 @@ class UsersPart(Part):
         used = np.flatnonzero(table.any(axis=0))
         agents = self._firsts.searchsorted(used, "right") - 1
         columns = np.concatenate([table[:, used], [used - self._firsts[agents], self._bills[used]]])
-        cuts = [*(np.diff(agents, prepend=-1).nonzero()[0]).tolist(), len(used)]
+        cuts = [0, *((agents[1:] != agents[:-1]).nonzero()[0] + 1).tolist(), len(used)] if len(used) else []
         self._offered, self._offers = step.number, {}
         for start, end in pairwise(cuts):
             own = b"" if start else packed(terms)

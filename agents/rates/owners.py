@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ...economy.outcome import Standing
-from ...economy.parts import Parts, Routes
+from ...economy.parts import Parts, Routes, step_type
 from ...economy.rates.arrays import Floats, Ints, packed, sums
 from ...economy.rates.demand import Flows
 from ...economy.rates.paths import Paths
@@ -82,7 +82,9 @@ class UsersOwner(SteppingUser[OwnedUsers, UsersHoldings]):
     def _flows(self) -> Flows:
         routes = self.holdings.routes
         return Flows(
-            Paths(_whole(routes.steps), _whole(routes.lengths)), _whole(routes.parties), _real(routes.rates)
+            Paths(_whole(routes.steps, step_type(routes.links)), _whole(routes.lengths)),
+            _whole(routes.parties),
+            _real(routes.rates),
         )
 
     def _held(self, numbers: dict[str, int]) -> Flows:
@@ -211,16 +213,20 @@ def _places(names: Sequence[str], among: Sequence[str]) -> Ints:
 def _routes(links: tuple[str, ...], flows: Flows) -> Routes:
     paths = flows.paths
     return Routes(
-        links, _compact(paths.links), _compact(paths.lengths), _compact(flows.users), packed(flows.rates)
+        links,
+        _compact(paths.links, step_type(links)),
+        _compact(paths.lengths),
+        _compact(flows.users),
+        packed(flows.rates),
     )
 
 
-def _compact(numbers: Ints) -> bytes:
-    return numbers.astype("<u4").tobytes()
+def _compact(numbers: Ints, kind: str = "I") -> bytes:
+    return numbers.astype(kind).tobytes()
 
 
-def _whole(data: bytes) -> Ints:
-    return np.frombuffer(data, "<u4").astype(np.intp)
+def _whole(data: bytes, kind: str = "I") -> Ints:
+    return np.frombuffer(data, kind).astype(np.intp)
 
 
 def _real(data: bytes) -> Floats:

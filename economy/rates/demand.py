@@ -143,7 +143,9 @@ class Demand:
         self._cheapest, self._best = np.full(self._count, np.inf), np.full(self._count, -1)
         np.minimum.at(self._cheapest, self._users, self._costs)
         ties = ((self._costs == self._cheapest[self._users]) & (self._costs < np.inf)).nonzero()[0]
-        ties = ties[self._rates[ties].argsort(kind="stable")]
+        self._best[self._users[ties]] = ties
+        # Of paths that cost the same, one in use comes first.
+        ties = ties[self._rates[ties] > 0]
         self._best[self._users[ties]] = ties
 
     def _fit(self, room: Floats) -> None:

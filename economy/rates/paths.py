@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +14,7 @@ from .scenario import User, UserPrivate
 
 # The most pairs of a source and a junction in one search.
 _MOST_DISTANCES = 2**21
+_MOST_MARKS = 2**19
 # Each link counts so much of the mean price more, so that of two free paths the shorter is found.
 _HOP = 1e-12
 
@@ -35,7 +38,9 @@ class Paths:
         return Paths(self.links[spans(self.starts[chosen], lengths)], lengths)
 
     def totals(self, by_link: Floats) -> Floats:
-        return np.add.reduceat(by_link[self.links], self.starts)
+        if self.lengths.all():
+            return np.add.reduceat(by_link[self.links], self.starts)
+        return sums(np.arange(len(self.lengths)).repeat(self.lengths), by_link[self.links], len(self.lengths))
 
     def least(self, by_link: Floats) -> Floats:
         return np.minimum.reduceat(by_link[self.links], self.starts)
@@ -50,37 +55,46 @@ class Paths:
 
     def against(self, others: "Paths", size: int) -> "Detours":
         """Where each path differs from the other path of its number."""
-        rows = np.arange(len(self.lengths))
-        mine, theirs = rows.repeat(self.lengths), rows.repeat(others.lengths)
-        left, right = mine * size + self.links, theirs * size + others.links
-        leaving, joining = ~_among(left, right), ~_among(right, left)
-        signs = np.array([-1.0, 1.0]).repeat([leaving.sum(), joining.sum()])
-        links = np.concatenate([self.links[leaving], others.links[joining]])
-        return Detours(np.concatenate([mine[leaving], theirs[joining]]), links, signs, len(rows), size)
+        count, batch = len(self.lengths), max(_MOST_MARKS // size, 1)
+        firsts = np.arange(count) % batch * size
+        left, right = firsts.repeat(self.lengths) + self.links, firsts.repeat(others.lengths) + others.links
+        leaving, joining = np.empty(len(left), bool), np.empty(len(right), bool)
+        # A mark for each pair of a path and a link, for so many paths at a time as fit the processor's cache.
+        marks = np.zeros(min(batch, count) * size, np.uint8)
+        cuts = zip([*self.starts[::batch], None], [*others.starts[::batch], None], strict=True)
+        for (first, other_first), (last, other_last) in pairwise(cuts):
+            own, other = left[first:last], right[other_first:other_last]
+            marks[own] = 1
+            joining[other_first:other_last] = marks[other] == 0
+            marks[other] = 0
+            leaving[first:last] = marks[own]
+            marks[own] = 0
+        return Detours(self._only(leaving), others._only(joining), size)
+
+    def _only(self, steps: Flags) -> "Paths":
+        """Each path with only these of its steps, which may be none."""
+        lengths = np.add.reduceat(steps, self.starts, dtype=np.intp)
+        return Paths(self.links[steps], lengths)
 
 
-def _among(keys: Ints, others: Ints) -> Flags:
-    if len(others) > 64:
-        others = np.sort(others)
-        found: Flags = others[others.searchsorted(keys) % len(others)] == keys
-        return found
-    return np.asarray((keys[:, None] == others).any(axis=1))
+NO_PATHS = Paths.of([])
 
 
-class Detours:
+class Detours(NamedTuple):
     """For each of some shifts from one path to another, the links that lose and those that gain."""
 
-    def __init__(self, rows: Ints, links: Ints, signs: Floats, count: int, size: int) -> None:
-        self._rows, self._links, self._signs, self._count, self._size = rows, links, signs, count, size
+    losing: Paths
+    gaining: Paths
+    size: int
 
     def totals(self, by_link: Floats) -> Floats:
-        return sums(self._rows, by_link[self._links], self._count)
+        return self.losing.totals(by_link) + self.gaining.totals(by_link)
 
     def crossings(self, shifts: Floats) -> Floats:
-        return sums(self._links, shifts[self._rows], self._size)
+        return self.gaining.loads(shifts, self.size) + self.losing.loads(shifts, self.size)
 
     def changes(self, shifts: Floats) -> Floats:
-        return sums(self._links, shifts[self._rows] * self._signs, self._size)
+        return self.gaining.loads(shifts, self.size) - self.losing.loads(shifts, self.size)
 
 
 class Roads:
@@ -138,7 +152,7 @@ class Roads:
         """The trips with a path cheaper than the `known` price, and that path. No path costs infinity."""
         finite = prices[prices < np.inf]
         link_of = self._weigh(prices + _HOP * (finite.sum() / max(len(finite), 1) or 1.0))
-        trips, paths = [np.zeros(0, np.intp)], Paths.of([])
+        trips, paths = [NO_PATHS.lengths], NO_PATHS
         for here, rows, distances, before in self._trees(starts, ends):
             better = distances < known[here] * (1 - _HOP)
             if better.any():

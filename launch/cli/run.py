@@ -1,5 +1,6 @@
 """`haggler run topohub:sndlib/polska --strategy myopic --set penalty=0.5`"""
 
+import gc
 import os
 import time
 from pathlib import Path
@@ -31,6 +32,8 @@ def run(
     from ..api import prepare
     from .showing import run_and_show
 
+    # A city's scenario and result are millions of objects, which Python would search for garbage many times.
+    gc.set_threshold(1_000_000)
     if port is not None and not watch:
         raise InputError("it is the live page's port; add --watch", "--port")
     if out is None and os.access(".", os.W_OK):

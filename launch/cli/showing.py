@@ -78,7 +78,9 @@ def show(result: Result, as_json: bool, rest: str = "allocation.csv") -> None:
         console.print()
     for remark in result.details["remarks"]:
         say(console, as_flags(remark))
-    what = f"{result.mechanism} with {result.strategy}, {counted(len(result.agents), 'agent')}, {result.mode}"
+    agents = len({entry.get("owner", name) for name, entry in result.agents.items()})
+    who = counted(agents, "agent") + f" for {len(result.agents):,} parties" * (agents < len(result.agents))
+    what = f"{result.mechanism} with {result.strategy}, {who}, {result.mode}"
     work = ", ".join(
         map(counted, (result.rounds, result.deals, result.messages), ("round", "deal", "message"))
     )

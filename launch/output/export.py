@@ -1,9 +1,9 @@
 """Writes tables and scenarios as the files that people pass on."""
 
-import csv
+import codecs
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ...economy.errors import InputError
@@ -21,17 +21,32 @@ _SHEET_ROWS, _SHEET_COLUMNS, _WIDEST_COLUMN = 2**20, 2**14, 60
 
 def as_text(cell: Cell) -> Cell:
     """Keep a spreadsheet from taking text, or a piece of it, for a formula."""
-    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+    if not isinstance(cell, str):
+        return cell
+    # Most text is let through by a quicker look.
+    harmless = cell[:1].isalnum() and not (";" in cell or "\t" in cell or "\r" in cell or "\n" in cell)
+    return cell if harmless else _FORMULA.sub("'", cell)
 
 
 def write_csv(path: Path, table: Table, *, durable: bool = False) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(as_text, table.columns))
-    writer.writerows(map(as_text, row) for row in table.rows)
-    content = text.getvalue()
+    lines = list(map(_line, (table.columns, *table.rows)))
     # Excel needs the byte-order mark to read anything beyond ASCII.
-    write_file(path, content.encode("ascii" if content.isascii() else "utf-8-sig"), durable=durable)
+    mark = b"" if all(map(bytes.isascii, lines)) else codecs.BOM_UTF8
+    write_file(path, b"".join([mark, *lines]), durable=durable)
+
+
+def _line(row: Sequence[Cell]) -> bytes:
+    """The csv module copies a character at a time, which for a city's paths takes seconds."""
+    cells = ["" if cell is None else _field(cell) if isinstance(cell, str) else str(cell) for cell in row]
+    # A lone empty cell must not read as an empty line.
+    return (('""' if cells == [""] else ",".join(cells)) + "\r\n").encode()
+
+
+def _field(text: str) -> str:
+    text = str(as_text(text))
+    if "," in text or '"' in text or "\n" in text or "\r" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Table], *, durable: bool = False) -> None:

@@ -56,6 +56,9 @@ def result_of(
         final.status = "interrupted" if final.status == "interrupted" else "failed"
         summary.remarks.append(f"This is no valid result: {'; '.join(faults[:_NAMED_FAULTS])}.")
     _account_for_latency(final, mode, summary)
+    allocation = {name: standing.allocation for name, standing in ending.users.items()}
+    # What was unpacked from an owner's standing is plain already, and may be very much.
+    allocation |= plain_data({name: own for name, own in allocation.items() if agents[name].owner is None})
     seconds = {"startup": final.startup, "negotiation": final.computing or final.progress.seconds}
     return Result(
         mechanism=plan.mechanism,
@@ -70,7 +73,7 @@ def result_of(
         deals=final.progress.deals,
         messages=final.progress.messages,
         seconds=seconds | {"total": time.monotonic() - final.started},
-        allocation=plain_data({name: standing.allocation for name, standing in ending.users.items()}),
+        allocation=allocation,
         agents={name: _entry(agent) for name, agent in agents.items()},
         details=plain_data(_details(final, summary)),
         _tables={"allocation": summary.table, **summary.files},

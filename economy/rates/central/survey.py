@@ -10,13 +10,13 @@ import numpy as np
 from ...outcome import Standing
 from ..arrays import Floats, Ints, sums
 from ..demand import Flows, own_paths
-from ..paths import Paths, Roads
+from ..paths import NO_PATHS, Paths, Roads
 from ..prices import is_flat
 from ..scenario import Rates
 from ..supply import Tariffs
 from ..wishes import Wishes
 
-_NO_FLOWS = Flows(Paths.of([]), np.zeros(0, np.intp), np.zeros(0))
+_NO_FLOWS = Flows(NO_PATHS, np.zeros(0, np.intp), np.zeros(0))
 
 
 class Problem:
