@@ -123,3 +123,5 @@ class Layout(msgspec.Struct, frozen=True, kw_only=True):
     # The places between which a user wants to send.
     trips: dict[str, tuple[str, str]] = {}
     capacities: dict[str, float] = {}
+    # Parties that are drawn in place of the agent that speaks for them, with its name.
+    owners: dict[str, str] = {}

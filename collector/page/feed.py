@@ -9,7 +9,7 @@ import msgspec
 
 from ...economy.outcome import Reference
 from ...economy.slices import Layout
-from ...protocol.messages import Progress, Roster, Stamp
+from ...protocol.messages import Hello, Progress, Roster, Stamp
 from ..store import Cut, Store
 from .drawing import Drawing, draw
 from .replay import Frame, Replay
@@ -156,11 +156,13 @@ class Feed:
             if roster is None:
                 return False
             fresh = self._roster is None or roster.edition != self._roster.edition
-            if fresh:
-                forgotten = self._replay.indices.keys() - roster.members.keys()
-                if progress.epoch is not None and len(forgotten) > max(MOST_FORGOTTEN, len(roster.members)):
+            if fresh or self._layout is not self._scene_layout:
+                members = self._members(roster)
+                forgotten = self._replay.indices.keys() - members.keys()
+                if progress.epoch is not None and len(forgotten) > max(MOST_FORGOTTEN, len(members)):
                     self._begin()
-                self._replay.add_agents(sorted(roster.members, key=_in_counting_order))
+                self._replay.owners = {*self._replay.owners, *self._layout.owners.values()} - members.keys()
+                self._replay.add_agents(sorted(members, key=_in_counting_order))
             departures = {name: gone.stamp.number for name, gone in roster.departed.items()}
             self._behind = self._replay.read(store, departures, progress.epoch is not None)
         fresh = fresh or self._layout is not self._scene_layout
@@ -184,14 +186,21 @@ class Feed:
             status=self._status(),
         )
 
+    def _members(self, roster: Roster) -> dict[str, Hello]:
+        """With the parties that the layout names in place of their owners."""
+        owners, hellos = self._layout.owners, roster.members
+        hidden = set(owners.values())
+        owned = {party: hellos[owner] for party, owner in owners.items() if owner in hellos}
+        return {name: hello for name, hello in hellos.items() if name not in hidden} | owned
+
     def _renew_scene(self, roster: Roster) -> None:
-        indices = self._replay.indices
-        ties = {name: (hello.role, hello.contacts, hello.open_to) for name, hello in roster.members.items()}
+        indices, members = self._replay.indices, self._members(roster)
+        ties = {name: (hello.role, hello.contacts, hello.open_to) for name, hello in members.items()}
         drawn = (ties, msgspec.structs.replace(self._layout, capacities={}))
         if self._scene is not None and drawn == self._drawn:
             drawing = self._scene.drawing
         else:
-            drawing = draw(indices, roster.members, self._layout)
+            drawing = draw(indices, members, self._layout)
         self._roster, self._drawn, self._scene_layout = roster, drawn, self._layout
         self._scenes += 1
         self._scene = Scene(
@@ -204,7 +213,8 @@ class Feed:
         )
 
     def _scene_agent(self, name: str, roster: Roster) -> SceneAgent:
-        hello, departure = roster.members.get(name), roster.departed.get(name)
+        agent = self._layout.owners.get(name, name)
+        hello, departure = roster.members.get(agent), roster.departed.get(agent)
         standing = self._progress.epoch is not None
         if hello is None:
             return SceneAgent(name, "user", forgotten=standing)

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from itertools import groupby, islice
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
+from ...economy.outcome import Standing
+from ...economy.parts import parts_of
 from ...protocol.messages import Snapshot
 from ..store import Epoch, Point, Store
 
@@ -17,6 +20,7 @@ CURVE_POINTS = 1000  # of the welfare, that thinning keeps
 LONGEST_HOLDING = 160  # characters
 MOST_USES = 64  # that are drawn for one agent
 SNAPSHOTS_A_READ = 20_000
+_NOTED = ("price", "wants", "capacity")
 
 
 class AgentState(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -28,6 +32,8 @@ class AgentState(msgspec.Struct, frozen=True, array_like=True, gc=False):
     load: float
     holding: str
     uses: list[int]
+    # A link's price, or what a user lacks of what it wants.
+    note: str
 
 
 class Frame(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -62,6 +68,10 @@ class Replay:
         self._bytes = 0
         self._opening = 0
         self._arrivals = 0
+        # The agents that are shown as their parties; all for whom each has spoken; and those it no longer does.
+        self.owners: Collection[str] = ()
+        self._spoken_for: dict[str, set[str]] = {}
+        self._let_go: set[str] = set()
 
     @property
     def thinned(self) -> bool:
@@ -89,7 +99,8 @@ class Replay:
             while ahead is not None and ahead[1].stamp.number <= point.number:
                 changes[ahead[0]] = ahead[1]
                 self._arrivals += ahead[1].version == 1 and bool(self.frames)
-                ahead, count = next(snapshots, None), count + 1
+                count += 1 + len(ahead[1].parts) // 100
+                ahead = next(snapshots, None)
             self._add(point, changes, departures, anew)
             if count >= SNAPSHOTS_A_READ:
                 return True
@@ -99,7 +110,8 @@ class Replay:
         self, point: Point, changes: dict[str, Snapshot], departures: Mapping[str, int], anew: bool
     ) -> None:
         """Only a frame that begins `anew` can have other capacities than the one before."""
-        self.add_agents(changes)
+        states = self._by_party(changes)
+        self.add_agents(states)
         if not self.frames:
             self._opening = point.number
         away: Collection[str]
@@ -110,6 +122,7 @@ class Replay:
             away = [name for name, number in departures.items() if number <= point.number]
             went = sum(departures[name] > self._opening for name in away)
             deals = point.number - self._opening - self._arrivals - went
+        away = {*away, *self._let_go, *(party for name in away for party in self._spoken_for.get(name, ()))}
         gone, capacities = sorted(self.indices[n] for n in away if n in self.indices), self._capacities
         if anew:
             known = self._capacities_of(epoch.epoch if epoch else None)
@@ -118,7 +131,7 @@ class Replay:
             point.number,
             point.round,
             [(deals, point.welfare)],
-            [self._state(name, snapshot) for name, snapshot in changes.items()],
+            [self._state(name, snapshot) for name, snapshot in states.items()],
             gone=None if gone == self._gone else gone,
             capacities=None
             if capacities is self._capacities or capacities == self._capacities
@@ -134,14 +147,30 @@ class Replay:
             if not self._forget_epochs():
                 self._thin()
 
-    def _state(self, name: str, snapshot: Snapshot) -> AgentState:
+    def _by_party(self, changes: Mapping[str, Snapshot]) -> dict[str, Snapshot | Standing]:
+        states: dict[str, Snapshot | Standing] = {}
+        for name, snapshot in changes.items():
+            if name not in self.owners:
+                states[name] = snapshot
+                continue
+            with suppress(ValueError, LookupError):
+                parts = parts_of(snapshot.parts)
+                self._let_go |= self._spoken_for.get(name, set()) - states.keys()
+                self._spoken_for[name] = set(parts)
+                states |= parts
+        self._let_go -= states.keys()
+        return states
+
+    def _state(self, name: str, snapshot: Snapshot | Standing) -> AgentState:
+        uses = snapshot.uses or _links_in(snapshot.allocation)
         return AgentState(
             self.indices[name],
             None if snapshot.utility is None else _rounded(snapshot.utility),
             _rounded(snapshot.paid),
             _rounded(snapshot.load),
-            describe(snapshot.allocation, set(snapshot.uses)),
-            [self.indices[other] for other in snapshot.uses[:MOST_USES] if other in self.indices],
+            describe(snapshot.allocation, set(uses)),
+            [self.indices[other] for other in uses[:MOST_USES] if other in self.indices],
+            _note(snapshot.load, snapshot.extra),
         )
 
     def _forget_epochs(self) -> bool:
@@ -179,6 +208,23 @@ class Replay:
                 break
             stride *= 2
         self.frames, self._thinned_until = [first, *rest], rest[-1].number
+
+
+def _links_in(allocation: Any) -> tuple[str, ...]:
+    """The parts of an owner do not list whom they use."""
+    with suppress(TypeError, LookupError):
+        return tuple(dict.fromkeys(link for route in allocation for link in route["links"]))
+    return ()
+
+
+def _note(load: float, extra: Mapping[str, Any]) -> str:
+    price, wants, capacity = (v if isinstance(v, float) else None for v in map(extra.get, _NOTED))
+    if price is not None and "source" in extra:
+        full = extra.get("scarcity") and capacity and load >= 0.999 * capacity
+        return f"price {price:,.4g}" + ", bottleneck" * bool(full)
+    if wants and load < (1 - 1e-6) * wants:
+        return f"{100 * (1 - load / wants):.3g}% short of the {wants:,.5g} that it wants"
+    return ""
 
 
 def _stride(span: int, pieces: int) -> int:

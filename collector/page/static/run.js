@@ -34,8 +34,8 @@ class Run {
   }
 
   #unpack(frame, before) {
-    const rows = frame.rows.map(([agent, utility, paid, load, holding, uses]) => {
-      this.#latest[agent] = { agent, utility, paid, load, holding, uses };
+    const rows = frame.rows.map(([agent, utility, paid, load, holding, uses, note]) => {
+      this.#latest[agent] = { agent, utility, paid, load, holding, uses, note };
       return this.#latest[agent];
     });
     const [deals, welfare] = frame.curve.at(-1);

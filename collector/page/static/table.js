@@ -10,8 +10,9 @@ const COUNTING = new Intl.Collator("en", { numeric: true });
 function holdingOf(run, agent) {
   const [actor, state, capacity] = [run.agents[agent], run.shownState(agent), run.capacityOf(agent)];
   if (!state) return "";
-  if (actor.role === "user") return inOrder(visible(state.holding)) || "nothing";
-  return `load ${number(state.load)}${capacity ? ` of ${number(capacity)}` : ""}`;
+  if (actor.role === "user") return [state.note, inOrder(visible(state.holding)) || "nothing"].filter(Boolean).join(": ");
+  const share = capacity && state.note ? ` (${Math.round((100 * state.load) / capacity)}%)` : "";
+  return `load ${number(state.load)}${capacity ? ` of ${number(capacity)}` : ""}${share}${state.note ? `, ${state.note}` : ""}`;
 }
 
 class AgentTable {

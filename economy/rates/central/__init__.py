@@ -24,6 +24,8 @@ from .summary import summarise
 from .survey import Survey, survey
 
 PUBLISH, MOVE = "publish", "move"
+# With more users, the page shows their owners instead.
+_DRAWN_USERS = 2000
 
 
 class RatesEconomy(Economy[Rates]):
@@ -116,11 +118,16 @@ class RatesEconomy(Economy[Rates]):
 
     def layout(self, scenario: Rates) -> Layout:
         spans = {k.name: (k.source, k.target) for k in scenario.links if k.source and k.target}
+        agents = owners(scenario)
+        if len(scenario.users) > _DRAWN_USERS:
+            agents = {link.name: agents[link.name] for link in scenario.links if link.name in agents}
+        drawn = scenario.users if len(scenario.users) <= _DRAWN_USERS or not agents else ()
         return Layout(
+            owners=agents,
             positions=scenario.positions,
             edges=list(dict.fromkeys(spans.values())),
             spans=spans,
-            trips={u.name: (u.source, u.target) for u in scenario.users if u.source and u.target},
+            trips={u.name: (u.source, u.target) for u in drawn if u.source and u.target},
             capacities={k.name: k.price.capacity for k in scenario.links if isinstance(k.price, Bpr)}
             | {k.name: k.capacity for k in scenario.links if k.capacity},
         )
