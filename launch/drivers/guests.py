@@ -69,10 +69,13 @@ class GuestValidator(BrokerValidator):
         self._follow_list()
 
     def handle(self, now: float, sender: str, message: Message) -> Effects:
-        if isinstance(message, Change | Hello):
+        if isinstance(message, Hello):
             self._follow_list()
         if sender not in self._admissions:
-            return self._broker.handle(now, sender, message)
+            self._broker.handle(now, sender, message)
+            if isinstance(message, Change):
+                self._follow_list()
+            return self.effects
         register = self._broker.register
         if sender not in register.members and not isinstance(message, Hello):
             self.effects.sends.append((sender, Finish("dropped", "the market has started afresh")))
@@ -85,9 +88,13 @@ class GuestValidator(BrokerValidator):
         return super().handle(now, sender, message)
 
     def _follow_list(self) -> None:
-        if (listed := self._listed()) is not self._list:
+        listed = self._listed()
+        # One that was revoked stays while it is a member, in case a message of its is still under way.
+        for name in self._admissions.keys() - listed.guests.keys() - self._broker.register.members.keys():
+            del self._admissions[name]
+            self._lives.pop(name, None)
+        if listed is not self._list:
             self._list = listed
-            # One that was revoked stays, in case a message of its is still under way.
             self._admissions |= {name: Admission(role=guest.role) for name, guest in listed.guests.items()}
             if listed.guests:
                 # After a power cut here, a guest would still have the deals that the broker had lost.

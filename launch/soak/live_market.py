@@ -3,7 +3,7 @@
 import asyncio
 import signal
 from collections import Counter
-from collections.abc import Awaitable, Sequence
+from collections.abc import Coroutine, Sequence
 from contextlib import closing, suppress
 from random import Random
 
@@ -13,16 +13,19 @@ from ..drivers.signals import FAILURE
 from ..service.answers import MarketState
 from ..service.client import AsyncClient
 from ..service.figures import Edits, Figures
+from ..service.guests.privacy import disguised
 from ..service.registry import MarketAccess
 from ..storage.files import plain_data, read_json
 from .changes import Changes
 from .folder_checks import check_market_folder, check_states_read
 from .live import expect_exit, watched
+from .live_guests import FAULTS as GUEST_FAULTS
+from .live_guests import LiveGuests
 from .processes import PATIENCE_SECONDS, LiveRun, send, until
 from .trial import ACTIVATIONS, Report, Trial, Violation
 from .true_state import TrueState
 
-_STEPS = 24
+_STEPS, _GUESTS = 24, 2
 _FAULTS = {
     None: 8,
     "kill": 12,
@@ -38,14 +41,18 @@ _FAULTS = {
 async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
     report, dice = Report(trial), trial.random("signals")
     state = TrueState(trial.scenario(dice.choice(ACTIVATIONS)))
-    with watched(report, state, dice.choice([0.0, 0.002]), flags, "serve") as run:
-        user = _User(run, Figures(0, state.scenario, (), 0.0), dice, report.counts)
+    with (
+        watched(report, state, dice.choice([0.0, 0.002]), flags, "serve") as run,
+        closing(LiveGuests(run, dice, report.counts, flags)) as guests,
+    ):
+        user = _User(run, guests, Figures(0, state.scenario, (), 0.0), dice, report.counts)
         await until(lambda: run.folder.access.exists() or run.status is not None, "the market to open")
         if run.status is not None:
             await expect_exit(run, 0)
         async with AsyncClient(user.access.url, user.access.admin, PATIENCE_SECONDS) as client:
             reader = asyncio.create_task(user.keep_reading(client))
             try:
+                await user.invite(client, _GUESTS * trial.guests)
                 await user.play(client)
                 last = await client.state()
             finally:
@@ -54,6 +61,7 @@ async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
                     await reader
         send(run.launcher, signal.SIGTERM)
         await expect_exit(run, 0)
+        guests.hand_in_journals()
         report.counts["deals"] += check_market_folder(run.folder, user.figures, last)
         with closing(Store(run.folder.store)) as store:
             check_states_read(store, user.epochs, user.states)
@@ -64,8 +72,12 @@ async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
 class _User:
     """It works out each epoch's figures for itself, from the changes that were acknowledged."""
 
-    def __init__(self, run: LiveRun, opening: Figures, dice: Random, counts: Counter[str]) -> None:
+    def __init__(
+        self, run: LiveRun, guests: LiveGuests, opening: Figures, dice: Random, counts: Counter[str]
+    ) -> None:
         self.figures, self.epochs = opening, {0: opening}
+        # The same as the host has them, with stand-ins for the guests'.
+        self._hosted, self._guests = opening, guests
         self.states: list[MarketState] = []
         self._run, self._dice, self._counts = run, dice, counts
         self._changes = Changes(opening, dice)
@@ -79,12 +91,24 @@ class _User:
             await self._read(client)
             await asyncio.sleep(0.03)
 
+    async def invite(self, client: AsyncClient, most: int) -> None:
+        names = [name for name, party in self.figures.parties.items() if not getattr(party, "owner", None)]
+        for name in self._dice.sample(names, min(most, len(names))):
+            entry = await self._guests.bring(client, self.figures, name)
+            public = Edits({name: disguised(self.figures.economy, entry)}, guests={name: 0})
+            self._hosted = self._hosted.changed(public, lambda remark: None)
+            self.figures = self.epochs[self._hosted.epoch] = self.figures.changed(
+                Edits({name: entry}), lambda remark: None
+            )
+
     async def play(self, client: AsyncClient) -> None:
-        dice = self._dice
-        for fault in dice.choices(list(_FAULTS), list(_FAULTS.values()), k=_STEPS):
+        dice, faults = self._dice, {**_FAULTS, **(GUEST_FAULTS if self._guests.runs else {})}
+        for fault in dice.choices(list(faults), list(faults.values()), k=_STEPS):
             await self._change(client, self._changes.draw(self.figures))
             await asyncio.sleep(dice.choice([0, 0.01, 0.5]) * dice.random())
-            if fault is not None:
+            if fault in GUEST_FAULTS:
+                await self._guests.strike(fault)
+            elif fault is not None:
                 await self._strike(client, fault)
             if dice.random() < 0.2:
                 await self._settle(client)
@@ -94,7 +118,8 @@ class _User:
         await self._settle(client)
         for name, party in self.figures.parties.items():
             async with AsyncClient(client.url, self.access.parties[name]) as own:
-                if (entry := (await own.party(name)).entry) != plain_data(party):
+                told = {k: v for k, v in plain_data(party).items() if k not in self._hosted.hidden(name)}
+                if (entry := (await own.party(name)).entry) != told:
                     raise Violation(f"the market has {entry} for {name}, but acknowledged {party}")
 
     async def _read(self, client: AsyncClient, after: int | None = None) -> MarketState:
@@ -108,6 +133,7 @@ class _User:
             state = await self._read(client, self.figures.epoch)
             if state.status != "converged":
                 raise Violation(f"at epoch {state.epoch} it is {state.status}: {state.details['remarks']}")
+            self._guests.check()
             if state.agents.keys() == self.figures.parties.keys():
                 return
             await asyncio.sleep(0.1)
@@ -127,10 +153,16 @@ class _User:
         for name in edits.leaving:
             await self._expect(Edits(leaving=[name]), client.leave(name))
 
-    async def _expect(self, edits: Edits, request: Awaitable[int]) -> None:
+    async def _expect(self, edits: Edits, request: Coroutine[None, None, int]) -> None:
         before, epoch = self.figures, self.figures.epoch
-        with suppress(InputError):
-            self.figures = self.epochs[epoch + 1] = before.changed(edits, lambda remark: None)
+        true, hosted = _changed(before, edits), _changed(self._hosted, edits)
+        if (hosted and not true) or self._guests.runs.keys() & edits.leaving:
+            # The host could not know that this does not suit a guest's figures. And guests are to stay.
+            request.close()
+            return
+        if true and hosted:
+            self.figures = self.epochs[epoch + 1] = true
+            self._hosted = hosted
         with suppress(InputError):
             epoch = await request
         if epoch != self.figures.epoch:
@@ -171,6 +203,12 @@ class _User:
             await client.scenario()
         if self.access != access:
             raise Violation("the market's address or tokens changed when it was started again")
+
+
+def _changed(figures: Figures, edits: Edits) -> Figures | None:
+    with suppress(InputError):
+        return figures.changed(edits, lambda remark: None)
+    return None
 
 
 def _essence(state: MarketState) -> object:

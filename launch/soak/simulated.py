@@ -19,6 +19,7 @@ from .faulty_network import FaultMix, FaultyNetwork
 from .folder_checks import check_void
 from .invariants import Invariants
 from .market_invariants import MarketInvariants, check_forgotten
+from .relayed_market import RelayedMarket
 from .trial import ACTIVATIONS, SILENCE_SECONDS, Report, Trial, Violation
 from .true_state import TrueState, alike
 
@@ -62,7 +63,7 @@ def _play_run(scenario: Scenario, store: Store, faults: FaultMix, dice: Random, 
 
 def _play_market(scenario: Scenario, store: Store, faults: FaultMix, dice: Random, report: Report) -> None:
     invariants = MarketInvariants(Figures(0, scenario, (), 0.0))
-    market = FaultyMarket(invariants, store, faults, dice)
+    market = (RelayedMarket if report.trial.guests else FaultyMarket)(invariants, store, faults, dice)
     report.counts = market.counts
     for _ in range(dice.randint(*_CHANGES)):
         # In a burst, in the midst of whatever goes on, or once the market sleeps.

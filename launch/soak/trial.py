@@ -29,6 +29,11 @@ class Trial:
     # It is a standing market, whose figures change among the faults.
     standing: bool = False
 
+    @property
+    def guests(self) -> bool:
+        """Some of its parties are guests."""
+        return self.standing and self.random("guests").random() < 1 / 3
+
     def random(self, purpose: str) -> Random:
         return Random(f"{self.mechanism} {self.seed} {purpose}")
 

@@ -60,7 +60,13 @@ class GuestBook:
         self._folder, self._lock = folder, threading.Lock()
         pages = read_if_written(folder.guest_book, _Pages) or _Pages(seed=os.urandom(32))
         host, port = _typed(address, split(pages.address)[1]) if address else split(pages.address)
-        self.listener = _listen(host, port)
+        try:
+            self.listener = _listen(host, port)
+        except InputError:
+            # A port that nobody chose must not keep the market from opening.
+            if address or not is_loopback(host):
+                raise
+            self.listener = _listen(host, 0)
         own, port = self.listener.getsockname()[:2]
         self.bind = join(own, port)
         self._pages = replace(pages, address=join(host, port))

@@ -54,7 +54,12 @@ class PrivateFigures:
         goods = dict.fromkeys([*outline.get("goods", ()), *self.entry.get("holds", ())])
         self._outline = {**outline, "goods": list(goods)} if goods else outline
         self.remarks: list[str] = []
-        if isinstance(values := self.entry.get("values"), dict) and goods:
+        if isinstance(values := self.entry.get("values"), list) and goods:
+            if len(values) != len(goods):
+                raise InputError(f"there are {len(values)} for the market's {len(goods)} goods", "values")
+            # By name they stay right when a newcomer brings more goods.
+            self.entry["values"] = dict(zip(goods, values, strict=True))
+        elif isinstance(values, dict) and goods:
             for good in (good for good in values if good not in goods):
                 self.remarks.append(f"the market has no good named {quoted(good)}{suggestion(good, goods)}")
             self._outline = {**self._outline, "goods": list(goods | values)}
