@@ -18,7 +18,7 @@ from .periods import Measured, Period
 
 START = "start"
 # A user with this share of its demand is served in full.
-_SERVED = 0.999
+_SERVED = 1 - 1e-6
 
 
 def play(service: Service, periods: Iterable[Period]) -> Iterator[tuple[Measured, Result | None]]:
