@@ -1,6 +1,7 @@
 """A measured day on the Abilene backbone, against optima that share no code with Haggler."""
 
 import csv
+import json
 import math
 import re
 import statistics
@@ -15,7 +16,9 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 from typer.testing import CliRunner
 
-from haggler.collector.store import Store
+from haggler.collector.store import Store, standing_of
+from haggler.economy.parts import by_party
+from haggler.launch.catalogue import sources
 from haggler.launch.cli import app
 
 SCALE = 30
@@ -72,13 +75,22 @@ def optimum(capacities, wants):
     return min(SHARES[0] * 1.02 ** (-solved.fun / len(wants)) * math.exp(CHORD_ERROR), 1)
 
 
+def among_owners(network, path):
+    """Three agents do the same arithmetic as 162, in a twentieth of the time."""
+    plain = sources.to_plain(sources.load(network, mechanism="rates").scenario)
+    plain["users"] = [user | {"owner": f"carrier {at % 2}"} for at, user in enumerate(plain["users"])]
+    plain["links"] = [link | {"owner": "operator"} for link in plain["links"]]
+    path.write_text(json.dumps(plain))
+    return path
+
+
 def table(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(7200)
-@pytest.mark.parametrize(("mode", "count"), [("simulated", 288), ("live", 12)])
+@pytest.mark.parametrize(("mode", "count"), [("simulated", 288), ("owners", 288), ("live", 12)])
 def test_every_period_is_near_its_optimum_and_no_state_overloads_a_link(
     data, tmp_path, monkeypatch, mode, count
 ):
@@ -86,8 +98,10 @@ def test_every_period_is_near_its_optimum_and_no_state_overloads_a_link(
     capacities, matrices = capacities_of(network), matrices_of(day)
     assert (len(capacities), len(matrices)) == (30, 288)
     monkeypatch.setattr(Store, "prune", lambda *_: None)
+    if mode == "owners":
+        network = among_owners(network, tmp_path / "owned.json")
     arguments = [network, day, "--mechanism", "rates", "--with", f"scale={SCALE}", "--out", tmp_path]
-    arguments += ["--simulate"] if mode == "simulated" else ["--periods", count]
+    arguments += ["--periods", count] if mode == "live" else ["--simulate"]
     done = CliRunner().invoke(app, ["replay", *map(str, arguments)])
     assert done.exit_code == 0, done.output
     _, *periods = table(tmp_path / "periods.csv")
@@ -109,7 +123,9 @@ def test_every_period_is_near_its_optimum_and_no_state_overloads_a_link(
         assert (row["status"], float(row["welfare"])) == ("converged", pytest.approx(welfare))
         gaps.append(1 - welfare / optimum(capacities, wants))
     with closing(Store(tmp_path / "market/store.sqlite")) as store:
-        used = [s.load / capacities[tuple(name.split("–"))] for name, s in store.snapshots() if "–" in name]
+        states = (by_party({name: standing_of(snapshot)}) for name, snapshot in store.snapshots())
+        links = ((name, link) for state in states for name, link in state.items() if "–" in name)
+        used = [link.load / capacities[tuple(name.split("–"))] for name, link in links]
     trips = [float(row["round_trips"]) for row in periods[1:]]
     print(f"{mode}: widest gap {max(gaps):.2e}; {len(used):,} states of links, the fullest at {max(used)!r}")
     print(f"round trips: median {statistics.median(trips):.0f}, most {max(trips):.0f}")
