@@ -52,8 +52,8 @@ class RelayingLink(PricedLink):
         return consent and Consent(consent.holdings, passed_on, needs=(user,))
 
     def _is_for_me(self, sender: str, body: PathRequest | PathCarry) -> bool:
-        """Only links speak for others."""
-        entitled = sender == body.user or self.peers[sender].role == "node"
+        """Only links speak for others. The sender may have gone while its message waited for an outcome."""
+        entitled = sender == body.user or (sender in self.peers and self.peers[sender].role == "node")
         return entitled and body.user in self.peers and all(leg[0].link == self.name for leg in body.legs)
 
     def _relay(self, request: PathRequest) -> Moves[PathQuotes]:

@@ -11,6 +11,7 @@ from rate_problems import generated, linear, link, network, rates, simulate, sol
 import haggler
 from haggler.protocol.messages import BROKER, LAUNCHER, Answer, Drop, Prepare
 from haggler.protocol.rates.hops import Hop, PathCarry, PathRequest
+from haggler.strategies import RatesNode
 
 HOPS = {"moves": "hops"}
 # Paths that part, merge, part again, begin inside each other, and cross two links in both orders.
@@ -90,12 +91,24 @@ def test_a_path_is_given_up_on_both_sides_of_a_link_that_goes_and_that_link_stay
     assert final["u"].paid == pytest.approx(2 * 2 + 2 * 102)
 
 
+def test_payments_add_up_even_if_a_link_never_names_the_same_price_twice():
+    class Fickle(RatesNode):
+        def price(self, marginal_cost, load):
+            return marginal_cost * (1 + 1e-10 * self.random.random())
+
+    scenario = TANGLE | {"links": [entry | {"strategy": "fickle"} for entry in TANGLE["links"]]}
+    result = haggler.run(scenario, rules={"max_rounds": 3, **HOPS}, plugins={"fickle": Fickle}, simulate=True)
+    assert result.deals > 2
+    assert math.fsum(paid(result).values()) == pytest.approx(0, abs=1e-12)
+
+
 def test_a_user_cannot_speak_for_another_and_a_link_needs_the_users_vote():
     run = Overheard(TANGLE, rules={"max_rounds": 1, **HOPS})
     relay = run.machines["e"].negotiator
     run.states()
     legs = ((Hop("e", 1.0),),)
     assert relay.answer("v", PathRequest("u", legs)) is relay.consider("v", PathCarry("u", legs)) is None
+    assert relay.answer("a link that has gone", PathRequest("u", legs)) is None
     assert relay.consider("c", PathCarry("u", legs)).needs == ("u",)
 
 
