@@ -11,7 +11,6 @@ from rate_problems import generated, linear, link, network, rates, simulate, sol
 import haggler
 from haggler.protocol.messages import BROKER, LAUNCHER, Answer, Drop, Prepare
 from haggler.protocol.rates.hops import Hop, PathCarry, PathRequest
-from haggler.strategies import RatesNode
 
 HOPS = {"moves": "hops"}
 # Paths that part, merge, part again, begin inside each other, and cross two links in both orders.
@@ -91,13 +90,22 @@ def test_a_path_is_given_up_on_both_sides_of_a_link_that_goes_and_that_link_stay
     assert final["u"].paid == pytest.approx(2 * 2 + 2 * 102)
 
 
-def test_payments_add_up_even_if_a_link_never_names_the_same_price_twice():
-    class Fickle(RatesNode):
-        def price(self, marginal_cost, load):
-            return marginal_cost * (1 + 1e-10 * self.random.random())
+FICKLE = """
+import random
+from haggler.strategies import RatesNode
 
+class Fickle(RatesNode):
+    name = "fickle"
+    dice = random.Random(0)
+    def price(self, marginal_cost, load):
+        return marginal_cost * (1 + 1e-10 * self.dice.random())
+"""
+
+
+def test_payments_add_up_even_if_a_link_never_names_the_same_price_twice(tmp_path):
+    (plugin := tmp_path / "mine.py").write_text(FICKLE)
     scenario = TANGLE | {"links": [entry | {"strategy": "fickle"} for entry in TANGLE["links"]]}
-    result = haggler.run(scenario, rules={"max_rounds": 3, **HOPS}, plugins={"fickle": Fickle}, simulate=True)
+    result = haggler.run(scenario, rules={"max_rounds": 3, **HOPS}, plugins=[plugin], simulate=True)
     assert result.deals > 2
     assert math.fsum(paid(result).values()) == pytest.approx(0, abs=1e-12)
 

@@ -34,3 +34,15 @@ def test_users_who_share_nothing_take_no_longer_for_being_many():
 
     # The first 32 turns, of two round trips, show the broker how far away the parties are.
     assert run(150) <= run(1) + 2
+
+
+def test_a_standing_market_counts_no_time_while_it_sleeps():
+    def counts(latency):
+        with haggler.serve("braess", simulate=True, rules={"latency": latency, "moves": "single"}) as market:
+            before = trips(market.state(after=0), latency)
+            epoch = market.patch("drivers", traffic=8)
+            return before, trips(market.state(after=epoch), latency)
+
+    before, after = counts(0.01)
+    assert before < after
+    assert counts(2) == pytest.approx((before, after))
