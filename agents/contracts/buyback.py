@@ -10,7 +10,7 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
-from ...economy.contracts.bills import limits
+from ...economy.contracts.bills import limits, second_limits
 from ...economy.contracts.scenario import BILLING_DEPTH, JOINT_DEPTH, MOVE, Path
 from ...protocol.contracts import (
     Accompany,
@@ -202,8 +202,10 @@ class BuybackUser(TransitUser):
         tariffs = yield from ask(dict.fromkeys(nodes, TariffRequest()), Tariff)
         own = self.holdings
         unbilled = math.fsum(price for name, price in own.prices.items() if name not in tariffs)
-        most = min(limits(self.value - unbilled, tariffs).get(node, 0.0), amount)
-        return BillLimit(max(most, 0.0), own.accounts.get(node, 0.0), own.prices.get(node, 0.0))
+        most = min(max(limits(self.value - unbilled, tariffs).get(node, 0.0), 0.0), amount)
+        if (second := second_limits(self.value - unbilled, tariffs).get(node)) is not None:
+            second = min(max(second, 0.0), amount)
+        return BillLimit(most, own.accounts.get(node, 0.0), own.prices.get(node, 0.0), second)
 
     def _pay(self, node: str, amount: float) -> Consent[UserHoldings] | None:
         own = self.holdings

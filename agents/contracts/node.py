@@ -37,12 +37,12 @@ from ...protocol.contracts import (
 from ...protocol.messages import Body, Turn
 from ..negotiator import Consent, Moves, Negotiator, ask, claim, propose
 from ..strategy import Strategy, checked
-from .accounts import among, billed
-from .billing import I_BILL, WHO_BILLS, BillingPeers, changed_bills
+from .accounts import alike, among, billed
+from .billing import I_BILL, WHO_BILLS, BillingPeers, haggle
 from .group import best_group_move
 from .introductions import Caller, Callers
 from .myopic_node import MyopicChoices
-from .node_holdings import Contract, NodeHoldings
+from .node_holdings import NodeHoldings
 from .strategy import ContractsNode
 
 
@@ -52,7 +52,7 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
     strategy_type = ContractsNode
     _load_cache: tuple[NodeHoldings | None, float] = (None, 0.0)
     _worth_cache: tuple[dict[str, float] | None, float] = (None, 0.0)
-    _tariff_cache: tuple[dict[str, Contract] | None, dict[str, Tariff]] = (None, {})
+    _tariff_cache: tuple[NodeHoldings | None, dict[str, Tariff]] = (None, {})
 
     def __init__(self, setting: Slice, strategy: type[Strategy] | None = None) -> None:
         # A stored slice may list the users of its time, and a standing market no longer amends that list.
@@ -157,11 +157,14 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
         users = list({**accounts, **tariffs})
         if (yield from self._billing.among(users, self.peers)) != users:
             return False
-        bills = yield from changed_bills(tariffs, accounts)
-        if not bills:
+        if (haggled := (yield from haggle(tariffs, accounts))) is None:
+            return False
+        bills, (drafts, short) = haggled
+        same = drafts.keys() == own.drafts.keys() and all(alike(drafts[u], own.drafts[u]) for u in drafts)
+        if not bills and same and short == own.short:
             return False
         if self.name not in (yield from claim(bills)):
-            after = replace(own, accounts=billed(own.accounts, bills))
+            after = replace(own, accounts=billed(own.accounts, bills), drafts=drafts, short=short)
             yield from propose(after, {user: Bill(amount) for user, amount in bills.items()})
         return True
 
@@ -191,16 +194,21 @@ class TransitNode(Negotiator[NodePrivate, NodeHoldings, ContractsNode]):
 
     def _tariffs(self) -> dict[str, Tariff]:
         """The standard bill of each `buyback` user."""
-        contracts = self.holdings.contracts
-        if self._tariff_cache[0] is not contracts:
+        own = self.holdings
+        if self._tariff_cache[0] is not own:
             load, rows = self._load(), {}
-            for user, contract in contracts.items():
+            for user, contract in own.contracts.items():
                 if contract.price is None:
                     marginal, average = cost_shares(self.private.cost, load, contract.traffic)
                     bill = self.strategy.charge(max(marginal, average), max(load - contract.traffic, 0.0))
                     rows[user] = (checked(bill, "charge", lowest=0), max(marginal, 0.0), average)
             surplus = max(math.fsum(bill - average for bill, _, average in rows.values()), 0.0)
-            self._tariff_cache = (contracts, {user: Tariff(*row, surplus) for user, row in rows.items()})
+            whole = {user: bill for user, (bill, _, _) in rows.items() if own.drafts.get(user, bill) >= bill}
+            total, tariffs = math.fsum(whole.values()), {}
+            for user, row in rows.items():
+                leeway = 0.0 if own.short else max(total - whole.get(user, 0.0), 0.0)
+                tariffs[user] = Tariff(*row, surplus, own.drafts.get(user), own.short, leeway)
+            self._tariff_cache = (own, tariffs)
         return self._tariff_cache[1]
 
     def _load(self) -> float:

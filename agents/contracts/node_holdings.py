@@ -26,6 +26,9 @@ class NodeHoldings(msgspec.Struct, frozen=True):
     # with whether it can do without the node's penalty.
     accounts: dict[str, float] = {}
     myopic: dict[str, bool | None] = {}
+    # The bills after a first round of haggling, if that lowered any; and whether it had to take relief back.
+    drafts: dict[str, float] = {}
+    short: bool = False
 
     def carrying(self, traffic: Mapping[str, float], *payments: Mapping[str, float]) -> "NodeHoldings":
         """With new `buyback` contracts for these users, or none at a traffic of 0."""
@@ -44,6 +47,7 @@ class NodeHoldings(msgspec.Struct, frozen=True):
             contracts=among(self.contracts, users),
             offers=among(self.offers, users),
             flowing=among(self.flowing, users),
+            drafts=among(self.drafts, users),
         )
 
     def lapsed_but_for(self, users: Container[str]) -> "NodeHoldings":

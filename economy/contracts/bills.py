@@ -18,6 +18,12 @@ class Listed(Protocol):
     def average(self) -> float: ...
     @property
     def surplus(self) -> float: ...
+    @property
+    def draft(self) -> float | None: ...
+    @property
+    def short(self) -> bool: ...
+    @property
+    def leeway(self) -> float: ...
 
 
 def cost_shares(cost: Rising, load: float, traffic: float) -> tuple[float, float]:
@@ -49,6 +55,21 @@ def limits(value: float, tariffs: Mapping[str, Listed]) -> dict[str, float]:
         most = {name: bill - relief[name] for name, bill in most.items()}
         excess -= math.fsum(relief.values())
     return most
+
+
+def second_limits(value: float, tariffs: Mapping[str, Listed]) -> dict[str, float]:
+    """Another split, if the first left one of its nodes short and another could help. Otherwise empty."""
+    short = [name for name, tariff in tariffs.items() if tariff.short]
+    most = {name: tariff.bill if tariff.draft is None else tariff.draft for name, tariff in tariffs.items()}
+    excess = math.fsum(most.values()) - value
+    if not short:
+        return {}
+    if excess <= 0:
+        # Half of what it can spare goes to those nodes. Any of the others may now be asked for relief too.
+        shares = {name: 1 / len(most) + (name in short) / len(short) for name in most}
+        return {name: bill - excess * shares[name] / 2 for name, bill in most.items()}
+    relief = _shared_out(excess, {name: min(tariff.leeway, most[name]) for name, tariff in tariffs.items()})
+    return {name: bill - relief[name] for name, bill in most.items()} if any(relief.values()) else {}
 
 
 def raised(bills: Mapping[str, float], ceilings: Mapping[str, float], total: float) -> dict[str, float]:

@@ -128,6 +128,11 @@ class Tariff(Body, frozen=True, tag="tariff"):
     average: NonNegative
     # What the node would earn if all its users paid their standard bills.
     surplus: NonNegative
+    # What the user would pay after one round of haggling, if not everyone pays the standard bill.
+    draft: NonNegative | None = None
+    # That round left the node short, so that it took relief back. If not: what it bills those who need none.
+    short: bool = False
+    leeway: NonNegative = 0.0
 
 
 class BillRequest(Body, frozen=True, tag="bill_request"):
@@ -141,6 +146,8 @@ class BillLimit(Body, frozen=True, tag="bill_limit"):
     # What the user has paid the node so far, net, and the price of their contract (0 without one).
     paid: Finite
     price: Finite
+    # In place of `most` in the second round, if the first left one of its nodes short.
+    second: NonNegative | None = None
 
 
 class Bill(Body, frozen=True, tag="bill"):

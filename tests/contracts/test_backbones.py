@@ -6,22 +6,22 @@ from haggler.launch.catalogue import sources
 
 
 @pytest.mark.parametrize(("name", "agents"), [("polska", 78), ("nobel-us", 105), ("abilene", 144)])
-def test_a_real_backbone_converges_live_within_one_percent_of_its_bound(data, name, agents):
+def test_a_real_backbone_converges_live_within_a_twentieth_of_a_percent_of_its_bound(data, name, agents):
     source = data / "sndlib" / f"{name}.txt"
     result = haggler.run(source, rules={"reference_seconds": 20}, options={"capacities": "ignore"})
     print(f"{name}: gap {result.gap:.5f}")
     assert result.status == "converged"
     assert len({agent["pid"] for agent in result.agents.values()}) == agents
-    assert 0 <= result.gap < 0.01
+    assert 0 <= result.gap < 0.0005
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-def test_germany50_converges_live_within_one_percent_of_its_bound():
+def test_germany50_converges_live_within_a_twentieth_of_a_percent_of_its_bound():
     result = haggler.run("topohub:sndlib/germany50")
     print(f"germany50: gap {result.gap:.5f}, {result.messages} messages, {result.seconds}")
     assert (result.status, len(result.agents)) == ("converged", 712)
-    assert 0 <= result.gap < 0.01
+    assert 0 <= result.gap < 0.0005
 
 
 def test_congestion_matters_under_the_default_costs_and_values():

@@ -144,13 +144,32 @@ def test_99_percent_of_200_convex_problems_end_in_a_nash_equilibrium():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("values", ["ample", "tight"])
-def test_with_mixed_costs_few_of_200_problems_leave_a_user_above_its_value(values):
+@pytest.mark.parametrize(("values", "fewest"), [("ample", 197), ("tight", 189)])
+def test_with_mixed_costs_none_of_200_problems_leaves_a_user_above_its_value(values, fewest):
     results = [simulate(table_one(seed, values=values)) for seed in range(200)]
     counts = {kind: sum(kind in departures(r) for r in results) for kind in results[0].details["bills"]}
-    print(f"{values}: {sum(r.details['equilibrium']['nash'] for r in results)} equilibria, {counts}")
-    assert counts["above_value"] <= 2
-    assert counts["losing_nodes"] == counts["unrouted"] == 0
+    stable = sum(result.details["equilibrium"]["nash"] for result in results)
+    before = [
+        simulate(table_one(seed, values=values), rules={"billing": "incremental"}) for seed in range(200)
+    ]
+    incremental = sum(result.details["equilibrium"]["nash"] for result in before)
+    print(f"{values}: {stable} equilibria, and {incremental} under incremental billing; {counts}")
+    assert counts["above_value"] == counts["losing_nodes"] == counts["unrouted"] == 0
+    assert stable >= fewest > incremental
+
+
+@pytest.mark.parametrize("activation", ["uniform", "async"])
+@pytest.mark.parametrize("seed", [135, 186, 297])
+def test_a_second_round_finds_relief_at_other_nodes_or_from_other_users(seed, activation):
+    """After one round, a user of each of these problems would pay above its value."""
+    result = simulate(table_one(seed, values="tight"), rules={"activation": activation})
+    assert departures(result).keys() == {"lowered", "raised"}
+
+
+def test_in_the_compose_example_everyone_pays_its_standard_bill():
+    result = simulate("western-europe")
+    assert min(paid(result).values()) > 0
+    assert not departures(result)
 
 
 @given(problems(capacities=True, most_users=6), st.sampled_from(["uniform", "round-robin", "async"]))

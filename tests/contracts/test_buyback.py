@@ -10,18 +10,38 @@ from hypothesis import strategies as st
 ACTIVATIONS = ["uniform", "round-robin", "async"]
 
 
-@pytest.mark.parametrize(("values", "target"), [("ample", 0.999), ("tight", 0.995)])
-def test_it_comes_close_to_the_exact_optimum_of_200_problems_of_table_one(values, target):
-    ratios = []
-    for seed in range(200):
+def solved(values, seeds):
+    """Each problem of Table I with its result, which has a proved optimum and no single move left."""
+    for seed in seeds:
         scenario = table_one(seed, values=values)
         result = simulate(scenario, rules={"reference_seconds": 200})
         assert (result.status, result.reference["kind"]) == ("converged", "optimum"), seed
         assert best_single_gain(scenario, result.allocation) < 1e-5, seed
         assert result.gap > -1e-9, seed
-        ratios.append(1 - result.gap)
-    print(f"{values}: mean {statistics.fmean(ratios):.6f}, worst {min(ratios):.6f}")
-    assert statistics.fmean(ratios) >= target
+        yield scenario, result
+
+
+@pytest.mark.parametrize("values", ["ample", "tight"])
+def test_it_finds_the_exact_optimum_of_200_problems_of_table_one(values):
+    assert max(result.gap for _, result in solved(values, range(200))) < 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(("values", "misses"), [("ample", 0), ("tight", 2)])
+def test_of_400_problems_it_misses_few_that_single_moves_would(values, misses):
+    gaps, single = [], []
+    for scenario, result in solved(values, range(400)):
+        best = result.reference["value"]
+        gaps.append(result.gap)
+        single.append(1 - simulate(scenario, rules={"partners": 0}).welfare / best if best else 0)
+    missed = {seed: gap for seed, gap in enumerate(gaps) if gap > 1e-6}
+    alone = sum(gap > 1e-6 for gap in single)
+    print(
+        f"{values}: missed {missed}; single moves miss {alone}, by {statistics.fmean(single):.4f} on average"
+    )
+    assert len(missed) <= misses < alone / 10
+    assert max(gaps) < 0.006
 
 
 @pytest.mark.parametrize("activation", ACTIVATIONS)

@@ -172,6 +172,18 @@ def test_random_changes_end_as_well_as_fresh_runs(values, target, markets, chang
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(3600)
+def test_in_sixty_other_markets_hardly_a_change_ends_below_a_fresh_run():
+    short = {}
+    for seed in range(20, 80):
+        market = Standing(mechanism="contracts", seed=seed, options={"values": "tight"})
+        shares = shares_of_fresh_welfare(market, seed, 50)
+        short |= {(seed, change): share for change, share in enumerate(shares) if share < 0.99995}
+    print(f"below a fresh run: {short}")
+    assert len(short) <= 10
+
+
+@pytest.mark.slow
 @pytest.mark.timeout(1800)
 def test_each_of_200_changes_to_polska_ends_within_one_percent_of_a_fresh_run():
     shares = shares_of_fresh_welfare(Standing(POLSKA), 0, 200)
