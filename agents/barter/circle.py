@@ -79,7 +79,7 @@ class Circle:
                 first: questions[name] if first == name else Relay(self.routes[name][1:], questions[name])
                 for first, name in wave.items()
             }
-            for first, answer in (yield from ask(sent, expected)).items():
-                answers[wave[first]] = answer
-                self._note(first, sent[first], answer)
+            for first, heard in (yield from ask(sent, expected)).items():
+                answers[wave[first]] = heard
+                self._note(first, sent[first], heard)
         return {name: answer for name in questions if isinstance(answer := answers.get(name), expected)}
