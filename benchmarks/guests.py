@@ -1,5 +1,6 @@
 """Markets of guests: beside the same market with direct connections, and with a thousand on one relay."""
 
+import itertools
 import json
 import math
 import os
@@ -84,7 +85,7 @@ def settling(mechanism: str, relayed: bool) -> tuple[float, int]:
         before = after = ask(lambda market: spent(market, epoch))
         names = list(figures.parties)
         users = [name for name in names if figures.slices[name].role == "user"]
-        for user, model in zip(users[:2], users[1:], strict=False):
+        for user, model in itertools.pairwise(users):
             own = plain_data(figures.parties[user])
             entry = own | {
                 k: v for k, v in plain_data(figures.parties[model]).items() if k not in ("name", "holds")

@@ -2,7 +2,7 @@
 
 python -m benchmarks.run [ROW ...] [--passes N]
 
-The row `level` takes long, and runs only if it is named. Every measurement runs in a new interpreter.
+The rows `level`, `relay` and `crowd` take long, and run only if named. Each measurement has its own process.
 Linux only, for PSS and scheduler statistics.
 """
 
@@ -168,9 +168,23 @@ def level(passes: int) -> None:
         compare(f"{what}: 100,000 / 10,000 changes", [late[index]], [early[index]], "MiB", most=1.5)
 
 
+def relay(passes: int) -> None:
+    """It needs root, for its network namespaces."""
+    for name in USUAL_USERS:
+        relayed, direct = interleave(1, ("guests.settling", name, True), ("guests.settling", name, False))
+        unit = f"s, for {relayed[0][1]} and {direct[0][1]} messages"
+        compare(f"{name}: through the relay / directly", [relayed[0][0]], [direct[0][0]], unit, most=2)
+
+
+def crowd(passes: int) -> None:
+    for label, value in measure(("guests.crowd", 1000)).items():
+        show(f"1,000 guests: {label}", [value])
+
+
+_LONG = (level, relay, crowd)
 ROWS: dict[str, Callable[[int], None]] = {
     row.__name__: row
-    for row in (ring, share, barter, start, auction, simulator, myopic, parts, settling, limiters, level)
+    for row in (ring, share, barter, start, auction, simulator, myopic, parts, settling, limiters, *_LONG)
 }
 
 
@@ -184,7 +198,7 @@ def main() -> None:
     # An installed package has its byte code, as the baselines' libraries do; a checkout may not.
     compileall.compile_dir(Path(__file__).parents[1], quiet=1, rx=re.compile(r"/(\.venv|tests|build)/"))
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; median (range)")
-    for name in arguments.rows or [name for name in ROWS if name != "level"]:
+    for name in arguments.rows or [name for name in ROWS if ROWS[name] not in _LONG]:
         ROWS[name](arguments.passes)
 
 

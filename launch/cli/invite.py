@@ -10,7 +10,7 @@ from ...economy.errors import InputError, RunError, quoted
 from . import stdout
 from .link import access_of
 
-_OPENING_SECONDS, _PATIENCE_SECONDS = 10.0, 5.0
+_OPENING_SECONDS, _PATIENCE_SECONDS = 60.0, 10.0
 
 
 def invite(
@@ -31,12 +31,16 @@ def invite(
     from ..output.log import log
     from ..service.client import Client
     from ..service.guests.invitation import read_code
+    from ..storage.folder import RunFolder
 
     if not 0 < hours <= 366 * 24:
         raise InputError("expected more than 0, and at most a year", "--hours")
     # The market may have been started a moment ago.
-    deadline = time.monotonic() + _OPENING_SECONDS
-    while not (directory / "access.json").exists() and time.monotonic() < deadline:
+    folder, began = RunFolder(directory), time.monotonic()
+    while not folder.access.exists():
+        opening = folder.info.exists() and folder.open().standing
+        if time.monotonic() - began > (_OPENING_SECONDS if opening else _PATIENCE_SECONDS):
+            break
         time.sleep(0.1)
     access = access_of(directory)
     try:

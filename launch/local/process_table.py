@@ -4,7 +4,7 @@ import errno
 import os
 import signal
 import time
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from contextlib import suppress
 
 from ...collector.store import DISK_TROUBLE
@@ -65,8 +65,11 @@ class ProcessTable:
             self._fork_server.send(Kill(name))
 
     def keep_only(self, names: Container[str]) -> None:
-        """Forget the others, if they have ended."""
-        for name in [name for name in self._roles if name not in names and name not in self.up]:
+        self.forget([name for name in self._roles if name not in names])
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Those of them that have ended."""
+        for name in [name for name in names if name in self._roles and name not in self.up]:
             for table in (self._roles, self._processes, self._orders, self._crashes, self._started_at):
                 table.pop(name, None)
             self.departed.pop(name, None)

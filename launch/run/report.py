@@ -56,6 +56,8 @@ class _Figures(msgspec.Struct):
     epoch: int = 0
     scenario: dict[str, Any] | None = None
     absent: tuple[str, ...] = ()
+    # Their entries hold stand-ins.
+    guests: dict[str, int] = {}
 
 
 def write_report(folder: RunFolder, output: Path) -> list[str]:
@@ -103,7 +105,8 @@ def _render(folder: RunFolder, store: Store, remarks: list[str]) -> str:
         remarks.append(f"{lack}; the report ends at its last consistent state.")
         roster = store.roster()
         names = set(mechanisms.economy_of(scenario.mechanism).plan(scenario).roster) if scenario else None
-        if scenario and roster and not roster.departed and roster.members.keys() == names:
+        known = not (figures and figures.guests)
+        if scenario and known and roster and not roster.departed and roster.members.keys() == names:
             solver = ReferenceSolver(inline=True)
             solver.start(scenario)
             reference = solver.result(threading.Event())
@@ -140,6 +143,8 @@ def _recipe(
 ) -> Recipe:
     kept = [folder.scenario, *([folder.result] if result else [])]
     files = {path.name: path.read_text(encoding="utf-8") for path in kept if path.exists()}
+    if figures and figures.guests:
+        files.pop(folder.scenario.name, None)
     if folder.scenario.name not in files:
         advice = "The parties kept their data to themselves, so there is no scenario here to run again."
         return Recipe(advice, "", files)

@@ -152,6 +152,8 @@ class LiveRunner:
             def published(publication: Publication) -> None:
                 if local is not None:
                     local.table.began = True
+                    # Or `haggler ps` would call a guest dropped, since its agent here has ended.
+                    local.table.forget(latest().guests)
                 publish(publication)
 
             self._host = Host(store, job.timing, latest, published, parts)

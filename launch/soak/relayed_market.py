@@ -26,7 +26,7 @@ class RelayedMarket(FaultyMarket):
     """A message that has come through the network's faults is then really sealed, carried and opened."""
 
     def __init__(self, invariants: MarketInvariants, store: Store, faults: FaultMix, dice: Random) -> None:
-        names = list(invariants.epochs[0].parties)
+        names = list(invariants.epochs[0].agents)
         self._guests = set(dice.sample(names, dice.randint(1, len(names))))
         self._list = GuestList(b"", {})
         self._seals: dict[bytes, tuple[str, Seals]] = {}

@@ -14,6 +14,7 @@ from ....agents.deal import Ledger
 from ....economy.errors import InputError, RunError, quoted
 from ....economy.scenario import GROUPS, Role, check_names
 from ....economy.slices import Slice
+from ....protocol import limits
 from ....protocol.messages import Message
 from ....protocol.relay import DESK, key_name
 from ....protocol.relay.errands import Call, Errands, Reply
@@ -32,7 +33,8 @@ from .requests import ENROL, ENTER, HAS_LEFT, NOT_YET, Enrolment, Entered, Enter
 
 T = TypeVar("T")
 # The replies that are kept for callers who ask again.
-_KEPT_REPLIES = 4096
+_KEPT_REPLIES, _KEPT_REPLY_BYTES = 4096, 4096
+_OPEN_CALLS = 64
 _PASSED_ON = ("/api/parties/", "/api/leases/")
 
 
@@ -44,6 +46,8 @@ class Desk:
         self._service, self._runner, self._book, self._loop = service, runner, runner.book, loop
         self._errands: Errands | None = None
         self._replies: dict[tuple[str, int], Reply | None] = {}
+        # The paths of the calls that each caller has under way.
+        self._open_calls: dict[str, list[str]] = {}
         # Entries are stored one by one in any case. This leaves the API's other requests their threads.
         self._one_at_a_time = asyncio.Lock()
 
@@ -58,17 +62,15 @@ class Desk:
     async def invite(self, name: str, role: Role | None, seconds: float) -> dict[str, Any]:
         check_names([("name", name)])
         figures, expires = self._service.registry.figures, time.time() + seconds
-        known = figures.slices.get(name)
-        if known is not None and role not in (None, known.role):
-            raise InputError(f"this name belongs to a {known.role}", quoted(name))
-        role = known.role if known else role or "user"
-        if not any(GROUPS[key] == role and hasattr(figures.scenario, key) for key in GROUPS):
-            raise InputError(f"a {figures.scenario.mechanism} market has no {role}s", "role")
-        party = figures.parties.get(name)
-        if (known is None) != (party is None and name not in figures.absent) or getattr(party, "owner", None):
+        if name in figures.owners or (name in figures.slices and figures.slices[name].owner):
             raise InputError(
                 "an owner's agent speaks for several parties, and cannot be a guest", quoted(name)
             )
+        if (known := figures.roles.get(name)) and role not in (None, known):
+            raise InputError(f"this name belongs to a {known}", quoted(name))
+        role = known or role or "user"
+        if not any(GROUPS[key] == role and hasattr(figures.scenario, key) for key in GROUPS):
+            raise InputError(f"a {figures.scenario.mechanism} market has no {role}s", "role")
         code = await asyncio.to_thread(self._book.invite, name, role, expires)
         self._open()
         return {"code": code, "address": self._book.address.removeprefix("tcp://"), "expires": expires}
@@ -95,15 +97,27 @@ class Desk:
             asyncio.run_coroutine_threadsafe(self._answer(sender, call), self._loop)
 
     async def _answer(self, sender: str, call: Call) -> None:
-        """A call that comes again is not carried out again."""
+        """A call that comes again is not carried out again. One too many is dropped, and will come again."""
         replies, asked = self._replies, (sender, call.id)
+        reply = replies.get(asked)
         if asked not in replies:
+            own = self._open_calls.get(sender, [])
+            crowded = call.path in own if call.path in (ENROL, ENTER) else len(own) >= _OPEN_CALLS
+            if crowded or len(self._open_calls) >= limits.CONNECTIONS:
+                return
             if len(replies) >= _KEPT_REPLIES:
                 del replies[next(iter(replies))]
-            replies[asked] = None
+            replies[asked], self._open_calls[sender] = None, own
+            own.append(call.path)
             status, body = await self._carry_out(bytes.fromhex(sender.removeprefix(key_name(b""))), call)
-            replies[asked] = Reply(call.id, status, body)
-        if self._errands is not None and (reply := replies[asked]):
+            reply = replies[asked] = Reply(call.id, status, body)
+            own.remove(call.path)
+            if not own:
+                del self._open_calls[sender]
+            if len(body) > _KEPT_REPLY_BYTES:
+                # Only requests that can be repeated have such replies.
+                del replies[asked]
+        if self._errands is not None and reply is not None:
             self._errands.send(sender, reply)
 
     async def _carry_out(self, key: bytes, call: Call) -> tuple[int, bytes]:
@@ -160,8 +174,8 @@ class Desk:
             if admitted.entered:
                 raise PermissionError(HAS_LEFT)
             edits = Edits(joining={name: (admitted.role, entering.entry)}, guests=guests)
-        elif figures.slices[name].role != admitted.role:
-            raise PermissionError(f"a {figures.slices[name].role} has taken this name meanwhile")
+        elif figures.roles[name] != admitted.role or name in figures.owners:
+            raise PermissionError("another kind of party has taken this name meanwhile")
         elif figures.guests.get(name) != entering.revision:
             edits = Edits(
                 {name: dict.fromkeys(plain_data(figures.parties[name]).keys() - {"name"}) | entering.entry},
