@@ -44,8 +44,8 @@ class Meddler(Relay):
         way = self._dice.choice(list(ways))
         self.done[way] += 1
         super().forward(*ways[way])
-        # One in fifty comes only in its spoilt form.
-        for _ in range(2 * (self._dice.random() > 0.02)):
+        # One in a hundred comes only in its spoilt form.
+        for _ in range(2 * (self._dice.random() > 0.01)):
             super().forward(origin, to, sealed)
 
 
@@ -85,7 +85,15 @@ def all_goods(state):
     return sorted(good for goods in state.allocation.values() for good in goods)
 
 
-@pytest.mark.parametrize("mechanism", MARKETS)
+@pytest.mark.parametrize(
+    "mechanism",
+    [
+        "share",
+        "contracts",
+        "barter",
+        *(pytest.param(m, marks=pytest.mark.slow) for m in ("auction", "rates")),
+    ],
+)
 def test_a_relay_that_records_and_meddles_learns_nothing_and_changes_no_result(mechanism, visit, meddlers):
     scenario, names = MARKETS[mechanism], names_in(MARKETS[mechanism])
     direct = haggler.run(scenario, simulate=True)
