@@ -68,7 +68,7 @@ class Replay:
         self._bytes = 0
         self._opening = 0
         self._arrivals = 0
-        # The agents that are shown as their parties; all for whom each has spoken; and those it no longer does.
+        # The agents that are shown as their parties; for whom each speaks; and those who have left one.
         self.owners: Collection[str] = ()
         self._spoken_for: dict[str, set[str]] = {}
         self._let_go: set[str] = set()
@@ -222,7 +222,7 @@ def _note(load: float, extra: Mapping[str, Any]) -> str:
     if price is not None and "source" in extra:
         full = extra.get("scarcity") and capacity and load >= 0.999 * capacity
         return f"price {price:,.4g}" + ", bottleneck" * bool(full)
-    if wants and load < (1 - 1e-6) * wants:
+    if wants and load < (1 - 2e-5) * wants:
         return f"{100 * (1 - load / wants):.3g}% short of the {wants:,.5g} that it wants"
     return ""
 

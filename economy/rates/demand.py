@@ -172,6 +172,7 @@ class Demand:
             table[arrays.FLOW] = np.maximum(table[arrays.FLOW] + detours.changes(dust), 0.0)
             self._rates = rates = rates + sums(to, dust, len(rates))
             rates[off] = held = held - dust
+        saving -= self._tolerance / 2 * self._costs[to]
         slope = detours.totals(quotes.slope)
         urge = np.where(saving > 0, np.minimum(saving / slope, held), 0.0)
         table[arrays.URGE] = detours.crossings(urge)

@@ -16,6 +16,8 @@ _NEWTON_STEPS, _HALVINGS = 6, 40
 _STEPS_A_RENEWAL = 4
 # It gives up after so many steps that have not halved the error. Fixed traffic may not fit at all.
 _PATIENCE = 400
+# Traffic that fits just so stays a little above some capacity. After so many such steps, that will do.
+_NEAR_STEPS = 30
 # Sums of floats that differ by a smaller share count as equal.
 _ROUNDING = 1e-11
 
@@ -27,7 +29,7 @@ class Pacing:
         self._tolerance = tolerance
         # The shares of the moves that users take next, and whether links then renew their scarcity.
         self.taken, self.renew = np.zeros(MOVES), True
-        self.steps = self._renewed = self._improved = 0
+        self.steps = self._renewed = self._improved = self._near = 0
         self._least = np.inf
 
     def judge(self, outlook: Outlook, terms: Floats) -> bool:
@@ -41,7 +43,13 @@ class Pacing:
         if (missed := max(error / (self._scale or 1.0), excess)) < self._least / 2:
             self._least, self._improved = missed, self.steps
         content = error <= self._tolerance * self._scale and not terms[arrays.RESTLESS]
-        return bool(content and excess <= _ROUNDING) or self.steps > self._improved + _PATIENCE
+        self._near += bool(content and excess <= self._tolerance)
+        # The error goes up and down, so it looks for a good step to give up at.
+        waited = (self.steps - self._improved) / _PATIENCE
+        stalled = waited > 1.5 or (waited > 1 and missed < 2 * self._least)
+        return bool(
+            stalled or (content and excess <= (_ROUNDING if self._near < _NEAR_STEPS else self._tolerance))
+        )
 
     @np.errstate(all="ignore")
     def choose(self) -> None:

@@ -13,7 +13,13 @@ from haggler.economy.rates.shortest_paths import link_map_of
 from haggler.launch.catalogue import sources
 
 # The Beckmann objectives of the flows in the Transportation Networks for Research collection.
-PUBLISHED = {"SiouxFalls": 4231335.287107, "Anaheim": 1286032.171096}
+PUBLISHED = {
+    "SiouxFalls": 4231335.287107,
+    "Anaheim": 1286032.171096,
+    "Winnipeg": 827911.494630,
+    "ChicagoSketch": 17313018.738748,
+}
+CHICAGO = {"distance_factor": 0.04, "toll_factor": 0.02}
 
 # The way through zone 2 takes 2, and the way through junction 4 takes 10 + the flow.
 NET = """<NUMBER OF ZONES> 3
@@ -109,20 +115,25 @@ def test_fixed_demands_on_a_backbone_are_sent_whole():
         assert sum(route["rate"] for route in result.allocation[user.name]) == approx(user.traffic)
 
 
-@pytest.mark.slow
+CITIES = [("SiouxFalls", True), ("SiouxFalls", False), ("Winnipeg", True), ("ChicagoSketch", True)]
+
+
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize(
-    ("name", "simulated", "agents", "target"),
-    [("SiouxFalls", False, 528 + 76, 1e-5), ("Anaheim", True, 1406 + 914, 1e-4)],
+    ("name", "simulated"),
+    [("Anaheim", True), *(pytest.param(*city, marks=pytest.mark.slow) for city in CITIES)],
 )
-def test_a_city_ends_at_its_published_objective(data, name, simulated, agents, target):
-    result = haggler.run(data / "tntp" / f"{name}_net.tntp", simulate=simulated)
-    error = abs(-result.welfare / PUBLISHED[name] - 1)
+def test_a_city_ends_at_its_published_objective(data, name, simulated):
+    options, rules = CHICAGO if name == "ChicagoSketch" else {}, {"latency": 0.1} if simulated else {}
+    result = haggler.run(data / "tntp" / f"{name}_net.tntp", simulate=simulated, options=options, rules=rules)
+    error, trips = abs(-result.welfare / PUBLISHED[name] - 1), result.details.get("virtual_seconds", 0) / 0.1
+    agents = {agent.get("owner", party) for party, agent in result.agents.items()}
     print(
         f"\n{name}, {result.mode}: {error:.1e} from the published objective, relative gap "
-        f"{result.details['relative_gap']:.1e}, total time {result.details['total_travel_time']:,.0f}; "
-        f"{result.rounds} rounds, {result.deals} deals, {result.messages} messages, {result.seconds}"
+        f"{result.details['relative_gap']:.1e}; {len(agents)} agents, {trips:.0f} round trips, "
+        f"{result.messages} messages, {result.seconds}"
     )
-    assert (result.status, len(result.agents)) == ("converged", agents)
-    assert simulated or len({agent["pid"] for agent in result.agents.values()}) == agents
-    assert error <= target
+    assert result.status == "converged" and error <= 1e-5 and result.details["relative_gap"] <= 1e-5
+    if name == "SiouxFalls":
+        assert len(agents) == 528 + 76 and trips <= 300
+        assert simulated or len({agent["pid"] for agent in result.agents.values()}) == len(agents)

@@ -126,3 +126,28 @@ def test_on_polska_one_users_change_takes_fewer_deals_than_a_fresh_run(tolerance
         shares.append(market.deals / change.fresh().deals)
     print(f"polska, tolerance {tolerance:g}: median {statistics.median(shares):.3f}")
     assert statistics.median(shares) < 1
+
+
+@pytest.mark.parametrize("owner", [None, "op"])
+def test_capacities_and_wants_hold_in_every_state_as_they_change(owner):
+    def user(wants):
+        return {"wants": wants, "paths": [["l"]], "owner": owner}
+
+    def rates():
+        return {
+            name: party.standing.load for name, party in market.view.present.items() if party.role == "user"
+        }
+
+    links = [{"name": "l", "capacity": 10, "owner": owner and "net"}]
+    users = [{"name": "a", **user(2)}, {"name": "b", **user(9)}]
+    market = Standing({"mechanism": "rates", "links": links, "users": users})
+    assert rates() == pytest.approx({"a": 2, "b": 8})
+    market.patch("l", capacity=3)
+    assert rates() == pytest.approx({"a": 1.5, "b": 1.5})
+    assert max(view.present["l"].standing.load for view in market.views if view.epoch == 1) <= 3
+    market.join("c", **user(1), weight=4).patch("a", wants=0)
+    assert rates() == pytest.approx({"a": 0, "b": 2, "c": 1})
+    market.leave("b")
+    assert rates() == pytest.approx({"a": 0, "c": 1}) and market.result().welfare == pytest.approx(1)
+    market.join("b", wants=9, paths=[["l"]], owner=None if owner else "new").leave("l")
+    assert rates() == {"a": 0, "b": 0, "c": 0}

@@ -7,7 +7,7 @@ from ...errors import counted
 from ...outcome import Ending, Standing
 
 # A link so near its capacity is full, and a user so near what it wants is served.
-_FULL, _SERVED = 1 - 1e-3, 1 - 1e-6
+_FULL, _SERVED = 1 - 1e-3, 1 - 2e-5
 _NAMED = 3
 
 

@@ -10,7 +10,7 @@ from ..scenario import ANTICIPATING, TAKING, TOLERANCE, Rates
 from .assignment import Assignment, routes_of
 from .owners import MOST_APART, binding, is_split, moving
 from .scarcity import is_bottleneck, report_scarcity, utilisation
-from .survey import Survey, survey
+from .survey import UNSENT, Survey, survey
 
 # Theorem 7.
 GUARANTEED_LOSS = 1 / 3
@@ -26,7 +26,7 @@ def summarise(scenario: Rates | None, ending: Ending, anticipating: Collection[s
         "prices": {name: link.extra.get("price") for name, link in ending.nodes.items()},
     }
     remarks = list(_how_they_moved(scenario)) if scenario else []
-    short = sum("unsent" in user.extra for user in ending.users.values())
+    short = sum(user.extra.get("unsent", 0.0) > UNSENT * user.load for user in ending.users.values())
     if short:
         remarks.append(f"{short} of {len(ending.users)} users have traffic that is not routed.")
     remarks += report_scarcity(ending, details)
@@ -58,6 +58,10 @@ def _measures(
     state: Survey, ending: Ending, anticipating: Collection[str], details: dict[str, Any]
 ) -> Iterator[str]:
     scenario = state.problem.scenario
+    tolerance = scenario.rules.tolerance or TOLERANCE
+    if ending.status == "converged" and scenario.has_capacities() and _all_honest(scenario):
+        for left in state.unfinished(ending.nodes, tolerance + 1e-10):
+            yield f"The steps stopped gaining before they met `rules.tolerance`: {left}."
     if state.problem.wanting:
         return
     if state.problem.wishes.fixed.all():
@@ -144,9 +148,13 @@ def _efficiency(
         yield f"{line}."
 
 
+def _all_honest(scenario: Rates) -> bool:
+    return {scenario.strategy, *(party.strategy for _, _, party in scenario.parties())} <= _HONEST
+
+
 def _rounding(scenario: Rates, ending: Ending, error: float) -> Iterator[str]:
     """A step on one path can be lost in the rounding of a far larger rate on another."""
-    honest = {scenario.strategy, *(party.strategy for _, _, party in scenario.parties())} <= _HONEST
+    honest = _all_honest(scenario)
     if ending.status == "converged" and honest and error > 2 * max(scenario.rules.tolerance or 0, TOLERANCE):
         yield (
             f"A user's marginal prices still differ by {100 * error:.2g}%, more than the tolerance: "

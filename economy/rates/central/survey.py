@@ -16,6 +16,8 @@ from ..scenario import Rates
 from ..supply import Tariffs
 from ..wishes import Wishes
 
+# Fixed traffic that just fills its links may lack this share, and still counts as routed.
+UNSENT = 3e-7
 _NO_FLOWS = Flows(NO_PATHS, np.zeros(0, np.intp), np.zeros(0))
 
 
@@ -117,7 +119,7 @@ class Survey:
     def whole(self) -> bool:
         """All fixed traffic is routed, and no user has yet to give up a link that has gone."""
         wishes, sent = self.problem.wishes, self._sent
-        return bool(self._known.all() and (sent >= wishes.most * (1 - 1e-9))[wishes.fixed].all())
+        return bool(self._known.all() and (sent >= wishes.most * (1 - UNSENT))[wishes.fixed].all())
 
     def broken_limits(self, whole: bool, gone: Container[str] = ()) -> Iterator[str]:
         """Unless the run is `whole`, a user may have lost part of its fixed traffic with a link."""
@@ -164,7 +166,7 @@ class Survey:
         idle = scarcity[scarcity > 0] @ (problem.tariffs.capacity - self.loads)[scarcity > 0]
         gain = self.relative_gap(links) * paid + np.abs(surplus) @ reach + idle
         if gain > 10 * tolerance * (paid + (wishes.value(sent) * sent)[free].sum()):
-            yield f"users could gain {gain:.3g} at the prices that they pay, {paid:.3g} in all"
+            yield f"at the final prices, users could gain {gain:.3g} on bills of {paid:.3g}"
 
     @cached_property
     def _sent(self) -> Floats:
