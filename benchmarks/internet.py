@@ -21,7 +21,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from random import Random
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 _NEW_NET, _SET_INTERFACE, _TUN_WITHOUT_HEADER = 0x40000000, 0x400454CA, 0x1001
@@ -122,16 +122,16 @@ class Internet:
         site.edge.run(f"ip -4 address flush dev wan; ip address add {site.address}/24 dev wan")
         self.plug(site)
 
-    def haggler(self, site: Site, log: Path, *words: object, **options: Any) -> "subprocess.Popen[bytes]":
+    def haggler(
+        self, site: Site, log: Path, *words: object, stdout: int | None = None
+    ) -> "subprocess.Popen[bytes]":
+        """Start the command there, in the log's folder."""
         command = [sys.executable, "-P", "-m", "haggler.launch.cli", *map(str, words)]
-        return self.start(site, log, command, **options)
-
-    def start(self, site: Site, log: Path, command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
-        """In the log's folder."""
         with log.open("ab") as output:
             inside = ["nsenter", f"--net={site.machine.path}", *command]
-            options = {"stdout": output, "stderr": output, "cwd": log.parent} | options
-            self._children.append(subprocess.Popen(inside, **options))
+            self._children.append(
+                subprocess.Popen(inside, stdout=stdout or output, stderr=output, cwd=log.parent)
+            )
         return self._children[-1]
 
     def __enter__(self) -> "Internet":

@@ -14,7 +14,7 @@ from ..storage.files import plain_data, write_json
 from .processes import LiveRun, send, until
 from .trial import SILENCE_SECONDS, Violation
 
-FAULTS = {"kill a guest": 3, "stop a guest": 3, "a guest sleeps": 0.5}
+FAULTS: dict[str | None, float] = {"kill a guest": 3, "stop a guest": 3, "a guest sleeps": 0.5}
 
 
 class LiveGuests:

@@ -106,7 +106,7 @@ class _User:
         for fault in dice.choices(list(faults), list(faults.values()), k=_STEPS):
             await self._change(client, self._changes.draw(self.figures))
             await asyncio.sleep(dice.choice([0, 0.01, 0.5]) * dice.random())
-            if fault in GUEST_FAULTS:
+            if fault and fault in GUEST_FAULTS:
                 await self._guests.strike(fault)
             elif fault is not None:
                 await self._strike(client, fault)
