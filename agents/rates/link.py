@@ -118,7 +118,8 @@ class PricedLink(SteppingLink[LinkPrivate, LinkHoldings]):
             self._board = None
         if self._leads and (yield from self._leader.lead(None)):
             return True
-        if self.holdings.scarcity is not None or self._mended() == self.holdings:
+        # The leader mends for all, unless this link is on its way back and has no neighbour yet.
+        if (self.holdings.scarcity is not None and self.peers) or self._mended() == self.holdings:
             return False
         yield from claim(())
         yield from propose(self._mended(), {})

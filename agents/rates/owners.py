@@ -76,6 +76,12 @@ class UsersOwner(SteppingUser[OwnedUsers, UsersHoldings]):
     def _presence(self, intact: bool) -> Presence:
         return Presence(intact, insists=True)
 
+    def _emptied(self) -> UsersHoldings:
+        own = self.holdings
+        return (
+            UsersHoldings() if self.setting.standing else UsersHoldings(own.users, own.paid, bills=own.bills)
+        )
+
     def _users(self) -> Sequence[User]:
         return self.private.users
 

@@ -14,7 +14,7 @@ from ...economy.slices import Slice
 from ...protocol.messages import Body
 from ...protocol.rates import ListingRequest
 from ...protocol.rates.together import Gather, Offer, Opening, Presence, Seal, Step, Trial
-from ..negotiator import Consent, Moves, Negotiator
+from ..negotiator import Consent, Moves, Negotiator, claim, propose
 from ..strategy import Strategy, checked
 from .board import KeeperCache
 from .following import Book, LinksPart, Part, UsersPart
@@ -77,6 +77,14 @@ class _Stepping(Negotiator[P, H, S], Generic[P, H, S, R]):
 class SteppingUser(_Stepping[P, H, RatesUser, UsersPart]):
     strategy_type = RatesUser
 
+    def mend(self) -> Moves[bool]:
+        """The leader mends for all. Only when the last link has gone is there none."""
+        if self._keeper.among(self.peers) is not None or (emptied := self._emptied()) == self.holdings:
+            return False
+        yield from claim(())
+        yield from propose(emptied, {})
+        return True
+
     def _open(self, opening: Opening) -> UsersPart:
         honest = type(self.strategy).value is RatesUser.value
         return UsersPart(
@@ -94,6 +102,9 @@ class SteppingUser(_Stepping[P, H, RatesUser, UsersPart]):
         """That of a link which has gone stays paid, except in a standing market."""
         gone = {} if self.setting.standing else {k: bill for k, bill in old.items() if k not in part.links}
         return gone | part.bills()
+
+    @abstractmethod
+    def _emptied(self) -> H: ...
 
     @abstractmethod
     def _users(self) -> Sequence[User | UserPrivate]: ...

@@ -104,7 +104,7 @@ class Sender(SteppingUser[UserPrivate, SenderHoldings]):
 
     def mend(self) -> Moves[bool]:
         if self._led:
-            return False
+            return (yield from super().mend())
         if self.setting.standing:
             return (yield from self._follow_change())
         broken = {path: rate for path, rate in self.holdings.routes if not set(path).isdisjoint(self.gone)}
@@ -127,6 +127,9 @@ class Sender(SteppingUser[UserPrivate, SenderHoldings]):
         return Presence(
             intact, self._willing, private.wants is not None, self._led, private.paths is None, nodes
         )
+
+    def _emptied(self) -> SenderHoldings:
+        return SenderHoldings((), {} if self.setting.standing else self.holdings.bills, self.holdings.led)
 
     def _users(self) -> Sequence[UserPrivate]:
         return [self.private]
