@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEBIAN := .venv/debian
 
-.PHONY: docs test-release test-debian-python test-roads test-package docker-compose.yml fuzz test-containers bench run test test-slow soak lint clean
+.PHONY: docs test-release test-debian-python test-roads test-package docker-compose.yml fuzz test-containers test-swarm bench run test test-slow soak lint clean
 
 run: .venv/.run
 	$(BIN)/haggler run topohub:sndlib/polska
@@ -38,9 +38,9 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.run $(ROWS)
 
 # Needs root, a Docker engine, Compose and debootstrap.
-test-containers: .venv/.dev
+test-containers test-swarm: .venv/.dev
 	command -v debootstrap || [ -n "$$HAGGLER_TEST_BASE" ] || { apt-get update -qq && apt-get install -qq -y debootstrap; }
-	$(BIN)/pytest -m containers -v --durations=5 tests/deploy
+	$(BIN)/pytest -m $(@:test-%=%) -v --durations=5 tests/deploy
 
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet -c constraints.txt atheris

@@ -34,7 +34,7 @@ def compose(
     Each agent gets a container, a key and its own slice of the scenario.
     """
     from ...economy.scenario import check_known
-    from ..deploy.compose import STACK_FILE, write_deployment
+    from ..deploy.compose import STACK_FILE, STACK_NAME, why_no_stack, write_deployment
     from ..deploy.services import deployment_of
 
     deployment = deployment_of(problem.load(), pace or 0.0, problem.plugins or (), standing=standing)
@@ -50,6 +50,9 @@ def compose(
         f"Wrote a broker, a collector and {len(deployment.services) - 2} agents to {out}. In that folder:"
     )
     stdout.write("  docker compose up")
-    stdout.write(f"  docker stack deploy -c {STACK_FILE} haggler")
+    if obstacle := why_no_stack(deployment):
+        stdout.write(f"There is no {STACK_FILE}: {obstacle}.")
+    else:
+        stdout.write(f"  docker stack deploy -c {STACK_FILE} {STACK_NAME}")
     if not buildable:
         stdout.write("First run `docker build -t haggler .` in a checkout of Haggler, or set HAGGLER_IMAGE.")

@@ -5,13 +5,14 @@ No text of the user's reaches a command or a key of these files: services go by 
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from ...economy.errors import InputError
+from ...economy.errors import InputError, quoted
 from ...economy.scenario import Scenario
 from ...economy.slices import Plan
 from ..storage.files import read_if_written, write_file
@@ -33,6 +34,13 @@ _PORT = f"${{HAGGLER_PORT:-{PAGE_PORT}}}"
 
 _MEMORY = "${HAGGLER_MEMORY:-2g}"
 
+# Swarm's limits. A secret must be smaller than this, and its name begins with the stack's and a `_`.
+_SECRET_BYTES, _SECRET_NAME_LENGTH = 500 * 1024, 64
+_SECRET_NAME = re.compile(r"[A-Za-z0-9_.-]*[A-Za-z0-9]")
+STACK_NAME = "haggler"
+# An overlay has 254 addresses by default. Each node takes one, and a part that restarts may take a second.
+_PARTS_A_DEFAULT_SUBNET = 200
+
 Block = dict[str, Any]
 
 
@@ -51,9 +59,26 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
+def why_no_stack(deployment: Deployment) -> str | None:
+    """The first file that Swarm would not take as a secret. Compose has no such limits."""
+    longest = _SECRET_NAME_LENGTH - len(STACK_NAME) - 1
+    for name, content in deployment.files.items():
+        if not 0 < len(content) < _SECRET_BYTES:
+            return f"{name} has {len(content):,} bytes, and a Swarm secret holds 1 to {_SECRET_BYTES - 1:,}"
+        if len(name) > longest or not _SECRET_NAME.fullmatch(name):
+            allowed = f"up to {longest} ASCII letters, digits and `_.-`"
+            return f"the file name {quoted(name)} will not do for a Swarm secret, which takes {allowed}"
+    return None
+
+
 def write_deployment(deployment: Deployment, out: Path, places: Mapping[str, str], *, page: bool) -> bool:
-    """`places` has the Swarm node of some services. Returns whether Compose can build the image itself."""
-    secrets = out / "secrets"
+    """`places` has the Swarm node of some services. Returns whether Compose can build the image itself.
+
+    There is no stack file if `why_no_stack` gives a cause.
+    """
+    secrets, obstacle = out / "secrets", why_no_stack(deployment)
+    if obstacle and places:
+        raise InputError(f"this cannot run on a swarm: {obstacle}", "`place`")
     for taken in (out / COMPOSE_FILE, out / STACK_FILE, secrets):
         if taken.exists():
             raise InputError(f"this would overwrite {taken.name}; choose another folder", str(out))
@@ -66,7 +91,8 @@ def write_deployment(deployment: Deployment, out: Path, places: Mapping[str, str
         os.chmod(secrets / name, 0o444)
     buildable = (CHECKOUT / "Dockerfile").is_file()
     write_file(out / COMPOSE_FILE, _compose_file(deployment, CHECKOUT if buildable else None, page).encode())
-    write_file(out / STACK_FILE, _stack_file(deployment, places).encode())
+    if not obstacle:
+        write_file(out / STACK_FILE, _stack_file(deployment, places).encode())
     return buildable
 
 
@@ -124,12 +150,18 @@ def _stack_file(deployment: Deployment, places: Mapping[str, str]) -> str:
     """A swarm publishes a port on every interface, so it gets no page."""
     document = _with_secrets({"version": "3.8", **_document(deployment.services, _SECRETS)}, deployment)
     document["networks"]["parties"]["driver"] = "overlay"
+    if (parts := len(deployment.services)) > _PARTS_A_DEFAULT_SUBNET:
+        subnet = f"${{HAGGLER_SUBNET:-10.224.0.0/{32 - (2 * parts + 256).bit_length()}}}"
+        document["networks"]["parties"]["ipam"] = {"config": [{"subnet": subnet}]}
     document["x-part"]["deploy"] = _deploy(deployment)
     for name, node in places.items():
         placement = {"constraints": [f"node.hostname == {_literal(node)}"]}
         document["services"][name]["deploy"] = _deploy(deployment) | {"placement": placement}
+    room = _SECRET_NAME_LENGTH - 1 - max(map(len, deployment.files))
     return _text(
-        document, f"Written by `haggler compose`. Start it with `docker stack deploy -c {STACK_FILE} NAME`."
+        document,
+        f"Written by `haggler compose`. Start it with `docker stack deploy -c {STACK_FILE} NAME`.",
+        f"NAME may have up to {room} characters.",
     )
 
 

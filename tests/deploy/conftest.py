@@ -16,11 +16,11 @@ PATIENCE_SECONDS = 90
 NOTE = Leave("a secret note")
 
 
-def _wait_until(condition, seconds=PATIENCE_SECONDS, otherwise=lambda: ""):
+def _wait_until(condition, seconds=PATIENCE_SECONDS, otherwise=lambda: "", pause=0.02):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"it did not happen in {seconds} s\n{otherwise()}"
-        time.sleep(0.02)
+        time.sleep(pause)
     return value
 
 

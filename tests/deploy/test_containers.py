@@ -1,30 +1,24 @@
 """The shipped Dockerfile and compose files on a real Docker engine: `make test-containers`.
 
-No image is pulled: the base is made with debootstrap from this machine's Debian mirror, with the wheels
-inside. HAGGLER_TEST_BASE names one to use instead, and HAGGLER_TEST_COMPOSE the Compose command.
+HAGGLER_TEST_COMPOSE names the Compose command.
 """
 
 import contextlib
 import json
 import os
-import platform
 import shlex
-import shutil
 import signal
 import subprocess
-import sys
 import tomllib
 import urllib.request
-from pathlib import Path
 
 import pytest
+from images import ROOT, TAG, base_image, sh
 
 import haggler
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
 
-ROOT = Path(__file__).resolve().parents[2]
-TAG = f"haggler-test-{os.getpid()}"
 PATIENCE_SECONDS = 300
 
 HONEST_BUT_DEAR = """
@@ -38,46 +32,14 @@ class Markup(ContractsNode):
 """
 
 
-def sh(*words, check=True, **options):
-    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
-    assert not (check and done.returncode), f"{words}\n{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
-    return done
-
-
 def inspect(container):
     return json.loads(sh("docker", "inspect", container).stdout)[0]
 
 
-def make_base(name, root):
-    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
-    sources = sh("apt-get", "indextargets", "--no-release-info", "--format", "$(RELEASE) $(REPO_URI)").stdout
-    mirror = next(line.split()[1] for line in sources.splitlines() if line.split()[0] == release)
-    sh("debootstrap", "--variant=minbase", "--include=python3,python3-venv", release, root, mirror)
-    shutil.rmtree(root / "var/cache/apt/archives")
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    python = (root / "usr/bin/python3").readlink().name.removeprefix("python")
-    sh(
-        *(sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--python-version", python),
-        *("-c", ROOT / "constraints.txt", "-d", root / "wheels"),
-        *project["project"]["dependencies"],
-        *project["build-system"]["requires"],
-    )
-    with subprocess.Popen(["tar", "-C", root, "-c", "."], stdout=subprocess.PIPE) as tar:
-        sh("docker", "import", "-c", "ENV PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels", "-", name, stdin=tar.stdout)
-    shutil.rmtree(root)
-
-
 @pytest.fixture(scope="module")
 def base(tmp_path_factory):
-    for tool in ("docker", *(() if "HAGGLER_TEST_BASE" in os.environ else ("debootstrap",))):
-        assert shutil.which(tool), f"these tests need {tool}"
-    name = os.environ.get("HAGGLER_TEST_BASE", f"{TAG}-base")
-    try:
-        if "HAGGLER_TEST_BASE" not in os.environ:
-            make_base(name, tmp_path_factory.mktemp("base") / "root")
+    with base_image(tmp_path_factory.mktemp("base"), f"{TAG}-shipped", f"{TAG}-written") as name:
         yield name
-    finally:
-        sh("docker", "rmi", f"{TAG}-shipped", f"{TAG}-written", f"{TAG}-base", check=False)
 
 
 class Project:

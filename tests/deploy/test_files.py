@@ -182,6 +182,38 @@ def test_each_container_mounts_only_its_own_key_and_slice_whatever_its_name(tmp_
         haggler("compose", "trap", "--out", out)
 
 
+def test_a_stack_of_many_parts_gets_a_subnet_with_room_for_twice_as_many(tmp_path):
+    for users, subnet in ((20, None), (260, "${HAGGLER_SUBNET:-10.224.0.0/22}")):
+        out = tmp_path / str(users)
+        deployment = deployment_of(sources.load(None, mechanism="share", agents=users).scenario, 0.0)
+        compose.write_deployment(deployment, out, {}, page=False)
+        network = yaml.load((out / "stack.yml").read_text(), yaml.CSafeLoader)["networks"]["parties"]
+        assert network.get("ipam") == (subnet and {"config": [{"subnet": subnet}]})
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "cause"),
+    [
+        ("scenario.json", 511_999, None),
+        ("scenario.json", 512_000, "scenario.json has 512,000 bytes"),
+        ("helper.py", 0, "helper.py has 0 bytes"),
+        ("prix_élevé.py", 1, "will not do for a Swarm secret"),
+        ("x" * 53 + ".py", 1, None),
+        ("x" * 54 + ".py", 1, "up to 56 ASCII"),
+    ],
+)
+def test_no_stack_file_is_written_with_a_secret_that_swarm_would_refuse(tmp_path, name, size, cause):
+    deployment = deployment_of(sources.load("trap").scenario, 0.0)
+    deployment.files[name] = bytes(size)
+    if cause:
+        with pytest.raises(InputError, match=cause):
+            compose.write_deployment(deployment, tmp_path / "out", {"u1": "node"}, page=False)
+        assert not (tmp_path / "out").exists()
+    compose.write_deployment(deployment, tmp_path / "out", {}, page=False)
+    assert (tmp_path / "out/docker-compose.yml").exists()
+    assert (tmp_path / "out/stack.yml").exists() == (not cause)
+
+
 def test_host_names_stay_readable_where_they_can():
     assert host_names(["Warsaw", "Gdansk→Lodz", "7"]) == {
         "Warsaw": "warsaw",
