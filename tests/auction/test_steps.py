@@ -125,25 +125,33 @@ def test_the_belief_error_is_the_factor_to_the_informed_bids():
     ("curves", "seeds", "deaf", "learnt"),
     [
         ("log", 10, 0.97, 0.995),
-        pytest.param("log", 300, 0.96, 0.998, marks=pytest.mark.slow),
-        pytest.param("linear", 100, 0.97, 0.98, marks=pytest.mark.slow),
+        pytest.param("log", 300, 0.945, 0.9995, marks=pytest.mark.slow),
+        pytest.param("linear", 100, 0.87, 0.99, marks=pytest.mark.slow),
     ],
 )
 def test_learning_alone_makes_up_what_wrong_beliefs_cost(curves, seeds, deaf, learnt):
     markets = [generated("auction", None, seed, error=20, curves=curves) for seed in range(1, seeds + 1)]
     ways = {"no learning": {"noise": 1e6}, "learning": {}, "bayes": {"strategy": "bayes"}}
-    found = {}
+    found, errors = {}, {}
     for name, way in ways.items():
         results = [run(one, max_rounds=41, forecast_from=42, **way) for one in markets]
         ratios = [1 - result.gap for result in results]
         found[name] = statistics.fmean(ratios)
         efficiency = statistics.fmean(result.details["efficiency"] for result in results)
-        error = statistics.median(result.details["belief_error"]["last"] for result in results)
+        errors[name] = error = statistics.fmean(result.details["belief_error"]["last"] for result in results)
         print(f"\n{curves}, {name}: {found[name]:.4f} ({min(ratios):.3f}), {efficiency=:.3f}, {error=:.2f}")
     assert found["no learning"] < deaf and found["learning"] > learnt
+    assert errors["no learning"] > 3 and errors["learning"] < 1.1
 
 
 def test_with_slow_learning_the_total_utility_rises_ever_more_slowly_towards_the_informed_one():
     scenario = generated("auction", 100, 1, **OVERBIDDING)
     first, middle, last = (utility_ratio(run(scenario, "bayes", noise=5, max_rounds=n)) for n in (1, 17, 34))
     assert middle - first > last - middle > 0 and 0.9 < last < 0.96
+
+
+def test_under_inclusive_the_seller_keeps_what_users_overbid_at_first():
+    scenario = generated("auction", 50, 1, **OVERBIDDING)
+    first, default = run(scenario, max_rounds=1), run(scenario)
+    assert default.gap < 1e-9 and utility_ratio(default) < 0.5
+    assert default.agents["link"]["utility"] >= first.agents["link"]["utility"] > default.details["total_bid"]

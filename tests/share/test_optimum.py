@@ -6,6 +6,7 @@ from endings import ending_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from markets import demand, generated, linear, market, wanting
+from overhearing import DOCS
 from standing import Standing
 
 import haggler
@@ -88,6 +89,12 @@ def test_a_gap_of_0_comes_with_the_24_percent_that_the_equilibrium_loses(mechani
     assert verdict(result.to_dict()).endswith(", gap 0%; optimum 2, efficiency 75.64%")
 
 
+def test_the_manuals_example_ends_with_the_line_that_it_prints():
+    result = run(market(demand("ann", 3), demand("bo", 6), node={"capacity": 90}))
+    assert result.allocation == pytest.approx({"ann": 30, "bo": 60})
+    assert verdict(result.to_dict()) in (DOCS / "share.md").read_text("utf-8")
+
+
 def test_fair_shares_of_wants_are_the_optimum():
     result = run(market(wanting("a", 2), wanting("b", 6), wanting("c", 9), node={"capacity": 10}))
     assert result.details["optimum"] == pytest.approx((4 / 6 * 4 / 9) ** (1 / 3))
@@ -112,11 +119,11 @@ def test_the_optimum_follows_a_standing_markets_changes():
 
 
 @pytest.mark.parametrize("seeds", [3, pytest.param(200, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("curves", ["log", "linear", "demand"])
-def test_an_equilibrium_of_concave_valuations_keeps_three_quarters(curves, seeds):
+@pytest.mark.parametrize(("curves", "worst"), [("log", 0.996), ("linear", 0.8), ("demand", 0.49)])
+def test_an_equilibrium_keeps_as_much_of_the_optimum_as_the_manual_says(curves, worst, seeds):
     found = [
         run(generated("share", 2 + seed % 19, seed, curves=curves)).details["efficiency"]
         for seed in range(seeds)
     ]
     print(f"\n{seeds} {curves} markets: efficiency {np.mean(found):.3f}, at worst {min(found):.3f}")
-    assert max(found) <= 1 and min(found) >= (0.75 if curves != "demand" else 0)
+    assert max(found) <= 1 and min(found) >= worst

@@ -78,22 +78,20 @@ def _paper(findings: Findings) -> list[Panel]:
 
 
 def _threshold(findings: Findings) -> list[Panel]:
-    def panel(axis: str, limit: Callable[[Row], float], step: float) -> Panel:
-        """Each run stands at the next multiple of `step`, so that the point at 1 holds none above it."""
-        cells = (
-            (
-                f"exponent {row['options.exponent']}",
-                round(math.ceil((number(row, "rules.relaxation") or 0) / limit(row) / step - 1e-9) * step, 2),
-                _within(0.0001)(row),
-            )
-            for row in findings.rows()
-            if row.get(_SAFE)
-        )
-        return Panel(axis, "markets with every share within 0.0001", gather(sorted(cells)))
+    def settled(row: Row) -> bool:
+        """After a wild swing the shares can be right for a while, though the total is not."""
+        total, due = number(row, "details.total_bid"), number(row, "details.equilibrium.total_bid")
+        return _within(0.0001)(row) and math.isclose(total or 0, due or 0, rel_tol=0.0001)
 
+    along, beside = [], []
+    for row in findings.rows():
+        relaxation, exponent = number(row, "rules.relaxation") or 0, number(row, "options.exponent") or 1
+        label, safe = f"exponent {exponent}", relaxation < (number(row, _SAFE) or 0)
+        along.append((label, round(relaxation / (2 * exponent), 2), settled(row)))
+        beside.append((label, "met" if safe else "broken", settled(row)))
     return [
-        panel("relaxation / (2 · exponent)", lambda row: 2 * (number(row, "options.exponent") or 0), 0.05),
-        panel("relaxation / the limit of condition 5", lambda row: number(row, _SAFE) or 0, 0.25),
+        Panel("relaxation / (2 · exponent)", "markets that settle", gather(along)),
+        Panel("the paper's condition 5", "markets that settle", gather(beside)),
     ]
 
 
@@ -130,6 +128,8 @@ EXPERIMENTS = [
         {
             "strategy": "projection",
             "agents": 2,
+            # A run with a tolerance would stop as it passes an unstable equilibrium.
+            "rules": {"tolerance": 0, "max_rounds": 400},
             # Two users whose demands share an exponent have the eigenvalue 1 − relaxation / exponent.
             "grid": [
                 {
