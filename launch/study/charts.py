@@ -41,7 +41,7 @@ def draw(path: Path, title: str, panels: list[Panel]) -> None:
     figure.savefig(image, format="png")
     # A palette makes the file a third of the size.
     small = io.BytesIO()
-    Image.open(image).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
+    Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
         small, "png", optimize=True
     )
     write_file(path, small.getvalue())

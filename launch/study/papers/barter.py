@@ -109,7 +109,7 @@ EXPERIMENTS = [
                 {"strategy": _BOTH, "agents": 50, _BUNDLE: 5},
             ],
         },
-        10,
+        5,
         _tables,
         full={"grid": {"strategy": _BOTH, "agents": [5, 25, 50], _BUNDLE: [5, 25, 50]}},
     ),
