@@ -258,4 +258,4 @@ def test_a_live_run_keeps_the_limits_and_ends_as_a_simulated_one():
 def test_the_bids_of_preflib_39_reach_their_proved_optimum(data):
     result = haggler.run(data / "preflib" / "00039-00000003.cat", simulate=True)
     assert result.reference == {"kind": "optimum", "value": pytest.approx(2.084137, abs=1e-6)}
-    assert result.gap <= 0.002
+    assert result.gap < 1e-9

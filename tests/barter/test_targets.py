@@ -26,17 +26,19 @@ def test_spliddit_files_end_at_their_optimum_live(data, name):
 
 @pytest.mark.parametrize(
     "users, goods, runs, kind, target",
-    [(5, 15, 10, "optimum", 0.999), (10, 30, 10, "optimum", 0.999), (50, 250, 3, "bound", 0.998)],
+    [(5, 15, 50, "optimum", 0.999), (10, 30, 50, "optimum", 0.999), (50, 250, 3, "bound", 0.9999)],
 )
-def test_rotation_comes_close_to_the_reference_live(users, goods, runs, kind, target):
-    rules = {"reference_seconds": 120 if kind == "optimum" else 20}
-    results = [
-        haggler.run(mechanism="barter", agents=users, seed=seed, options={"goods": goods}, rules=rules)
-        for seed in range(runs)
-    ]
-    mean = statistics.fmean(result.welfare / result.reference["value"] for result in results)
-    print(f"\n{users} × {goods}: {mean:.5f} of the {kind} over {runs} live runs")
-    assert {result.reference["kind"] for result in results} == {kind}
+def test_rotation_comes_close_to_the_reference(users, goods, runs, kind, target):
+    shares, picking = [], []
+    for seed in range(runs):
+        rules = {"reference_seconds": 120 if kind == "optimum" else 20}
+        result = simulate(agents=users, seed=seed, options={"goods": goods}, rules=rules)
+        assert result.reference["kind"] == kind
+        shares.append(1 - result.gap)
+        picking.append(result.details["heuristics"]["round_robin"]["welfare"] / result.reference["value"])
+    exact, mean = sum(share > 1 - 1e-9 for share in shares), statistics.fmean(shares)
+    print(f"\n{users} × {goods}: the {kind} in {exact} of {runs}; {mean:.5f} on average")
+    print(f"{min(shares):.5f} at worst; picking in turn: {statistics.fmean(picking):.5f}")
     assert mean >= target
 
 
@@ -48,7 +50,7 @@ def test_50_users_and_2500_goods_converge_live():
     )
     users = {name: Standing(allocation=goods) for name, goods in result.allocation.items()}
     ending = Ending(status=result.status, welfare=None, reference=None, users=users, nodes={})
-    assert result.status == "converged"
+    assert (result.status, result.gap < 0.0005) == ("converged", True)
     assert list(ECONOMY.moves_left(sources.load(**settings).scenario, ending)) == []
 
 
@@ -60,13 +62,14 @@ def test_the_households_finish_simulated(data):
         50,
         "optimum",
     )
+    assert result.gap == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(
     "people, papers, runs, live",
     [(8, 12, 25, False), (24, 50, 2, True), (60, 90, 2, False), (150, 200, 2, False)],
 )
-def test_reviewers_end_within_a_fifth_of_a_percent_of_the_optimum(people, papers, runs, live):
+def test_reviewers_end_within_a_tenth_of_a_percent_of_the_optimum(people, papers, runs, live):
     shares = []
     for scores in (range(1, 101), range(1, 6), (1, 1, 1, 1, 2, 2, 4), (0,) * 10 + (1, 2)):
         for seed in range(runs):
@@ -75,14 +78,15 @@ def test_reviewers_end_within_a_fifth_of_a_percent_of_the_optimum(people, papers
             assert (result.status, keeps_limits(source, result.allocation)) == ("converged", True)
             shares.append(1 - result.gap if result.gap < 0.001 else result.welfare / load_bound(source))
     print(f"\n{people} × {papers}: {statistics.fmean(shares):.5f} on average, {min(shares):.5f} at worst")
-    assert min(shares) >= 0.998
+    assert min(shares) >= 0.999
 
 
-def test_the_bids_of_aamas_2021_are_assigned_within_half_a_percent_of_the_bound(data):
+def test_the_bids_of_aamas_2021_are_assigned_within_a_fifth_of_a_percent_of_the_bound(data):
     options = {"copies": 3, "max_goods": 3}
     result = haggler.run(data / "preflib" / "00037-00000003.csv", options=options, simulate=True)
     assert (result.status, result.details["unplaced"]) == ("converged", {})
-    assert result.gap <= 0.005
+    print(f"\nAAMAS: gap {result.gap}, {result.messages} messages, {result.seconds}")
+    assert result.gap <= 0.002
 
 
 def load_bound(source):

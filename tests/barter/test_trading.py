@@ -22,6 +22,7 @@ from haggler.economy.barter.central import ECONOMY
 from haggler.economy.outcome import Ending, Standing
 from haggler.launch.catalogue import mechanisms, sources
 from haggler.protocol.barter import Exchange
+from haggler.strategies import BarterUser
 
 ACTIVATIONS = st.sampled_from(["uniform", "round-robin", "async"])
 GRAPHS = st.sampled_from(["complete", "ring", "tree"])
@@ -203,6 +204,18 @@ def test_a_liar_gains_and_the_result_counts_true_values(tmp_path):
     assert simulate(source).agents["a0"]["utility"] == 10
     source["users"][0]["strategy"] = "modest"
     assert simulate(source, plugins=[plugin]).agents["a0"]["utility"] == 14
+
+
+def test_the_manuals_wishes_end_as_it_says_with_and_without_the_lie():
+    class Modest(BarterUser):
+        name = "modest"
+
+        def declare(self, good, value):
+            return value / 10 if good == "g0" else value
+
+    source = problem([[60, 10, 20, 10], [50, 5, 15, 30], [20, 40, 40, 0]])
+    assert simulate(source).welfare ** 3 == pytest.approx(60 * 30 * 80)
+    assert simulate(source, strategy="modest", plugins=[Modest]).welfare ** 3 == pytest.approx(80 * 30 * 40)
 
 
 @pytest.mark.parametrize("activation", ["uniform", "async"])

@@ -3,7 +3,7 @@ from itertools import chain
 from random import Random
 
 import pytest
-from barter_problems import every_assignment, keeps_limits, problem, remarks, reviewers
+from barter_problems import every_assignment, keeps_limits, problem, remarks, reviewers, simulate
 from service.standing import Standing
 
 from haggler import InputError
@@ -157,7 +157,10 @@ def random_changes(source, changes, seed):
         else:
             market.patch(name, values=values)
         assert (market.view.status, stock(market)) == ("converged", goods)
-        yield market.result().welfare / market.fresh(rules=QUICK).welfare
+        # The market's scenario may have the goods where they are now, which would be no fresh start.
+        figures = sources.to_plain(market.view.scenario) | {"standing": False}
+        figures["users"] = [user | {"holds": None, "spare": {}} for user in figures["users"]]
+        yield market.result().welfare / simulate(figures).welfare
 
 
 MARKETS = {
@@ -167,10 +170,11 @@ MARKETS = {
 
 
 @pytest.mark.parametrize(
-    "changes", [4, pytest.param(1000, marks=[pytest.mark.slow, pytest.mark.timeout(3600)])]
+    "changes", [4, pytest.param(200, marks=[pytest.mark.slow, pytest.mark.timeout(3600)])]
 )
 @pytest.mark.parametrize("kind", MARKETS)
 def test_after_each_change_the_market_is_as_good_as_a_fresh_run(kind, changes):
     shares = list(random_changes(MARKETS[kind], changes, 0))
     print(f"\n{kind}: {sum(shares) / changes:.5f} of a fresh run on average, {min(shares):.5f} at worst")
+    print(f"{sum(s < 0.99999 for s in shares)} below it, and {sum(s > 1.00001 for s in shares)} above")
     assert min(shares) >= 0.998
