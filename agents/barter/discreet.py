@@ -95,15 +95,20 @@ class DiscreetTrader(Leader):
         return None
 
     def _hear_kind(self, contact: str, kind: Kind) -> Moves[Exchange | None]:
-        rows, start = {good: row for row, good in enumerate(self.goods)}, 0
+        goods, theirs, start = self.goods, None, 0
+        rows = {good: row for row, good in enumerate(goods)}
         heard: list[tuple[int, int]] = []
         while answer := (yield from self._ask(contact, kind, start, 2 * start + 1)):
-            takes = self._gives(kind, answer.goods)
+            # Under `async` either may have made another deal meanwhile, which earns this user another turn.
+            if self.goods != goods or theirs not in (None, answer.goods):
+                break
+            theirs = answer.goods
+            takes = self._gives(kind, theirs)
             columns = {good: column for column, good in enumerate(takes)}
             wishes = [wish for wish in answer.wishes if wish.takes in rows and wish.gives in columns]
             if not wishes:
                 break
-            before, after = self._utilities(self.goods, takes)
+            before, after = self._utilities(goods, takes)
             places = [(rows[wish.takes], columns[wish.gives]) for wish in wishes]
             gains = np.array([wish.gain for wish in wishes])
             acceptable = self._acceptable(

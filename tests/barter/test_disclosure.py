@@ -125,6 +125,12 @@ def test_a_discreet_user_shows_nothing_to_any_other_question():
     run.store.close()
 
 
+def test_discreet_users_bear_with_bundles_that_change_while_they_talk():
+    for seed in range(5):
+        rules = DISCREET | {"activation": "async"}
+        assert simulate(agents=6, seed=seed, options={"goods": 40}, rules=rules).status == "converged"
+
+
 def test_limits_cannot_be_met_discreetly():
     with pytest.raises(haggler.InputError, match=r"rules\.discreet.*search in a group"):
         simulate(problem([[1], [2]], copies=2), rules=DISCREET)

@@ -71,15 +71,14 @@ def test_a_user_that_approaches_nobody_is_approached_also_by_heavier_ones(passiv
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("users", [40, 80])
-def test_in_a_crowd_a_few_partners_each_get_most_of_what_many_would(users):
+def test_in_a_crowd_a_few_partners_each_get_most_of_what_all_pairs_would():
     welfare = {}
     for partners in (0, None, 100):
-        settings = {"agents": users, "options": {"values": "tight"}, "rules": {"partners": partners}}
+        settings = {"agents": 40, "options": {"values": "tight"}, "rules": {"partners": partners}}
         results = [simulate(mechanism="contracts", seed=seed, **settings) for seed in range(15)]
         welfare[partners] = sum(result.welfare for result in results)
         print(f"partners={partners}: {welfare[partners]:.1f}, {sum(r.messages for r in results)} messages")
-    assert welfare[None] - welfare[0] >= 0.85 * (welfare[100] - welfare[0]) > 0
+    assert welfare[None] - welfare[0] >= 0.95 * (welfare[100] - welfare[0]) > 0
 
 
 def test_myopic_keeps_the_capacities_under_a_broker_that_knows_of_none():
