@@ -50,9 +50,13 @@ def test_what_a_page_shows_works(page, tmp_path):
             printed = done.stderr + done.stdout
 
 
+def slug(heading):
+    return re.sub(r"\]\(.*?\)|[^\w -]", "", heading).lower().replace(" ", "-")
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
-    return {re.sub(r"\]\(.*?\)|[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return set(map(slug, headings))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -67,6 +71,35 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+HEADLINES = re.findall(
+    r"^\| \[.*?\]\((\S+)#(\S+)\):(.*)\| `(.*)` \|$", PAGES[0].read_text("utf-8"), re.MULTILINE
+)
+
+
+def numbers(text):
+    return set(re.findall(r"(?<![\w.])\d+(?:[.,]\d+)*(?:e-?\d+)?%?", text))
+
+
+def test_every_headline_names_its_page_and_its_check():
+    table = PAGES[0].read_text("utf-8").partition("## Figures")[2].partition("\n## ")[0]
+    assert len(HEADLINES) == table.count("\n| ") - 1 > 0
+
+
+@pytest.mark.parametrize(("page", "anchor", "claim", "check"), HEADLINES, ids=[row[3] for row in HEADLINES])
+def test_a_headline_has_the_figures_of_its_page_and_a_check_that_exists(page, anchor, claim, check):
+    sections = re.split(r"^#+ (.*)", BLOCK.sub("", (ROOT / page).read_text("utf-8")), flags=re.MULTILINE)
+    section = dict(zip(map(slug, sections[1::2]), sections[2::2], strict=True))[anchor]
+    assert numbers(claim) - numbers(section) == set()
+    match check.split():
+        case ["make", "bench", rows]:
+            file, definition = "benchmarks/run.py", rf"def {rows.removeprefix('ROWS=')}\("
+        case ["make", target]:
+            file, definition = "Makefile", f"{target}:"
+        case [file, "-k", word]:
+            definition = rf"def test_\w*{word}"
+    assert re.search(f"^{definition}", (ROOT / file).read_text("utf-8"), re.MULTILINE)
 
 
 def test_the_page_of_commands_has_a_section_for_each():
