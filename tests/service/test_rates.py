@@ -118,13 +118,16 @@ def test_each_random_change_ends_as_well_as_a_fresh_run(strategy, options, marke
 
 @pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [1e-7, 1e-3])
-def test_on_polska_one_users_change_takes_fewer_deals_than_a_fresh_run(tolerance):
-    market, shares = Standing("topohub:sndlib/polska", mechanism="rates", rules={"tolerance": tolerance}), []
+@pytest.mark.parametrize(("moves", "work"), [("single", "deals"), ("together", "messages")])
+def test_on_polska_one_users_change_takes_less_than_a_fresh_run(moves, work, tolerance):
+    rules, shares = {"tolerance": tolerance, "moves": moves}, []
+    market = Standing("topohub:sndlib/polska", mechanism="rates", rules=rules)
     change = RateChanges(market, Random(0))
     for _ in range(11):
+        before = getattr(market.view.progress, work)
         change.patch("utility")
-        shares.append(market.deals / change.fresh().deals)
-    print(f"polska, tolerance {tolerance:g}: median {statistics.median(shares):.3f}")
+        shares.append((getattr(market.view.progress, work) - before) / getattr(change.fresh(), work))
+    print(f"polska, {moves}, tolerance {tolerance:g}: median {statistics.median(shares):.3f} of the {work}")
     assert statistics.median(shares) < 1
 
 
