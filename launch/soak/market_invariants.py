@@ -52,6 +52,8 @@ class MarketInvariants(Invariants):
         # The step that sent it may have gone on to begin a transition.
         if self._in_force and progress.epoch is not None and progress.stamp.number == len(self._states):
             self.state.adopt(self.epochs[progress.epoch])
+            # The new epoch may combine the same state into another kind of welfare.
+            self._welfares[progress.stamp.number] = self.state.welfare()
             self._check_state()
 
     def published(self, publication: Publication) -> None:
