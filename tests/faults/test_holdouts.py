@@ -108,6 +108,8 @@ class Run(Spoilt, Simulator):
         ("trap", "c", refuses, "refused 30 of 30"),
         ("trap", "u1", offers_nonsense, "several neighbours refused"),
         ("cournot", "link", refuses, "refused 30 of 30"),
+        # A link leads these deals, with everyone.
+        ("braess", "drivers", refuses, "refused 30 of 30"),
         ("three-objectives", "a2", refuses, "refused 30 of 30"),
         ("uplink", "cafe", refuses, "refused 30 of 30"),
         ("telescope", "comets", refuses, "refused 30 of 30"),
@@ -214,7 +216,7 @@ def test_a_link_whose_price_never_stands_still_does_not_cost_the_keeper_of_the_b
         "links": links,
         "users": [{"name": "u", "traffic": 1, "source": "a", "target": "c"}],
     }
-    run = Run(town, {"cb": flickers})
+    run = Run(town, {"cb": flickers}, moves="single")
     assert run.ending() == ("converged", {})
     assert run.result.details["rejected"]["empty move"] > 0
 
