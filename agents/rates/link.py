@@ -59,7 +59,7 @@ class PricedLink(SteppingLink[LinkPrivate, LinkHoldings]):
             extra |= {"price": price + own.scarcity, "scarcity": own.scarcity}
         return Standing(
             utility=own.received - cost,
-            paid=-own.received,
+            paid=0.0 - own.received,
             worth=-cost,
             load=own.load,
             extra=extra,

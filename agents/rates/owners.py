@@ -60,6 +60,7 @@ class UsersOwner(SteppingUser[OwnedUsers, UsersHoldings]):
             utility=whole if wishes.wanting.any() else float(utility.sum()),
             paid=math.fsum(own.bills.values()),
             worth=whole,
+            allocation={"users": count, "rate": float(sent.sum())},
             load=float(sent.sum()),
             weight=float(weight.sum()),
             parts=msgspec.msgpack.encode(Parts(self._names, figures, extra, routes)),
