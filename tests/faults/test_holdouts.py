@@ -108,8 +108,6 @@ class Run(Spoilt, Simulator):
         ("trap", "c", refuses, "refused 30 of 30"),
         ("trap", "u1", offers_nonsense, "several neighbours refused"),
         ("cournot", "link", refuses, "refused 30 of 30"),
-        # A link leads these deals, with everyone.
-        ("braess", "drivers", refuses, "refused 30 of 30"),
         ("three-objectives", "a2", refuses, "refused 30 of 30"),
         ("uplink", "cafe", refuses, "refused 30 of 30"),
         ("telescope", "comets", refuses, "refused 30 of 30"),
@@ -119,6 +117,11 @@ def test_a_holdout_is_set_aside_and_the_rest_settle(source, name, fault, reason,
     status, departed = Run(source, {name: fault}, activation=activation).ending()
     assert (status, list(departed)) == ("converged", [name])
     assert reason in departed[name]
+
+
+def test_a_user_that_refuses_the_deals_which_a_link_leads_goes_and_the_link_stays():
+    status, departed = Run("braess", {"drivers": refuses}, moves="together").ending()
+    assert (status, list(departed)) == ("converged", ["drivers"])
 
 
 def test_users_whose_cheapest_node_refuses_them_end_on_the_other_path():
