@@ -27,6 +27,13 @@ class Markup(ContractsNode):
         return 1.5 * marginal_cost
 
 
+class Generous(ContractsNode):
+    name = "generous"
+
+    def refund(self, marginal_saving, load):
+        return 200.0
+
+
 def on_one_path(costs, users, **node):
     """`users` gives each name its traffic and value."""
     return {
@@ -112,6 +119,12 @@ def test_a_nodes_strategy_also_sets_its_final_bills():
     assert list(paid(simulate(scenario, plugins=[Markup])).values()) == [1.5 * 15] * 8
 
 
+def test_users_come_and_go_for_a_refund_above_the_charge():
+    scenario = on_one_path({"n": power(1, 1)}, {"u": (1, 100)}, strategy="generous")
+    result = simulate(scenario, plugins=[Generous], rules={"max_rounds": 30})
+    assert (result.status, result.deals >= 30) == ("limit", True)
+
+
 def test_a_run_that_reaches_its_round_limit_is_billed_in_the_last_round():
     result = simulate(on_one_path({"n": power(1, 2)}, EIGHT), rules={"max_rounds": 1})
     assert (result.status, list(paid(result).values())) == ("limit", [15] * 8)
@@ -144,7 +157,7 @@ def test_99_percent_of_200_convex_problems_end_in_a_nash_equilibrium():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("values", "fewest"), [("ample", 197), ("tight", 189)])
+@pytest.mark.parametrize(("values", "fewest"), [("ample", 197), ("tight", 191)])
 def test_with_mixed_costs_none_of_200_problems_leaves_a_user_above_its_value(values, fewest):
     results = [simulate(table_one(seed, values=values)) for seed in range(200)]
     counts = {kind: sum(kind in departures(r) for r in results) for kind in results[0].details["bills"]}
