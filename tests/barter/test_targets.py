@@ -26,7 +26,7 @@ def test_spliddit_files_end_at_their_optimum_live(data, name):
 
 @pytest.mark.parametrize(
     "users, goods, runs, kind, target",
-    [(5, 15, 50, "optimum", 0.999), (10, 30, 50, "optimum", 0.999), (50, 250, 3, "bound", 0.9999)],
+    [(5, 15, 50, "optimum", 1 - 1e-9), (10, 30, 50, "optimum", 1 - 1e-9), (50, 250, 3, "bound", 0.9999)],
 )
 def test_rotation_comes_close_to_the_reference(users, goods, runs, kind, target):
     shares, picking = [], []
@@ -86,6 +86,9 @@ def test_the_bids_of_aamas_2021_are_assigned_within_a_fifth_of_a_percent_of_the_
     result = haggler.run(data / "preflib" / "00037-00000003.csv", options=options, simulate=True)
     assert (result.status, result.details["unplaced"]) == ("converged", {})
     print(f"\nAAMAS: gap {result.gap}, {result.messages} messages, {result.seconds}")
+    print(
+        f"seen: {result.details['seen']['mean']:.4f} on average, {result.details['seen']['max']:.4f} at most"
+    )
     assert result.gap <= 0.002
 
 

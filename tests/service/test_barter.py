@@ -177,4 +177,4 @@ def test_after_each_change_the_market_is_as_good_as_a_fresh_run(kind, changes):
     shares = list(random_changes(MARKETS[kind], changes, 0))
     print(f"\n{kind}: {sum(shares) / changes:.5f} of a fresh run on average, {min(shares):.5f} at worst")
     print(f"{sum(s < 0.99999 for s in shares)} below it, and {sum(s > 1.00001 for s in shares)} above")
-    assert min(shares) >= 0.998
+    assert min(shares) >= 0.99999

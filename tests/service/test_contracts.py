@@ -180,7 +180,7 @@ def test_in_sixty_other_markets_hardly_a_change_ends_below_a_fresh_run():
         shares = shares_of_fresh_welfare(market, seed, 50)
         short |= {(seed, change): share for change, share in enumerate(shares) if share < 0.99995}
     print(f"below a fresh run: {short}")
-    assert len(short) <= 10
+    assert len(short) <= 5
 
 
 @pytest.mark.slow
