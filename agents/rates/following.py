@@ -4,6 +4,7 @@ They serve an agent of one party and an owner of many alike, and know nothing of
 """
 
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Callable, Collection, Sequence
 from itertools import compress, pairwise
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from ..negotiator import Moves, ask
 
 # The rows that an offer has beyond those that links add up.
 _PLACE, _BILL = arrays.ROWS, arrays.ROWS + 1
+_COLUMN_BYTES = 8 * (_BILL + 1)
 _LARGEST = 1e290
 _DONE = Sums()
 
@@ -78,21 +80,25 @@ class UsersPart(Part):
         self._firsts = arrays.starts_of(np.array([len(own) for own in opening.links.values()], np.intp))
         roads = Roads([span[1:] for span in spans])
         self.demand = Demand(users, self.links, roads, held(self.links), opening.tolerance, declared)
+        # The offers of the last step, and the agents that hold one of its offers, new or old.
         self._offers: dict[str, Offer] = {}
+        self._offered_to: tuple[str, ...] = ()
 
     def take(self, asker: str, question: Numbered) -> Moves[Body | None]:
         if not isinstance(question, Step) or sum(question.taken) > 1 + 1e-9:
             return None
         quotes = unpacked(question.quotes, len(Quotes._fields))
         if quotes.shape[1] == len(self.links) and quotes.min() >= 0 and self._is_new(question):
-            self._offer(question, Quotes(*quotes))
+            self._offered, self._offers = question.number, {}
+            if not self.demand.rests(Quotes(*quotes)):
+                self._offer(question, Quotes(*quotes))
         offers = self._offers
         if question.number != self._offered or len((yield from ask(offers, Sums))) < len(offers):
             return None
         return _DONE
 
     def partners(self, name: str) -> tuple[str, ...]:
-        return tuple(self._offers)
+        return self._offered_to
 
     def bills(self) -> dict[str, float]:
         names, used = self.names, self._bills.nonzero()[0]
@@ -107,11 +113,12 @@ class UsersPart(Part):
         agents = self._firsts.searchsorted(used, "right") - 1
         columns = np.concatenate([table[:, used], [used - self._firsts[agents], self._bills[used]]])
         cuts = [0, *((agents[1:] != agents[:-1]).nonzero()[0] + 1).tolist(), len(used)] if len(used) else []
-        self._offered, self._offers = step.number, {}
         for start, end in pairwise(cuts):
             own = b"" if start else packed(terms)
-            offer = Offer(step.session, step.number, packed(columns[:, start:end]), own)
+            offer = Offer(step.session, step.number, packed(columns[:, start:end].T), own)
             self._offers[self._agents[agents[start]]] = offer
+        before, self._offered_to = self._offered_to, tuple(self._offers)
+        self._offers = dict.fromkeys(before, Offer(step.session, step.number, b"")) | self._offers
 
 
 class Book(NamedTuple):
@@ -146,8 +153,10 @@ class LinksPart(Part):
         self._size, self._capacity, inside = len(scarcity), tariffs.capacity, book.of(self._ranks)
         loads, others = book.loads(inside, self._size), book.loads(~inside & book.of(present), self._size)
         self._supply = Supply(tariffs, loads, others, scarcity, opening.tolerance)
-        self._offers: dict[str, tuple[int, Floats, Floats]] = {}
-        self._gathered: dict[str, Floats] = {}
+        # An offer stands until its user makes another.
+        self._offers: dict[str, Offer] = {}
+        # How many columns of the last step's table are whose.
+        self._gathered: dict[str, int] = {}
         # At the last step that was offered, and at the last trial.
         self.quotes = self._quoted = self._supply.quotes(np.zeros(arrays.MOVES), True)
         self.opened = self._answer = Sums(packed(self.quotes))
@@ -180,7 +189,7 @@ class LinksPart(Part):
         )
         if (bills < (1 - 1e-9) * rates * self.quotes.price[places]).any():
             return None
-        users = (user for user, own in self._gathered.items() for _ in range(own.shape[1]))
+        users = (user for user, count in self._gathered.items() for _ in range(count))
         # The bill of one that has gone stays paid, except in a standing market.
         rest = ~old.of(self._ranks) & (here | (not standing))
         new = Book(
@@ -192,26 +201,41 @@ class LinksPart(Part):
         return None if (sums(new.places, new.rates, self._size) > self._capacity).any() else new
 
     def _note(self, user: str, offer: Offer) -> Sums | None:
-        table, terms = unpacked(offer.table, _BILL + 1), unpacked(offer.terms, arrays.TERMS)
-        if user not in self._ranks or not table.size or terms.size not in (0, arrays.TERMS):
-            return None
-        sound = np.abs(table).max() < _LARGEST and not (terms.size and np.abs(terms).max() >= _LARGEST)
-        places = table[_PLACE]
-        if not (
-            sound and table[: arrays.CHANGES.start].min() >= 0 <= places.min() and places.max() < self._size
-        ):
+        if user not in self._ranks or not _is_sound(offer, self._size):
             return None
         if offer.number > self._asked:
-            self._offers[user] = offer.number, table, terms
+            self._offers[user] = offer
         return _DONE
 
     def _gather(self, number: int) -> Sums:
+        self._offers = offers = {user: offer for user, offer in self._offers.items() if offer.table}
         # In the leader's order, so that the sums do not depend on which offer came first.
-        names = sorted((n for n in self._offers if self._offers[n][0] == number), key=self._ranks.__getitem__)
-        self._gathered = {name: self._offers[name][1] for name in names}
-        self._table = np.hstack([np.zeros((_BILL + 1, 0)), *self._gathered.values()])
-        terms = np.hstack([np.zeros((arrays.TERMS, 0)), *(self._offers[name][2] for name in names)])
-        self._offered, self.quotes, self._offers = number, self._quoted, {}
-        places = self._table[_PLACE].astype(np.intp)
+        names = sorted(offers, key=self._ranks.__getitem__)
+        self._gathered = {name: len(offers[name].table) // _COLUMN_BYTES for name in names}
+        self._table = _columns(b"".join([offers[name].table for name in names]), _BILL + 1)
+        terms = _columns(b"".join([offers[name].terms for name in names]), arrays.TERMS)
+        self._offered, self.quotes, places = number, self._quoted, self._table[_PLACE].astype(np.intp)
         summed = np.array([sums(places, row, self._size) for row in self._table[:_PLACE]])
         return Sums(packed(self._supply.outlook(summed)), packed(terms.sum(axis=1)))
+
+
+def _columns(data: bytes, rows: int) -> Floats:
+    """An offer's table has one column after the other, so that many can be joined."""
+    return np.frombuffer(data, "<f8").reshape(-1, rows).T
+
+
+def _is_sound(offer: Offer, links: int) -> bool:
+    if len(offer.table) % _COLUMN_BYTES or len(offer.terms) not in (0, 8 * arrays.TERMS):
+        return False
+    if len(offer.table) > _COLUMN_BYTES:
+        table = _columns(offer.table, _BILL + 1)
+        lowest, highest = table.min(axis=1).tolist(), table.max(axis=1).tolist()
+    else:
+        # Most offers are for one link, where arrays would take ten times as long.
+        lowest = highest = array("d", offer.table or bytes(_COLUMN_BYTES)).tolist()
+    size = sum(map(abs, (*lowest, *highest, *array("d", offer.terms))))
+    return (
+        size < _LARGEST
+        and min(*lowest[: arrays.CHANGES.start], lowest[_PLACE]) >= 0
+        and highest[_PLACE] < links
+    )

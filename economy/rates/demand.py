@@ -74,6 +74,8 @@ class Demand:
             paths = Paths.of([[numbers[link] for link in path] for _, path in given])
             self._add(np.array([index for index, _ in given], np.intp), paths)
         self._moves = np.zeros((MOVES, len(self._rates)))
+        # The prices of the last step, if that found nothing to move.
+        self._rested_at: Floats | None = None
 
     def sent(self) -> Flows:
         return self.kept.only(self.kept.rates > 0)
@@ -98,10 +100,14 @@ class Demand:
         worth = spent = self._by_user(np.where(costs < np.inf, rates * costs, 0.0))
         gains = self._reroute(quotes)
         corrected = self._correct()
-        if self._wishes.elastic:
+        # Mostly, one that wants an amount has all of it and would not take less.
+        resizing = self._wishes.elastic and not self._stays_served()
+        if resizing:
             more, worth = self._resize(quotes)
             gains, worth = gains + more, np.maximum(worth, spent)
-        if corrected or self._wishes.elastic:
+        elif self._wishes.elastic:
+            worth = np.where(self._sent > 0, self._wishes.value(self._sent) * self._sent, 0.0)
+        if corrected or resizing:
             table[arrays.CHANGES] = [paths.loads(move, self._size) for move in self._moves]
         if limited:
             stakes = np.where(self._rates > 0, self._rates * (worth / self._sent)[users], 0.0)
@@ -110,7 +116,28 @@ class Demand:
         terms[arrays.RESTLESS] = (
             corrected + (not searching) + (gains > _LEEWAY * self._tolerance * worth).sum()
         )
+        self._rested_at = None
+        if (
+            not (terms[arrays.GAIN] or terms[arrays.RESTLESS] or self._moves.any())
+            and self.kept.rates is self._rates
+        ):
+            self._rested_at = quotes.price
         return table, terms
+
+    def rests(self, quotes: Quotes) -> bool:
+        """Whether a step would only say again that there is nothing to move. If so, it counts as taken."""
+        if (before := self._rested_at) is None:
+            return False
+        used = self._table[arrays.FLOW] > 0
+        if (quotes.price[used] != before[used]).any() or (quotes.room[used] < 1).any():
+            return False
+        # Nothing is cheaper than free.
+        if (self._terms[arrays.SPENT] or not self._wishes.served(self._sent)) and (
+            quotes.price < before
+        ).any():
+            return False
+        self._steps += 1
+        return True
 
     def _search(self, prices: Floats) -> Floats:
         """Forget the found paths that are empty, and add cheaper ones. Returns the price of each path."""
@@ -124,6 +151,8 @@ class Demand:
         if needed.sum() < 0.95 * len(needed):
             self._paths, self._users, costs = self._paths[needed], self._users[needed], costs[needed]
             self._rates, self._last = self._rates[needed], self._last[needed]
+        if not known.any():
+            return costs
         trips, found = self._roads.cheaper(prices, self._starts, self._ends, known[self._finders])
         if not len(trips):
             return costs
@@ -147,14 +176,16 @@ class Demand:
         # Of paths that cost the same, one in use comes first.
         ties = ties[self._rates[ties] > 0]
         self._best[self._users[ties]] = ties
+        self._demand = self._wishes.demand(self._cheapest) if self._wishes.elastic else self._wishes.most
 
     def _fit(self, room: Floats) -> None:
         """Scale each path by its fullest link: down, or up for one that wants more and can pay for it."""
         wishes, sent = self._wishes, self._sent
-        more = np.where(wishes.wanting & (sent > 0), np.maximum(wishes.demand(self._cheapest) / sent, 1), 1)
+        more = np.where(wishes.wanting & (sent > 0), np.maximum(self._demand / sent, 1), 1)
         rates = self._rates * np.minimum(self._paths.least(room), more[self._users])
-        self.kept = Flows(self._paths, self._users, rates)
-        self._table[arrays.KEPT] = self._paths.loads(rates, self._size)
+        if (rates != self._rates).any():
+            self.kept = Flows(self._paths, self._users, rates)
+            self._table[arrays.KEPT] = self._paths.loads(rates, self._size)
 
     def _reroute(self, quotes: Quotes) -> Floats:
         """Offer shifts from each path to its user's cheapest. Returns what each user would save by them."""
@@ -199,7 +230,7 @@ class Demand:
         """Set the rates that leave no choice, such as fixed traffic. Returns how many were wrong."""
         wishes, sent, due = self._wishes, self._sent, self._wishes.most
         if wishes.elastic:
-            demand = wishes.demand(self._cheapest)
+            demand = self._demand
             start = wishes.eager * np.clip(demand, 1e-100, np.where(wishes.wanting, due, 1.0))
             served = wishes.fixed | ((demand == due) & (sent > due * (1 - self._tolerance)))
             due = np.where(served, due, np.where(sent > 0, np.minimum(sent, due), start))
@@ -209,6 +240,12 @@ class Demand:
             self._rates, self._sent = self._mix() * due[self._users], due
             self._table[arrays.FLOW] = self._paths.loads(self._rates, self._size)
         return wrong
+
+    def _stays_served(self) -> bool:
+        wishes, users = self._wishes, self._users
+        if not (wishes.wanting.all() and wishes.served(self._sent)):
+            return False
+        return bool(((wishes.value(self._sent)[users] > self._costs) | (self._rates == 0)).all())
 
     def _resize(self, quotes: Quotes) -> tuple[Floats, Floats]:
         """Offer to send more or less. Returns what each user would gain by it, and what its rate is worth."""

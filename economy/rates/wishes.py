@@ -34,6 +34,10 @@ class Wishes:
         utility = np.where(self._offset > 0, self._scale * np.log1p(rates / self._offset), power)
         return np.where(self.wanting, np.fmin(rates / self.most, 1.0), utility)
 
+    def served(self, rates: Floats) -> bool:
+        """Whether all have the most that they may send."""
+        return bool((rates >= self.most * (1 - 1e-13)).all())
+
     def weights(self) -> Floats:
         return np.where(self.wanting, self._scale * (self.most > 0), 1.0)
 
@@ -65,7 +69,7 @@ class Wishes:
         """The best rates, if these prices stood still."""
         curved = (self._scale / prices) ** (1 / self._bend) - self._offset
         free = np.where(self._bend * self._scale > 0, curved, np.where(self._scale > prices, np.inf, 0.0))
-        return np.where(self.fixed, self.most, np.clip(free, 0.0, self.most))
+        return np.where(self.fixed, self.most, np.minimum(np.maximum(free, 0.0), self.most))
 
 
 def _row(user: User | UserPrivate) -> tuple[float, ...]:

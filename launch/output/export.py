@@ -29,7 +29,7 @@ def as_text(cell: Cell) -> Cell:
 
 
 def write_csv(path: Path, table: Table, *, durable: bool = False) -> None:
-    lines = list(map(_line, (table.columns, *table.rows)))
+    lines = [_line(table.columns), *map(_line, table.rows)]
     # Excel needs the byte-order mark to read anything beyond ASCII.
     mark = b"" if all(map(bytes.isascii, lines)) else codecs.BOM_UTF8
     write_file(path, b"".join([mark, *lines]), durable=durable)

@@ -60,7 +60,11 @@ class Step(Numbered, frozen=True, tag="step"):
 
 
 class Offer(Numbered, frozen=True, tag="offer"):
-    """A user to links: its table. Two more rows give each link's place in the agent's list, and the bill."""
+    """A user to links: its table, which stands until it sends another or an empty one.
+
+    This table has one column after the other. Two more rows give each link's place in its agent's list, and
+    the bill.
+    """
 
     table: bytes
     # Its terms in the sums over all users, which it gives to just one agent.

@@ -44,7 +44,8 @@ def test_a_row_has_the_runs_measures_and_no_clock_time(tmp_path):
     assert float(jointly["welfare"]) == float(jointly["reference"]) == pytest.approx(TRAP_OPTIMUM)
     assert (alone["strategy"], alone["users"], alone["error"]) == ("buyback", "2", "")
     assert "details.equilibrium.nash" in alone
-    assert not [column for column in alone if "seconds" in column or "loads" in column]
+    # The simulator's own clock is the same on every machine.
+    assert [c for c in alone if "seconds" in c or "loads" in c] == ["details.virtual_seconds"]
     assert float(found["timed"][0]["seconds"]) > 0
 
 

@@ -59,7 +59,8 @@ def _measures(
 ) -> Iterator[str]:
     scenario = state.problem.scenario
     tolerance = scenario.rules.tolerance or TOLERANCE
-    if ending.status == "converged" and scenario.has_capacities() and _all_honest(scenario):
+    together = not anticipating and (binding(scenario) or moving(scenario) == "together")
+    if ending.status == "converged" and together and _all_honest(scenario):
         for left in state.unfinished(ending.nodes, tolerance + 1e-10):
             yield f"The steps stopped gaining before they met `rules.tolerance`: {left}."
     if state.problem.wanting:

@@ -164,7 +164,8 @@ class Survey:
             surplus > 0, np.minimum(wishes.most - sent, np.where(sent > 0, sent, 1e-3))[free], sent[free]
         )
         idle = scarcity[scarcity > 0] @ (problem.tariffs.capacity - self.loads)[scarcity > 0]
-        gain = self.relative_gap(links) * paid + np.abs(surplus) @ reach + idle
+        rerouting = max(paid - float(sent[sent > 0] @ cheapest[sent > 0]), 0.0)
+        gain = rerouting + np.abs(surplus) @ reach + idle
         if gain > 10 * tolerance * (paid + (wishes.value(sent) * sent)[free].sum()):
             yield f"at the final prices, users could gain {gain:.3g} on bills of {paid:.3g}"
 
