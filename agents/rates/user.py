@@ -197,7 +197,9 @@ class Sender(SteppingUser[UserPrivate, SenderHoldings]):
         """Send these rates whatever they cost, and pay the links named their exact prices."""
         flows = flows_of(routes)
         wanted = {link: flows.get(link, 0.0) for link in links}
-        yield from claim(wanted)
+        if self.name in (yield from claim(wanted)):
+            # A leader's deal has come between, so these rates are out of date.
+            return True
         quotes = yield from _quotes_at({link: flow for link, flow in wanted.items() if flow})
         if quotes is None:
             return True
@@ -210,6 +212,8 @@ class Sender(SteppingUser[UserPrivate, SenderHoldings]):
         # Fixed traffic stays the same on a link that all its paths share.
         links = [link for link in flows if self._value or not all(link in path for path in routes)]
         changed = yield from claim(links)
+        if self.name in changed:
+            return True
         again = links if self.private.paths is None else [link for link in links if link in changed]
         fresh = yield from ask(dict.fromkeys(again, _NOW), PriceQuote)
         if len(fresh) < len(again):

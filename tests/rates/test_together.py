@@ -11,6 +11,8 @@ from haggler.collector.store import Store
 from haggler.economy.rates.central import ECONOMY
 from haggler.launch.catalogue import sources
 from haggler.launch.drivers.simulator import Simulator
+from haggler.launch.soak.simulated import run_trial
+from haggler.launch.soak.trial import Trial
 from haggler.protocol.messages import Answer, Ask
 from haggler.protocol.rates.together import Offer, Step, Sums
 
@@ -111,6 +113,13 @@ def test_beyond_a_thousand_parties_a_run_is_split_among_owners_and_says_so():
     assert len({agent["owner"] for agent in result.agents.values()}) == 5
     assert list(rates(result).values()) == approx([1, 1.5] * 500, rel=1e-6)
     assert any("`rules.owners=0`" in remark for remark in result.details["remarks"])
+
+
+def test_a_single_move_that_a_leaders_deal_has_overtaken_is_given_up():
+    # Under async, a user of this trial is still in its first turn when the others seal a step.
+    trial = Trial("rates", 3043)
+    assert any(link.owner for link in trial.scenario("async").links)
+    assert not run_trial(trial).failure
 
 
 def test_an_owner_has_one_strategy():
