@@ -1,5 +1,6 @@
 """Markets of guests: beside the same market with direct connections, and with a thousand on one relay."""
 
+import gc
 import itertools
 import json
 import math
@@ -180,6 +181,7 @@ def _fork_guests(folder: Path, codes: int) -> None:
     with open(codes) as pipe:
         invitations = [read_code(line) for line in pipe]
     sources.load(mechanism="share", agents=2)
+    gc.freeze()
     for invitation in invitations:
         if os.fork() == 0:
             try:
