@@ -3,6 +3,7 @@
 Every form of the ring returns its pairs a second, and the microseconds of CPU that one pair took.
 """
 
+import math
 import multiprocessing
 import socket
 import time
@@ -32,8 +33,10 @@ def measured(start: float, counts: Callable[[], list[int]]) -> list[float]:
         time.sleep(max(start - time.monotonic(), 0))
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         before, since = sum(map(cpu_seconds, family)), time.monotonic()
-        time.sleep(0.9 * SECONDS)
-        return (sum(map(cpu_seconds, family)) - before) / (time.monotonic() - since)
+        time.sleep(0.75 * SECONDS)
+        used, now = sum(map(cpu_seconds, family)) - before, time.monotonic()
+        # On a busy machine this can come too late, when some have stopped.
+        return used / (now - since) if now < start + SECONDS else math.nan
 
     with ThreadPoolExecutor() as pool:
         cores, done = pool.submit(busy_cores), counts()
