@@ -121,3 +121,14 @@ def test_a_whole_reproduction_ends_with_no_failed_run(bench, mechanism):
     print(bench.haggler("reproduce", mechanism, "--runs", 2, "--out", "out"))
     figures = {path.stem for path in (bench.folder / "out").glob("*.png")}
     assert figures == {f"{mechanism}-{name}" for name in experiments_of(mechanism)}
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+def test_the_fraction_of_runs_that_settle_jumps_between_a_penalty_of_nine_tenths_and_one(bench):
+    bench.haggler("reproduce", "contracts", "--only", "figure3", "--out", "out")
+    rows = bench.rows("out/contracts-figure3.csv")
+    settled = {r["x"]: r for r in rows if r["series"] == "myopic" and r["measure"].startswith("fraction")}
+    assert {int(row["runs"]) for row in settled.values()} == {300}
+    assert float(settled["0.9"]["mean"]) == pytest.approx(0.62, abs=0.06)
+    assert float(settled["1"]["mean"]) == 1
