@@ -110,7 +110,9 @@ class Demand:
         if corrected or resizing:
             table[arrays.CHANGES] = [paths.loads(move, self._size) for move in self._moves]
         if limited:
-            stakes = np.where(self._rates > 0, self._rates * (worth / self._sent)[users], 0.0)
+            # What it may bring counts too, or an empty link would not know how to price its capacity.
+            soon = self._rates + np.maximum(self._moves[1], 0.0)
+            stakes = np.where(self._sent[users] > 0, soon * (worth / self._sent)[users], soon * 0.0)
             table[arrays.STAKE] = paths.loads(stakes, self._size)
         terms[arrays.GAIN], terms[arrays.SPENT], terms[arrays.WORTH] = gains.sum(), spent.sum(), worth.sum()
         terms[arrays.RESTLESS] = (

@@ -85,6 +85,9 @@ class Supply:
         """Take the sums of what the users have in mind at the last quotes."""
         self._sums, self._met = summed, self._quoted
         tariffs, (scarcity, stiffness), load = self._tariffs, self._met, summed[arrays.FLOW] + self._others
+        # Where that changes no price, the stiffness follows the stakes at once.
+        stiffness = np.where((scarcity == 0) & (load < self._aim), self._fitting(scarcity), stiffness)
+        self._met = scarcity, stiffness
         pressure = scarcity + stiffness * np.where(self._limited, load - self._aim, 0.0)
         over = np.where(self._limited, load - tariffs.capacity, 0.0)
         misfit, excess = np.maximum(pressure, 0.0) * np.abs(over), np.where(over > 0, over / load, 0.0)
@@ -101,10 +104,7 @@ class Supply:
         over = np.where(self._limited, load - self._aim, 0.0)
         if renew:
             scarcity = np.clip(scarcity + stiffness * over, 0.0, HIGHEST_PRICE**0.5)
-        worth = np.maximum(summed[arrays.STAKE] / np.maximum(summed[arrays.FLOW], capacity), scarcity)
-        fitting = np.where(self._limited, _STIFFNESS * worth / capacity, 0.0)
-        # Fixed traffic on free links has no worth to go by, and any scale will do.
-        fitting = np.where((fitting == 0) & (over > 0), 1 / capacity, fitting)
+        fitting = self._fitting(scarcity)
         stiffness = np.where(renew | (scarcity + stiffness * over <= 0), fitting, stiffness)
         self._quoted, pressure = (scarcity, stiffness), scarcity + stiffness * over
         slope = slope + np.where(pressure > 0, stiffness, 0.0)
@@ -112,3 +112,12 @@ class Supply:
         room = np.where(capacity < np.inf, np.fmin(room, 1e100) * (capacity > 0), np.inf)
         price = np.where(capacity > 0, np.minimum(base + np.maximum(pressure, 0.0), HIGHEST_PRICE), np.inf)
         return Quotes(price, slope, slope * summed[arrays.URGE], room, base)
+
+    def _fitting(self, scarcity: Floats) -> Floats:
+        """The stiffness that suits what a unit is worth to the link's users."""
+        summed, capacity = self._sums, self._tariffs.capacity
+        soon = summed[arrays.FLOW] + np.maximum(summed[arrays.CHANGES][1], 0.0)
+        worth = np.maximum(summed[arrays.STAKE] / np.maximum(soon, capacity), scarcity)
+        # Fixed traffic on free links has no worth to go by, and any scale will do.
+        worth = np.where((worth == 0) & (soon > 0), 1.0, worth)
+        return np.where(self._limited, _STIFFNESS * worth / capacity, 0.0)
