@@ -98,7 +98,7 @@ class Demand:
         if limited := bool((quotes.room < np.inf).any()):
             self._fit(quotes.room)
         worth = spent = self._by_user(np.where(costs < np.inf, rates * costs, 0.0))
-        gains = self._reroute(quotes)
+        gains = self._reroute(quotes, limited)
         corrected = self._correct()
         # Mostly, one that wants an amount has all of it and would not take less.
         resizing = self._wishes.elastic and not self._stays_served()
@@ -189,7 +189,7 @@ class Demand:
             self.kept = Flows(self._paths, self._users, rates)
             self._table[arrays.KEPT] = self._paths.loads(rates, self._size)
 
-    def _reroute(self, quotes: Quotes) -> Floats:
+    def _reroute(self, quotes: Quotes, limited: bool) -> Floats:
         """Offer shifts from each path to its user's cheapest. Returns what each user would save by them."""
         rates, table, best = self._rates, self._table, self._best[self._users]
         off = ((best != np.arange(len(rates))) & (best >= 0) & (rates > 0)).nonzero()[0]
@@ -209,9 +209,12 @@ class Demand:
         slope = detours.totals(quotes.slope)
         urge = np.where(saving > 0, np.minimum(saving / slope, held), 0.0)
         table[arrays.URGE] = detours.crossings(urge)
-        short = np.where(urge > 0, saving / np.maximum(slope, detours.totals(quotes.drag) / urge), 0.0)
+        steepness = np.where(urge > 0, np.maximum(slope, detours.totals(quotes.drag) / urge), np.inf)
         again = self._by_user(self._last)[users] * held / sent - self._last[off]
-        shifts = np.minimum(np.array([short, LONG * short, _AGAIN * again]), held)
+        short = np.where(urge > 0, saving / steepness, 0.0)
+        many = limited and np.bincount(to).max() > 1
+        moves = _spread(short, saving, steepness, held, to) if many else [short, LONG * short]
+        shifts = np.minimum(np.array([*moves, _AGAIN * again]), held)
         # The cheapest path cannot give back more than it has.
         back = -sums(to, np.minimum(shifts[-1], 0.0), len(rates))[to]
         shifts[-1] *= np.where((shifts[-1] < 0) & (back > rates[to]), rates[to] / back, 1.0)
@@ -271,3 +274,24 @@ class Demand:
         self._terms[arrays.BENDS] = ((growths * bend) @ growths.T).ravel()
         reach = np.where(surplus > 0, np.minimum(wishes.most - sent, np.maximum(sent, urge)), sent)
         return np.abs(surplus) * reach, value * sent
+
+
+def _spread(plain: Floats, saving: Floats, steepness: Floats, held: Floats, to: Ints) -> list[Floats]:
+    """The short and the long shift from each path to its user's cheapest, which is path `to`.
+
+    Where dearer paths would raise the cheapest above a third, that one gets its part, as a negative shift.
+    Or many parallel links would fill one at a time, and their prices of scarcity would never come to rest.
+    """
+    size = int(to.max()) + 1
+    # Half of the least steepness is taken for the cheapest path's own.
+    own = np.full(size, np.inf)
+    np.minimum.at(own, to, np.where(steepness > 0, steepness / 2, np.inf))
+    ease = np.where((steepness > 0) & (steepness < np.inf), 1 / (steepness - own[to]), 0.0)
+    level = (sums(to, ease * saving, size) / (1 / own + sums(to, ease, size)))[to]
+    short = np.where(ease > 0, (saving - level) * ease, plain)
+    shifts = []
+    for shift in (short, LONG * short):
+        wished, given = np.maximum(shift, 0.0) * (ease > 0), np.clip(shift, 0.0, held)
+        share = np.fmin(sums(to, given * (ease > 0), size) / sums(to, wished, size), 1.0)
+        shifts.append(np.where(shift < 0, shift * share[to], given))
+    return shifts

@@ -97,6 +97,12 @@ def test_a_budget_that_a_price_uses_up_is_named_as_the_cause():
     assert any("Prices, not capacities" in remark for remark in result.details["remarks"])
 
 
+def test_equal_users_on_many_equal_links_do_not_chase_each_other():
+    users = [wanting(f"u{i}", 30, owner="all") | A_TO_B for i in range(20)]
+    links = [pipe(f"l{i}", 10, "ab", owner="net") for i in range(20)]
+    assert list(rates(simulate(network(links, users))).values()) == approx([10] * 20, rel=1e-5)
+
+
 def upper_bound(scenario):
     """By a linear program over the given paths, with the logarithm under its tangents."""
     users, links = scenario["users"], [link["name"] for link in scenario["links"]]
