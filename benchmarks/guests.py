@@ -126,7 +126,7 @@ def _start_with_keys(net: Internet, hub: Site, folder: Path, figures: Figures) -
 
 
 def crowd(guests: int) -> dict[str, float]:
-    """A `share` market of so many guests, a process each, who all come at once over loopback."""
+    """A `share` market of so many guests, a process each, who come over loopback, 50 at a time."""
     dice = Random(1)
     wants = {f"g{index}": dice.uniform(0.1, 3.9) for index in range(guests)}
     scenario = {
@@ -144,10 +144,12 @@ def crowd(guests: int) -> dict[str, float]:
             with haggler.serve(scenario, out=folder / "market") as market:
                 for party, wanted in wants.items():
                     write_json(folder / f"{party}.json", {"wants": wanted})
-                lines = "".join(f"{market.invite(party)}\n" for party in wants)
                 began = time.monotonic()
                 with open(told, "w") as pipe:
-                    pipe.write(lines)
+                    for count, party in enumerate(wants, 1):
+                        print(market.invite(party), file=pipe, flush=True)
+                        if count % 50 == 0:
+                            market.state(after=count, timeout=1800)
                 _until(lambda: len(market.state(after=guests, timeout=1800).agents) == guests + 2)
                 joined = time.monotonic() - began
                 listed = json.loads((folder / "market" / "processes.json").read_text())["processes"]
@@ -178,11 +180,11 @@ def crowd(guests: int) -> dict[str, float]:
 def _fork_guests(folder: Path, codes: int) -> None:
     """Each is what `haggler agent --invite` runs. They are forked, so that they share what they import."""
     os.setpgid(0, 0)
-    with open(codes) as pipe:
-        invitations = [read_code(line) for line in pipe]
+    # They would have machines of their own, so they must not starve the host.
+    os.nice(19)
     sources.load(mechanism="share", agents=2)
     gc.freeze()
-    for invitation in invitations:
+    for invitation in map(read_code, os.fdopen(codes)):
         if os.fork() == 0:
             try:
                 file, state = folder / f"{invitation.name}.json", folder / invitation.name

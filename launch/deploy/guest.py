@@ -41,9 +41,9 @@ from .parts import keep_calling
 from .state import State
 
 T = TypeVar("T")
-_LOOK_SECONDS = 0.25
+_LOOK_SECONDS = 0.5
 # Before a call is repeated, at first and at most; and before the log says that the market is out of reach.
-_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS, _PATIENCE_SECONDS = 0.5, 2.0, 5.0
+_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS, _PATIENCE_SECONDS = 0.5, 4.0, 5.0
 _GOODBYE_SECONDS = 3.0
 _KEPT_REVISIONS = 64
 
@@ -90,7 +90,8 @@ class Guest:
         self._waiting: dict[int, Future[Reply]] = {}
         self.lock = threading.RLock()
         self._life: _Life | None = None
-        self._trouble = ""
+        # Why the market is out of reach, and when its address may next be tried.
+        self._trouble, self._try_at = "", 0.0
         self._errands = Errands(key_name(calling_keys(kept.seed)[0]), self._pass, Reply, self._on_reply)
 
     def close(self) -> None:
@@ -272,7 +273,8 @@ class Guest:
             log.warning(f"{error}. The last figures stay in force.")
 
     def _say_why_silent(self, long: bool) -> None:
-        if not self._trouble:
+        if not self._trouble and time.monotonic() >= self._try_at:
+            self._try_at = time.monotonic() + _PATIENCE_SECONDS
             address = self._invitation.address
             cause = why_unreachable(address) or (long and "something takes calls there, but does not answer")
             if cause and not self._trouble:
