@@ -16,7 +16,7 @@ def link(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A standing market's folder.")],
     token: Annotated[bool, typer.Option("--token", help="Print only the token, as for curl.")] = False,
 ) -> None:
-    """Print the admin's link to a standing market's page. Whoever has it can change any figure."""
+    """Print the admin's link to the page of a standing market or a sealed round. Keep it to yourself."""
     access = access_of(directory)
     stdout.write(access.admin if token else f"{access.url}/#{access.admin}")
 
@@ -27,7 +27,7 @@ def access_of(directory: Path) -> "MarketAccess":
     from ..storage.folder import RunFolder
 
     folder = RunFolder(directory)
-    if not folder.open().standing:
+    if not (folder.round.exists() or folder.open().standing):
         raise InputError("this folder holds a run that ends, and not a standing market", str(directory))
     if not folder.access.exists():
         raise InputError("the market has not opened yet; try again in a moment", str(directory))

@@ -6,13 +6,24 @@ from typing import Annotated
 
 import typer
 
+from ...economy.errors import InputError
 from . import options as o
 
 
 @o.takes_problem
 def serve(
     problem: o.Problem,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The market's folder. One that is there goes on.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The market's folder. One that is there goes on.")
+    ] = None,
+    sealed: Annotated[
+        bool,
+        typer.Option(
+            "--sealed",
+            help="Hold a sealed round, in which people give their wishes from a phone. "
+            "So does `haggler serve` with neither a source nor a folder.",
+        ),
+    ] = False,
     port: Annotated[
         int | None,
         typer.Option(metavar="N", min=0, max=65535, help="By default the last one, or else a free one."),
@@ -32,8 +43,21 @@ def serve(
 ) -> None:
     """Keep a market open: change any figure over HTTP, and the agents negotiate again."""
     from ..service.opening import open_market
+    from ..storage.folder import RunFolder
     from .standing import stay_open
 
+    folder = RunFolder(out or o.RUNS / "round")
+    if sealed or (folder.round.exists() if out else problem == o.Problem()):
+        from .sealed import hold_round
+
+        unused = {"--relay": relay, "--pace": pace, "--json": as_json, "--set": problem.rules}
+        unused |= {"--strategy": problem.strategy, "--seed": problem.seed, "--plugin": problem.plugins}
+        unused |= {"--agents": problem.agents, "--mechanism": problem.mechanism not in (None, "barter")}
+        for flag in (flag for flag, given in unused.items() if given):
+            raise InputError("a sealed round has no use for it", flag)
+        raise typer.Exit(hold_round(problem, folder, host, port, simulate))
+    if out is None:
+        raise InputError("name the market's folder; or add --sealed, to ask people for their wishes", "--out")
     with ExitStack() as stack:
         service = open_market(
             stack,

@@ -80,7 +80,7 @@ class Registry:
             self._adopt(figures, last[Tokens])
         else:
             figures = Figures(0, opening, (), pace)
-            self._store(figures, Tokens(_new_token(), {name: _new_token() for name in figures.parties}), True)
+            self._store(figures, Tokens(new_token(), {name: new_token() for name in figures.parties}), True)
 
     def close(self) -> None:
         with self._lock:
@@ -94,7 +94,7 @@ class Registry:
             self._write_access()
 
     def caller(self, token: str) -> Caller | None:
-        return self._callers.get(_digest(token))
+        return self._callers.get(digest(token))
 
     def accept(self, edits: Edits, admit: Callable[[Figures, Figures], None]) -> Accepted:
         """Raises InputError, and then nothing has changed. `admit` sees the old and the new figures."""
@@ -102,7 +102,7 @@ class Registry:
         with self._lock:
             figures = self.figures.changed(edits, remarks.append)
             admit(self.figures, figures)
-            tokens, new = self.tokens, {name: _new_token() for name in edits.joining}
+            tokens, new = self.tokens, {name: new_token() for name in edits.joining}
             if new or edits.leaving:
                 kept = {
                     name: token for name, token in (tokens.parties | new).items() if name in figures.parties
@@ -113,7 +113,7 @@ class Registry:
 
     def revoke(self, party: str | None, *, renew: bool) -> str:
         """End a party's token, or else the admin's. Returns the new one, which holds only with `renew`."""
-        token = _new_token()
+        token = new_token()
         with self._lock:
             if party is None:
                 tokens = replace(self.tokens, admin=token)
@@ -148,9 +148,7 @@ class Registry:
 
     def _adopt(self, figures: Figures, tokens: Tokens) -> None:
         self.figures, self.tokens = figures, tokens
-        # By digest, so that the time of a look-up says nothing about a token.
-        callers = {_digest(token): Caller(name) for name, token in tokens.parties.items()}
-        self._callers = callers | {_digest(tokens.admin): Caller(None)}
+        self._callers = callers_by_digest(tokens)
 
     def _write_access(self) -> None:
         if self._url:
@@ -158,9 +156,15 @@ class Registry:
             write_json(self._folder.access, access, private=True)
 
 
-def _new_token() -> str:
+def callers_by_digest(tokens: Tokens) -> dict[bytes, Caller]:
+    """By digest, so that the time of a look-up says nothing about a token."""
+    callers = {digest(token): Caller(name) for name, token in tokens.parties.items()}
+    return callers | {digest(tokens.admin): Caller(None)}
+
+
+def new_token() -> str:
     return secrets.token_hex(24)
 
 
-def _digest(token: str) -> bytes:
+def digest(token: str) -> bytes:
     return hashlib.sha256(token.encode(errors="replace")).digest()

@@ -76,11 +76,13 @@ class RunFolder:
         # Its keys and invitations, and the guests' public keys for the relay.
         self.guest_book = path / "guests.json"
         self.guest_list = path / "guest-list.json"
+        # A sealed round's terms, tokens and answers.
+        self.round = path / "round.journal"
 
     def check_free(self) -> None:
         """An earlier run or any of its files is never overwritten."""
-        if self.info.exists():
-            command = "serve" if self.figures.exists() else "resume"
+        if self.info.exists() or self.round.exists():
+            command = "serve" if self.figures.exists() or self.round.exists() else "resume"
             advice = f"choose another folder, or go on with `haggler {command}`"
             raise InputError(f"this folder already holds a run; {advice}", str(self.path))
         for taken in (self.scenario, self.plan, self.store, self.result, self.path / "allocation.csv"):

@@ -5,6 +5,7 @@ import shutil
 from contextlib import ExitStack, closing
 
 import pytest
+from phones import Phone, held
 
 from haggler.collector.page.server import PageServer
 from haggler.collector.store import Cut, Point, Store
@@ -178,3 +179,15 @@ def browser(chromium):
     # A refusal by the server is the page's to show.
     expected = re.compile(r"net::ERR_|responded with a status of (401|403|404|422)")
     assert [error for error in page.errors() if not expected.search(error)] == []
+
+
+@pytest.fixture
+def phone(browser):
+    yield Phone(browser)
+    browser.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+@pytest.fixture
+def sealed(tmp_path):
+    with held(tmp_path / "round") as caller:
+        yield caller

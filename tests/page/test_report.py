@@ -247,3 +247,19 @@ def test_bad_input_is_named_and_nothing_is_written(trap, damaged, output, messag
 def test_a_folder_without_a_run_is_refused(tmp_path):
     with pytest.raises(InputError, match="not a run's folder"):
         report_of(tmp_path)
+
+
+def test_serving_one_more_person_shows_as_progress_and_not_as_a_dip(browser, tmp_path):
+    goods = {"Ann": [90, 9, 5, 1], "Bo": [0, 2, 0, 0], "Cy": [0, 0, 3, 0], "Dee": [0, 0, 0, 1]}
+    users = [{"name": name, "values": values} for name, values in goods.items()]
+    users[0]["holds"] = list("abcd")
+    scenario = {"mechanism": "barter", "strategy": "gift", "goods": list("abcd"), "users": users}
+    result = haggler.run(scenario, simulate=True, out=tmp_path)
+    assert result.history()[0]["welfare"] > result.welfare
+    browser.open(report_of(tmp_path))
+    browser.shows("#chart text.served", "served: 1 → 4 of 4")
+    assert browser.find("#chart .welfare").get_attribute("d").count(" ") == 1
+    assert (
+        browser.script("return [...document.querySelectorAll('.gain, .loss')].map(e => e.textContent)")
+        == ["+1 served"] * 3
+    )

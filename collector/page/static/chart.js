@@ -19,6 +19,20 @@ function ticks(low, high, count, least = 0) {
   return Array.from({ length: clamp(Math.floor(high / step) - first + 1, 0, 12) }, (_, i) => (first + i) * step);
 }
 
+// The mean of those served falls when one more is served with little, although that comes before any mean.
+// So these stretches of frames, each up to the deal that serves its last, show the number served instead.
+function servingSpans(frames) {
+  const spans = [];
+  for (let end = frames.length - 1; end > 0; end--) {
+    if (frames[end].served <= frames[end - 1].served || frames[end].unserved >= frames[end - 1].unserved) continue;
+    let start = end - 1;
+    while (start > 0 && frames[start - 1].unserved > frames[end].unserved) start--;
+    spans.push(frames.slice(start, end + 1));
+    end = start + 1;
+  }
+  return spans;
+}
+
 class Chart {
   #svg = byId("chart");
   showsGap = false;
@@ -39,24 +53,25 @@ class Chart {
     if (!run.frame) return;
     const height = (welfare) =>
       logarithmic && welfare !== null ? Math.log10(Math.max(Math.abs(run.gapOf(welfare)), SMALLEST_GAP)) : welfare;
-    const curve = (frames) => frames.flatMap((frame) => frame.curve).map(([deals, welfare]) => [deals, height(welfare)]);
-    const bands = this.#epochs(ahead, logarithmic ? 1 : MOST_EPOCHS).map((frames) => ({
-      epoch: frames[0].epoch,
-      past: curve(frames.filter(({ number }) => number <= run.frame.number)),
-      whole: curve(frames),
-    }));
+    const bands = this.#epochs(ahead, logarithmic ? 1 : MOST_EPOCHS).map((frames) => {
+      const spans = servingSpans(frames);
+      const serving = (deals) => spans.some((span) => span[0].curve[0][0] <= deals && deals < span.at(-1).deals);
+      const curve = (some) => some.flatMap((frame) => frame.curve).map(([deals, welfare]) => [deals, serving(deals) ? null : height(welfare)]);
+      return { epoch: frames[0].epoch, spans, past: curve(frames.filter(({ number }) => number <= run.frame.number)), whole: curve(frames) };
+    });
     const target = logarithmic ? null : (run.reference?.value ?? null);
     const values = [...bands.flatMap(({ whole }) => whole.map(([, value]) => value)), target].filter((value) => value !== null);
     const { y, box } = this.#axes(values, logarithmic);
     const width = (box.right - box.left) / bands.length;
     let end = null;
-    bands.forEach(({ epoch, past, whole }, i) => {
+    bands.forEach(({ epoch, spans, past, whole }, i) => {
       const [left, first] = [box.left + i * width, whole[0][0]];
       const deals = whole.at(-1)[0] - first;
       const marked = bands.length > 1 || epoch > 0;
       const x = (value) => left + (width * (value - first)) / Math.max(deals, marked ? 1 : 4);
       if (marked) this.#markEpoch(epoch, left, width, box);
       else this.#markDeals(first, first + Math.max(deals, 4), x, box);
+      for (const span of spans) this.#drawServing(span, x, box);
       if (target !== null && i === bands.length - 1) {
         this.#add("line", { class: "reference", x1: left, x2: box.right, y1: y(target), y2: y(target) });
       }
@@ -81,7 +96,21 @@ class Chart {
       this.#add("text", { class: "reference end", x: box.right, y: y(target) - 8 }, label);
     }
     if (end[1] !== null) this.#add("circle", { class: "now", cx: end[0], cy: y(end[1]), r: 4.5 });
-    else this.#add("text", { class: "middle", x: (box.left + box.right) / 2, y: box.bottom / 2 }, "The welfare is not finite here.");
+    else if (run.frame.welfare === null) {
+      this.#add("text", { class: "middle", x: (box.left + box.right) / 2, y: box.bottom / 2 }, "The welfare is not finite here.");
+    }
+  }
+
+  // Steps from nobody served, at the bottom, to everybody, at the top.
+  #drawServing(span, x, box) {
+    const [first, last] = [span[0], span.at(-1)];
+    const level = ({ served, unserved }) => (box.bottom - ((box.bottom - box.top) * served) / (served + unserved)).toFixed(1);
+    const left = x(first.curve[0][0]);
+    const steps = span.map((frame) => `H${x(frame.deals).toFixed(1)}V${level(frame)}`).join("");
+    this.#add("path", { class: "served", d: `M${left} ${box.bottom}V${level(first)}${steps}V${box.bottom}` });
+    const label = `served: ${first.served} → ${last.served} of ${last.served + last.unserved}`;
+    const side = left > box.right - 7 * label.length ? { class: "served end", x: box.right } : { class: "served", x: left + 5 };
+    this.#add("text", { ...side, y: box.bottom - 8 }, label);
   }
 
   // The frames of the epoch on show and of some before it. A run that ends is one epoch.

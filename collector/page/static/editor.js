@@ -1,10 +1,5 @@
 // The admin's form in a standing market: a party's figures as fields, and what came of changing them.
 
-const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
-
-// As the market names a place in a refusal.
-const placeOf = (path) => path.map((key, i) => (typeof key === "number" ? `[${key}]` : i ? `.${key}` : key)).join("");
-
 class Editor {
   // The party whose figures are on show.
   name = null;
@@ -108,31 +103,19 @@ class Editor {
     if (cause) label.scrollIntoView({ block: "nearest" });
   }
 
-  // The market replaces whole keys, so a nested number goes with all that stands beside it.
-  #patch(fields) {
-    const patch = Object.create(null);
-    for (const { path, input } of fields) {
-      patch[path[0]] ??= structuredClone(this.#entry[path[0]]);
-      const holder = path.slice(0, -1).reduce((value, key) => value[key], patch);
-      const text = input.value.trim();
-      if (text || path.length === 1 || Array.isArray(holder)) holder[path.at(-1)] = text ? Number(text) : null;
-      else delete holder[path.at(-1)];
-    }
-    return patch;
-  }
-
   async #submit() {
     const edited = this.#fields.filter(({ input, text }) => input.value.trim() !== text);
     for (const field of this.#fields) this.#refuse(field, "");
     this.#sent = null;
     setText(byId("outcome"), edited.length ? "" : "Type a new value first.");
-    const readable = (text) => !text || (NUMBER.test(text) && Number.isFinite(Number(text)));
+    const readable = (text) => !text || !Number.isNaN(typedFigure(text));
     const unreadable = edited.find(({ input }) => !readable(input.value.trim()));
     if (unreadable) return this.#refuse(unreadable, "expected a number, such as 1200 or 2.5");
     if (!edited.length || byId("apply").disabled) return;
     const [{ name }, { deals }, typed] = [this.#entry, this.run.status, edited.map(({ input }) => input.value)];
     byId("apply").disabled = true;
-    const request = { method: "PATCH", body: JSON.stringify({ [name]: this.#patch(edited) }) };
+    const numbers = edited.map(({ path, input }) => [path, input.value.trim() ? typedFigure(input.value) : null]);
+    const request = { method: "PATCH", body: JSON.stringify({ [name]: patchOf(this.#entry, numbers) }) };
     const { status, body } = await this.access.ask("api/parties", request);
     byId("apply").disabled = false;
     if (status === 200) {

@@ -88,6 +88,10 @@ function tickerLine(run, index) {
   const change = frame.welfare === null || before.welfare === null ? null : frame.welfare - before.welfare;
   const gain = element("span", change <= -1e-12 ? "loss" : "gain", `${change >= 1e-12 ? "+" : ""}${number(change)}`);
   gain.title = "The change in welfare";
+  if (!frame.opens && frame.served > before.served && frame.unserved < before.unserved) {
+    const title = "More have something that they value, which comes before their mean";
+    Object.assign(gain, { className: "gain", textContent: `+${frame.served - before.served} served`, title });
+  }
   const when = frame.opens ? element("strong", "", `epoch ${frame.epoch}`) : element("span", "when", `round ${frame.round}`);
   return element("li", "", when, element("span", "who", ...words), gain);
 }

@@ -44,7 +44,10 @@ class Run {
     const opens = since !== before?.since;
     // Those who came back as this epoch began.
     const back = opens ? [...(before?.gone ?? [])].filter((agent) => !gone.has(agent)) : before.back;
-    return { ...frame, rows, deals, welfare, gone, capacities, since, opens, back };
+    // Those who have something that they value. Only they count in a geometric mean.
+    const present = this.scene?.welfare === "geometric" ? this.#latest.filter(({ agent }) => !gone.has(agent)) : [];
+    const served = present.filter(({ utility }) => utility > 0).length;
+    return { ...frame, rows, deals, welfare, gone, capacities, since, opens, back, served, unserved: present.length - served };
   }
 
   seek(index) {

@@ -19,6 +19,7 @@ from ....economy.errors import InputError, RunError
 from ....protocol.transport import raise_descriptor_limit
 from ...output.log import log
 from ...storage.files import read_if_written
+from ...storage.folder import RunFolder
 from ..figures import UnknownParty
 from ..guests.desk import Desk
 from ..leases import Leases
@@ -32,6 +33,7 @@ from .leasing import lease_routes
 from .metrics import Metrics
 from .news import News
 from .page import link_command, market_page
+from .personal import personal_routes
 from .reading import reading_routes
 from .schema import ADMIN, REFUSALS, Health, Problem
 
@@ -51,13 +53,14 @@ def serve_api(
     In a container, others reach it at the address that is `published`, and commands begin with `inside`.
     """
     raise_descriptor_limit()
-    server = stack.enter_context(closing(_listen(service, host, port)))
+    server = stack.enter_context(closing(listen(service.folder, host, port)))
     leases = Leases(service.folder.leases, time.monotonic())
     page = market_page(service, host, open_page, inside + link_command(service))
     runner = service.runner
     desk = Desk(service, runner, server.loop) if isinstance(runner, LiveRunner) and runner.book else None
     app = _app(service, News(service, server.loop), leases, desk)
     app.include_router(page.routes)
+    app.include_router(personal_routes(service))
     service.registry.announce(published or server.url)
     gate = Gate(app, service.registry)
     server.start(gate)
@@ -76,9 +79,9 @@ def serve_api(
     return published or server.url
 
 
-def _listen(service: Service, host: str, port: int | None) -> WebServer:
+def listen(folder: RunFolder, host: str, port: int | None) -> WebServer:
     """Without a port, the last one if it is free, so that clients find the market again."""
-    last = read_if_written(service.folder.access, MarketAccess) if port is None else None
+    last = read_if_written(folder.access, MarketAccess) if port is None else None
     if last is not None:
         with suppress(InputError):
             return WebServer(host, urlsplit(last.url).port or 0)
