@@ -50,7 +50,8 @@ def serve(
     if sealed or (folder.round.exists() if out else problem == o.Problem()):
         from .sealed import hold_round
 
-        unused = {"--relay": relay, "--pace": pace, "--json": as_json, "--set": problem.rules}
+        unused: dict[str, object] = {"--relay": relay, "--pace": pace, "--json": as_json}
+        unused |= {"--set": problem.rules}
         unused |= {"--strategy": problem.strategy, "--seed": problem.seed, "--plugin": problem.plugins}
         unused |= {"--agents": problem.agents, "--mechanism": problem.mechanism not in (None, "barter")}
         for flag in (flag for flag, given in unused.items() if given):

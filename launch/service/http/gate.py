@@ -17,7 +17,8 @@ BODY_DEPTH = 32
 
 
 class Callers(Protocol):
-    tokens: Tokens
+    @property
+    def tokens(self) -> Tokens: ...
 
     def caller(self, token: str) -> Caller | None: ...
 
