@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from heapq import heappop, heappush
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from .arrays import Flags, Floats, Ints, spans, starts_of, sums
 from .scenario import User, UserPrivate
 
 # The most pairs of a source and a junction in one search.
 _MOST_DISTANCES = 2**21
+# A search from one junction of a map with fewer links is quicker without SciPy, and needs no import.
+_SMALL_MAP = 1000
 _MOST_MARKS = 2**19
 # Each link counts so much of the mean price more, so that of two free paths the shorter is found.
 _HOP = 1e-12
@@ -138,16 +139,6 @@ class Roads:
         sound &= reached[paths.starts + paths.lengths - 1] == ends
         return sound
 
-    @cached_property
-    def _graph(self) -> csr_array:
-        rows = (self._pairs // self._size).searchsorted(np.arange(self._size + 1))
-        parts = (
-            np.ones(len(self._pairs)),
-            (self._pairs % self._size).astype(np.int32),
-            rows.astype(np.int32),
-        )
-        return csr_array(parts, shape=(self._size, self._size))
-
     def cheaper(self, prices: Floats, starts: Ints, ends: Ints, known: Floats) -> tuple[Ints, Paths]:
         """The trips with a path cheaper than the `known` price, and that path. No path costs infinity."""
         finite = prices[prices < np.inf]
@@ -174,7 +165,7 @@ class Roads:
         if len(self._pairs) < len(self._links):
             order = np.lexsort([prices[self._links], self._pair_of])
             link_of = self._links[order[self._pair_of[order].searchsorted(np.arange(len(self._pairs)))]]
-        self._graph.data[:] = prices[link_of]
+        self._weights = prices[link_of]
         return link_of
 
     def _trees(self, starts: Ints, ends: Ints) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
@@ -182,10 +173,43 @@ class Roads:
         sources, row_of = (starts, 0 * starts) if len(starts) < 2 else np.unique(starts, False, True)
         batch = max(_MOST_DISTANCES // self._size, 1)
         for first in range(0, len(sources), batch):
-            distances, before = dijkstra(self._graph, True, sources[first : first + batch], True)
+            distances, before = self._search(sources[first : first + batch])
             here = ((row_of >= first) & (row_of < first + batch) & (starts != ends)).nonzero()[0]
             rows = row_of[here] - first
             yield here, rows, distances[rows, ends[here]], before
+
+    def _search(self, sources: Ints) -> tuple[Floats, Ints]:
+        """By Dijkstra's method: a row for each source, of distances and of the junctions before."""
+        if len(sources) > 1 or len(self._pairs) > _SMALL_MAP:
+            from scipy.sparse.csgraph import dijkstra
+
+            self._graph.data[:] = self._weights
+            found: tuple[Floats, Ints] = dijkstra(self._graph, True, sources, True)
+            return found
+        (firsts, targets), weights, source = self._exits, self._weights.tolist(), int(sources[0])
+        distances, before, queue = [np.inf] * self._size, [-1] * self._size, [(0.0, source)]
+        distances[source] = 0.0
+        while queue:
+            distance, junction = heappop(queue)
+            if distance <= distances[junction]:
+                for pair in range(firsts[junction], firsts[junction + 1]):
+                    if (further := distance + weights[pair]) < distances[onward := targets[pair]]:
+                        distances[onward], before[onward] = further, junction
+                        heappush(queue, (further, onward))
+        return np.array([distances]), np.array([before])
+
+    @cached_property
+    def _exits(self) -> tuple[list[int], list[int]]:
+        """Where each junction's pairs begin, and the junction that each pair leads to."""
+        firsts = (self._pairs // self._size).searchsorted(np.arange(self._size + 1))
+        return firsts.tolist(), (self._pairs % self._size).tolist()
+
+    @cached_property
+    def _graph(self) -> Any:
+        from scipy.sparse import csr_array
+
+        firsts, targets = (np.array(numbers, np.int32) for numbers in self._exits)
+        return csr_array((np.ones(len(targets)), targets, firsts), shape=(self._size, self._size))
 
     def _walk(self, before: Ints, rows: Ints, at: Ints, link_of: Ints) -> Paths:
         """Follow trees back to their roots, all trips at once."""
