@@ -152,6 +152,13 @@ class Economy(ABC, Generic[S]):
         """For `haggler soak`: a sentence for each move that agents missed in a run that `converged`."""
         return ()
 
+    def unrestrained(self, scenario: S) -> S:
+        """For `haggler soak`: the same under rules that hold no move back after a party has left.
+
+        An agent that is holding moves back has `held_back` in the `extra` of its standing.
+        """
+        return scenario
+
     def soak_scenario(self, random: Random) -> S:
         """A small random problem for `haggler soak`, which runs it under crashes and network faults."""
         return self.generate(random.randint(2, 5), Options(seed=random.getrandbits(31)))

@@ -98,7 +98,8 @@ class Trader(Negotiator[UserPrivate, TraderHoldings, BarterUser]):
                 "attempts": bundle.attempts,
                 "seen": bundle.seen,
             }
-            | ({"spare": self.spare} if self.spare else {}),
+            | ({"spare": self.spare} if self.spare else {})
+            | ({"held_back": True} if bundle.calm else {}),
         )
 
     def answer(self, asker: str, question: Body) -> Body | Moves[Body | None] | None:

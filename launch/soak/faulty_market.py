@@ -10,7 +10,7 @@ from ...collector.store import Store
 from ...economy.errors import InputError
 from ...protocol.machine import Machine, Tick
 from ...protocol.messages import BROKER, COLLECTOR, Drop, Message, Progress, Turn
-from ..service.figures import KEPT_ABSENT, Edits
+from ..service.figures import KEPT_ABSENT, Edits, Figures
 from ..service.host import Host, Publication
 from ..service.simulated import SimulatedParts
 from .changes import Changes
@@ -67,6 +67,14 @@ class FaultyMarket(FaultyNetwork):
             self.counts["parties forgotten"] += len(before.slices.keys() - self.figures.slices.keys())
         if msgspec.msgpack.encode((before.scenario, before.slices)) != written:
             raise Violation(f"a change altered the figures of the epoch before it: {edits}")
+        self.deliver(COLLECTOR, "", Tick())
+
+    def unrestrain(self) -> None:
+        """A change of the rules alone, after which no move is held back."""
+        old = self.figures
+        scenario = old.economy.unrestrained(old.scenario)
+        self.figures = Figures(old.epoch + 1, scenario, old.absent, old.plan.pace, old.forgotten, old.guests)
+        self._invariants.epochs[self.figures.epoch] = self.figures
         self.deliver(COLLECTOR, "", Tick())
 
     def heal(self) -> None:

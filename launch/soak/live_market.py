@@ -9,6 +9,7 @@ from random import Random
 
 from ...collector.store import Store
 from ...economy.errors import InputError
+from ..catalogue import mechanisms
 from ..drivers.signals import FAILURE
 from ..service.answers import MarketState
 from ..service.client import AsyncClient
@@ -40,7 +41,9 @@ _FAULTS = {
 
 async def run_trial(trial: Trial, flags: Sequence[str] = ()) -> Report:
     report, dice = Report(trial), trial.random("signals")
-    state = TrueState(trial.scenario(dice.choice(ACTIVATIONS)))
+    # The rules of a live market cannot be changed for the last check, as those of a simulated one are.
+    scenario = trial.scenario(dice.choice(ACTIVATIONS))
+    state = TrueState(mechanisms.economy_of(trial.mechanism).unrestrained(scenario))
     with (
         watched(report, state, dice.choice([0.0, 0.002]), flags, "serve") as run,
         closing(LiveGuests(run, dice, report.counts, flags)) as guests,

@@ -111,6 +111,14 @@ def check_rest(market: FaultyMarket, invariants: MarketInvariants) -> None:
     invariants.check_settled()
     invariants.check_history(market.store)
     state.check_final_state(market.store)
+    if any(standing.extra.get("held_back") for standing in state.present().values()):
+        if all(reason != LEFT for _, reason in invariants.departures):
+            raise Violation("moves are held back, although nobody has left")
+        # The rules ask for that, so the moves are due only once the rules allow them.
+        market.counts["restraints lifted"] += 1
+        market.unrestrain()
+        settle(market)
+        state.check_conserved()
     state.check_no_move_left()
     # One who was forgotten before its turn to leave is let go with the next change.
     market.change(Edits())

@@ -13,7 +13,7 @@ from haggler.launch.soak.faulty_market import FaultyMarket
 from haggler.launch.soak.faulty_network import FaultMix
 from haggler.launch.soak.market_invariants import MarketInvariants
 from haggler.launch.soak.simulated import check_rest, settle
-from haggler.launch.soak.trial import Trial
+from haggler.launch.soak.trial import Trial, Violation
 from haggler.protocol.messages import BROKER, COLLECTOR, Roster
 
 LIMIT = {
@@ -80,6 +80,37 @@ def test_a_host_that_missed_a_return_in_the_roster_still_shows_the_party_after_a
         assert market.publication.view.present.keys() == {"ann", "bob", "api"}
     settle(market)
     check_rest(market, invariants)
+
+
+def _reviewer_gone(opened):
+    """Only ann can take the leaver's paper, and she could then give bob her own."""
+    users = [
+        {"name": "ann", "values": [5, 9, 0], "holds": ["x"], "max_goods": 2},
+        {"name": "bob", "values": [4, 0, 1], "holds": ["z"], "max_goods": 2, "conflicts": ["y"]},
+        {"name": "cy", "values": [0, 9, 0], "holds": ["y"], "max_goods": 2},
+    ]
+    market, invariants = opened(
+        {"mechanism": "barter", "rules": LIMIT["rules"], "goods": ["x", "y", "z"], "users": users}
+    )
+    market.change(Edits(leaving=["cy"]))
+    settle(market)
+    with pytest.raises(Violation, match="ann could give bob x for"):
+        invariants.state.check_no_move_left()
+    return market, invariants
+
+
+def test_moves_held_back_after_a_leave_are_due_once_the_rules_allow_them(opened):
+    market, invariants = _reviewer_gone(opened)
+    check_rest(market, invariants)
+    held = {name: sorted(standing.allocation) for name, standing in invariants.state.present().items()}
+    assert held == {"ann": ["y"], "bob": ["x", "z"]}
+
+
+def test_the_soak_finds_moves_that_are_held_back_for_good(opened, monkeypatch):
+    monkeypatch.setattr("haggler.agents.barter.leader._editions", lambda members: 1)
+    market, invariants = _reviewer_gone(opened)
+    with pytest.raises(Violation, match="ann could give bob x for"):
+        check_rest(market, invariants)
 
 
 def test_a_forgotten_name_leaves_no_trace_and_is_free_for_a_newcomer(opened):

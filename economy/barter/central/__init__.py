@@ -170,6 +170,9 @@ class BarterEconomy(Economy[Barter]):
         hosts = [self.follows(present, user) not in ("gift", "swap") for user in present.users]
         yield from moves_left(present, ending.users, hosts)
 
+    def unrestrained(self, scenario: Barter) -> Barter:
+        return replace(scenario, rules=replace(scenario.rules, reshuffle=True))
+
     def soak_scenario(self, random: Random) -> Barter:
         options = {
             "goods": random.randint(2, 10),
