@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...economy.errors import InputError
+from ...economy.errors import InputError, quoted, suggestion
 from . import stdout
 
 if TYPE_CHECKING:
@@ -14,11 +14,17 @@ if TYPE_CHECKING:
 
 def link(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A standing market's folder.")],
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Print the link to this party's own page instead.")
+    ] = None,
     token: Annotated[bool, typer.Option("--token", help="Print only the token, as for curl.")] = False,
 ) -> None:
     """Print the admin's link to the page of a standing market or a sealed round. Keep it to yourself."""
     access = access_of(directory)
-    stdout.write(access.admin if token else f"{access.url}/#{access.admin}")
+    if name is not None and name not in access.parties:
+        raise InputError(f"no party of this name has a token{suggestion(name, access.parties)}", quoted(name))
+    page, key = ("", access.admin) if name is None else ("me", access.parties[name])
+    stdout.write(key if token else f"{access.url}/{page}#{key}")
 
 
 def access_of(directory: Path) -> "MarketAccess":

@@ -65,10 +65,10 @@ def test_the_admin_changes_figures_and_sees_the_agents_respond(browser):
         browser.find("#rows .node").click()
         type_in(browser, "[name='cost.slope']", "-2")
         browser.mentions("label:has([name='cost.slope']) .refusal", "negative")
-        type_in(browser, "[name='cost.slope']", "2,5")
+        type_in(browser, "[name='cost.slope']", "1,200")
         browser.mentions("label:has([name='cost.slope']) .refusal", "expected a number")
         assert market.state().accepted == 1
-        type_in(browser, "[name='cost.slope']", "2")
+        type_in(browser, "[name='cost.slope']", "2,0")
         browser.shows("#welfare", "24")
 
         # Only the larger user still fits.

@@ -6,8 +6,10 @@ import math
 import pytest
 from phones import Caller
 from serving import LIMIT, Served
+from typer.testing import CliRunner
 
 import haggler
+from haggler.launch.cli import app
 
 GOODS = ["Piano", "Clock", "Rug", "Lamp", "Painting", "Desk", "Teapot"]
 PEOPLE = ["Ann", "Bo", "Cy", "Dee"]
@@ -200,9 +202,9 @@ def test_points_are_checked_and_can_be_scaled_to_100(phone, sealed):
     assert sealed.view("Ann")["values"] == {"a": 33.33, "b": 33.34, "c": 33.33}
 
 
-def test_a_party_of_a_standing_market_sees_its_share_live_and_changes_its_figures(phone):
-    with haggler.serve(LIMIT, simulate=True) as market:
-        phone.visit(f"{market.url}/me#{market.tokens['ann']}", "#own")
+def test_a_party_of_a_standing_market_sees_its_share_live_and_changes_its_figures(phone, tmp_path):
+    with haggler.serve(LIMIT, simulate=True, out=tmp_path) as market:
+        phone.visit(CliRunner().invoke(app, ["link", str(tmp_path), "ann"]).stdout.strip(), "#own")
         phone.shows("#facts dd", "2")
         wants = phone.find("[name=wants]")
         for text, said in (("1,200", "without a mark for thousands"), ("-1", "negative"), ("2,5", "Saved.")):

@@ -259,7 +259,5 @@ def test_serving_one_more_person_shows_as_progress_and_not_as_a_dip(browser, tmp
     browser.open(report_of(tmp_path))
     browser.shows("#chart text.served", "served: 1 → 4 of 4")
     assert browser.find("#chart .welfare").get_attribute("d").count(" ") == 1
-    assert (
-        browser.script("return [...document.querySelectorAll('.gain, .loss')].map(e => e.textContent)")
-        == ["+1 served"] * 3
-    )
+    browser.find("#slider").send_keys(HOME, RIGHT, RIGHT)
+    browser.until(lambda: browser.find("#ticker").text.count("+1 served") == 2)

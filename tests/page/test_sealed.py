@@ -136,11 +136,11 @@ def test_a_sheet_of_names_fills_in_the_terms_and_none_of_its_values_is_shown(tmp
 
 
 @pytest.mark.slow
-def test_200_people_answer_at_once_for_40_projects_and_none_is_lost(tmp_path):
+def test_200_people_answer_at_once_for_40_projects_and_none_is_lost(tmp_path, phone):
     chance, projects = random.Random(1), [f"project {n}" for n in range(40)]
     ranked = {f"student {n}": chance.sample(projects, 5) for n in range(200)}
     wishes = {name: dict(zip(five, range(5, 0, -1), strict=True)) for name, five in ranked.items()}
-    server, together = Served(tmp_path / "projects", "--sealed").start(), threading.Barrier(200)
+    server, together = Served(tmp_path / "projects", "--sealed").start(), threading.Barrier(199)
     try:
         with httpx.Client(trust_env=False, timeout=120, limits=httpx.Limits()) as client:
             access = server.access
@@ -155,8 +155,17 @@ def test_200_people_answer_at_once_for_40_projects_and_none_is_lost(tmp_path):
                     name, **wishes[name]
                 ).status_code
 
-            with ThreadPoolExecutor(200) as pool:
-                assert set(pool.map(take_part, wishes)) == {(200, 200)}
+            *crowd, last = wishes
+            phone.visit(call.link(), "#round")
+            with ThreadPoolExecutor(199) as pool:
+                assert set(pool.map(take_part, crowd)) == {(200, 200)}
+            phone.shows("#count", "199 of 200 people have answered.")
+            phone.visit(call.link(last), "#wishes")
+            for project in ranked[last]:
+                phone.press(f"[aria-label='Add {project}']")
+            phone.step("40-projects")
+            phone.press("#send")
+            phone.sees("#waiting")
             # In the middle of the negotiation.
             until((server.folder / "negotiation/processes.json").exists)
             assert call.view()["phase"] == "closed"
@@ -164,6 +173,8 @@ def test_200_people_answer_at_once_for_40_projects_and_none_is_lost(tmp_path):
             server.start()
             result = call.result()
             assert {name: call.view(name)["values"] for name in wishes} == wishes
+            phone.shows("#got", *result[last])
+            phone.step("41-project-result")
             best = call.view()["proved_best"]
     finally:
         server.stop()

@@ -8,6 +8,7 @@ const WELFARE_KINDS = {
   satisfaction: "Satisfaction (1 if all wants are met)",
 };
 const MOST_EPOCHS = 6;
+const SERVED_STRIP = 0.4;
 const SMALLEST_GAP = 1e-9;
 
 // About `count` round values within a range.
@@ -61,7 +62,7 @@ class Chart {
     });
     const target = logarithmic ? null : (run.reference?.value ?? null);
     const values = [...bands.flatMap(({ whole }) => whole.map(([, value]) => value)), target].filter((value) => value !== null);
-    const { y, box } = this.#axes(values, logarithmic);
+    const { y, box } = this.#axes(values, logarithmic, bands.some(({ spans }) => spans.length));
     const width = (box.right - box.left) / bands.length;
     let end = null;
     bands.forEach(({ epoch, spans, past, whole }, i) => {
@@ -101,16 +102,16 @@ class Chart {
     }
   }
 
-  // Steps from nobody served, at the bottom, to everybody, at the top.
+  // Steps from nobody served, at the bottom of the strip, to everybody, at its top.
   #drawServing(span, x, box) {
     const [first, last] = [span[0], span.at(-1)];
-    const level = ({ served, unserved }) => (box.bottom - ((box.bottom - box.top) * served) / (served + unserved)).toFixed(1);
+    const level = ({ served, unserved }) => (box.bottom - ((box.bottom - box.floor) * served) / (served + unserved)).toFixed(1);
     const left = x(first.curve[0][0]);
     const steps = span.map((frame) => `H${x(frame.deals).toFixed(1)}V${level(frame)}`).join("");
     this.#add("path", { class: "served", d: `M${left} ${box.bottom}V${level(first)}${steps}V${box.bottom}` });
     const label = `served: ${first.served} → ${last.served} of ${last.served + last.unserved}`;
     const side = left > box.right - 7 * label.length ? { class: "served end", x: box.right } : { class: "served", x: left + 5 };
-    this.#add("text", { ...side, y: box.bottom - 8 }, label);
+    this.#add("text", { ...side, y: box.floor + 8 }, label);
   }
 
   // The frames of the epoch on show and of some before it. A run that ends is one epoch.
@@ -137,17 +138,19 @@ class Chart {
     this.#add("text", { class: "end", x: box.right + 6, y: box.bottom + 18 }, "deals");
   }
 
-  #axes(values, logarithmic) {
+  // With `serving`, the number served gets a strip of its own below the scale.
+  #axes(values, logarithmic, serving) {
     let [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
     const flat = high - low <= 1e-5 * Math.abs(high);
     const margin = flat ? Math.abs(high) * 0.05 || 1 : (high - low) * 0.04;
     [low, high] = logarithmic ? [Math.floor(low) - 0.2, Math.ceil(high) + 0.2] : [low - margin, high + margin];
-    const levels = values.length ? ticks(low, high, 5, logarithmic ? 1 : 0) : [];
+    const levels = values.length ? ticks(low, high, serving ? 3 : 5, logarithmic ? 1 : 0) : [];
     const labels = levels.map((level) => (logarithmic ? percent(10 ** level) : number(level, 6)));
     const { width, height } = this.#svg.getBoundingClientRect();
     const left = 12 + 7.2 * Math.max(2, ...labels.map((label) => label.length));
     const box = { left, right: width - 14, top: 18, bottom: height - 22 };
-    const y = (value) => box.bottom - ((box.bottom - box.top) * (value - low)) / (high - low);
+    box.floor = box.bottom - (serving ? SERVED_STRIP : 0) * (box.bottom - box.top);
+    const y = (value) => box.floor - ((box.floor - box.top) * (value - low)) / (high - low);
     levels.forEach((level, i) => {
       this.#add("line", { class: "grid", x1: box.left, x2: box.right, y1: y(level), y2: y(level) });
       this.#add("text", { class: "end", x: box.left - 7, y: y(level) + 4 }, labels[i]);

@@ -35,7 +35,8 @@ class OwnFigures {
     const facts = [role === "user" ? ["You get", state.holding || "Nothing"] : ["You carry", number(state.load, 6)]];
     if (mechanism !== "barter") facts.push([paid < 0 || (!paid && role !== "user") ? "You are paid" : "You pay", number(Math.abs(paid), 6)]);
     else facts.push(["What that is worth to you", number(utility, 6)]);
-    byId("facts").replaceChildren(...facts.flatMap(([term, text]) => [element("dt", "", term), element("dd", "", visible(text))]));
+    // In place, so that a screen reader says only what has changed.
+    facts.flat().forEach((text, i) => setText(byId("facts").children[i], visible(text)));
     tell("status", STATUS_WORDS[state.status] ?? state.status, state.settled ? "good" : "soft");
     const keys = JSON.stringify(state.fields.map(([path]) => path));
     if (keys !== this.keys) {
