@@ -38,7 +38,7 @@ nav:
   - standing.md
   - replay.md
   - Mechanisms: [contracts.md, rates.md, share.md, auction.md, barter.md, assignment.md, networks.md]
-  - Using it: [scenarios.md, formats.md, tables.md, watching.md, extending.md, studies.md, guests.md, deployment.md, faults.md]
+  - Using it: [scenarios.md, formats.md, tables.md, watching.md, extending.md, studies.md, phone.md, guests.md, deployment.md, faults.md]
   - Reference: [commands.md, api.md, protocol.md, glossary.md, upgrading.md]
   - Evidence: [papers.md, performance.md, latency.md, data.md]
   - Maintaining it: [architecture.md, DEVELOPERS.md]
