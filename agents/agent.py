@@ -240,7 +240,8 @@ class Agent:
         return same and not self._questions.polls
 
     def _beat(self, now: float) -> None:
-        self._last_beat = Heartbeat(self._edition, dict(self.effects.rejected), self._questions.overdue())
+        waiting = self._questions.overdue(), self._questions.latest()
+        self._last_beat = Heartbeat(self._edition, dict(self.effects.rejected), *waiting)
         self.effects.sends.append((BROKER, self._last_beat))
         self._heartbeat_at = now + self._heartbeat_seconds
         self.effects.wake_by(self._heartbeat_at)

@@ -47,6 +47,9 @@ class Questions:
         late = (poll.waiting for poll_id, poll in self.polls.items() if poll_id <= noted)
         return tuple(dict.fromkeys(name for waiting in late for name in waiting))[: limits.NAMED_AWAITED]
 
+    def latest(self) -> int:
+        return self._next_id if self.polls else 0
+
     def spent(self) -> int:
         """The messages that others sent in order to answer, since the last call."""
         spent, self._spent = self._spent, 0

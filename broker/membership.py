@@ -32,6 +32,7 @@ class Membership:
         self.heard_at: dict[str, float] = {}
         # Whose answers each agent says that it has long been waiting for.
         self.waiting_for: dict[str, tuple[str, ...]] = {}
+        self.asked: dict[str, int] = {}
         # The most of the others' figures that each says it has seen. Each turn's end repeats it.
         self.seen: dict[str, int] = {}
         self.plan = plan
@@ -80,7 +81,7 @@ class Membership:
 
     def forget(self, name: str) -> None:
         self.graph.remove(name)
-        for table in (self.awaited, self.uninformed, self.heard_at, self.waiting_for):
+        for table in (self.awaited, self.uninformed, self.heard_at, self.waiting_for, self.asked):
             table.pop(name, None)
 
     def erase(self, name: str) -> None:
@@ -98,7 +99,7 @@ class Membership:
         self._retry.start(now)
 
     def heartbeat(self, name: str, heartbeat: Heartbeat) -> None:
-        self.waiting_for[name] = heartbeat.waiting_for
+        self.waiting_for[name], self.asked[name] = heartbeat.waiting_for, heartbeat.asked
         if heartbeat.rejected:
             self._rejected[name] = heartbeat.rejected
         if name in self.uninformed and heartbeat.edition == self.editions[name]:

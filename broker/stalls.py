@@ -31,6 +31,8 @@ class Stalls:
         self._due = 0.0
         # For each open turn: its agent's life, how far it has come, and the looks that found it so.
         self._ages: dict[str, tuple[int, object, int]] = {}
+        # The looks in a row that found an agent in a leader's turn.
+        self._lengths: dict[str, int] = {}
         self._unstored: dict[str, int] = {}
         # Those on whose word alone a neighbour has been dropped.
         self._believed: set[str] = set()
@@ -63,12 +65,19 @@ class Stalls:
 
     def _age_turns(self) -> list[str]:
         before, self._ages = self._ages, {}
+        lengths, self._lengths = self._lengths, {}
+        leading = {stage.name for stage in self._membership.plan.stages if stage.preempts}
         for name, turn in self._turns.open.items():
             if turn.deal is not None and turn.granted is None:
                 # Waiting in line for a claim is the fault of whoever is ahead.
                 continue
             life = self._register.members[name].hello.life
-            step = (turn.message.ticket, turn.deal and turn.deal.closed)
+            step: object = (turn.message.ticket, turn.deal and turn.deal.closed)
+            if turn.message.stage in leading:
+                # A leader's turn is many round trips, so each new question counts as a step, for a while.
+                length = self._lengths[name] = lengths.get(name, 0) + 1
+                if length < limits.STALLS_A_LEAD * _LOOKS:
+                    step = (step, self._membership.asked.get(name, 0))
             known_life, known_step, looks = before.get(name, (life, None, 0))
             # A restart brings a new ticket, but must not buy time.
             self._ages[name] = (life, step, looks + 1 if step == known_step or life != known_life else 0)

@@ -42,6 +42,7 @@ HEARTBEATS_A_SILENCE = 15
 RESTING_HEARTBEATS = 4  # in a standing market, the usual waits after an answered heartbeat with no news
 SILENCES_A_STALL = 3  # for which an agent that still sends heartbeats may hold up the run
 SILENCES_ASIDE = 30  # for which it then stays out of a standing market that has not settled without it
+STALLS_A_LEAD = 20  # for which a leader's turn may go on asking new questions
 NAMED_AWAITED = 64  # neighbours that one heartbeat complains of
 RESTARTS, RESTART_SECONDS = 50, 30.0  # an agent that starts again so often in so long is dropped
 MEND_TURNS = 100  # that an agent is given after one departure or change

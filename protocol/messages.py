@@ -122,6 +122,8 @@ class Heartbeat(Message, frozen=True, tag="heartbeat"):
     rejected: Annotated[dict[Name, Serial], Meta(max_length=32)] = {}
     # Neighbours whose answers it has been waiting for since the heartbeat before.
     waiting_for: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
+    # The id of its latest question, while any is open. It shows that a long turn is getting on.
+    asked: Serial = 0
 
 
 class Claim(Message, frozen=True, tag="claim"):

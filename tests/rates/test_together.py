@@ -71,6 +71,17 @@ def test_a_user_that_spoils_every_step_is_left_out_and_the_rest_settle():
     assert store.state(store.cut().stamp.number)["honest"].load == approx(4)
 
 
+def test_a_leader_is_not_dropped_for_a_turn_of_many_slow_round_trips():
+    class Slow(Tapped):
+        def post(self, sender, recipient, message):
+            # Sixteen steps then take minutes, while all time-outs stay as they are live.
+            self.schedule(self.now + 1.5, recipient, sender, message)
+
+    store = Slow(generated(1, 3, problem="capacities", junctions=3), None).store
+    assert store.progress().seconds > 180
+    assert (store.progress().state, store.roster().departed) == ("converged", {})
+
+
 def test_one_who_anticipates_moves_alone_among_price_takers():
     # The taker fills the link up to a price of 2, and the other sends until 3 = 2 + its rate.
     result = simulate(
