@@ -28,6 +28,7 @@ def numbers_in(value):
     return {round(value, 6)} if type(value) in (int, float) else set()
 
 
+@pytest.mark.slow
 def test_four_people_reach_the_optimum_of_a_spliddit_instance_through_a_reload_and_a_kill(
     phone, tmp_path, data
 ):
@@ -168,6 +169,18 @@ def test_the_organiser_sets_limits_and_a_person_ranks(phone, sealed):
         phone.shows("#phase", phase)
     phone.visit(sealed.link("Ann"), "#sent")
     phone.shows("#notice", "The organiser has reopened this round once.")
+
+
+def test_one_who_would_rather_have_another_share_is_told_so(phone, sealed):
+    sealed.open(["house", "car"], ["Ann", "Bo"])
+    sealed.answer("Ann", house=90, car=10)
+    sealed.answer("Bo", house=70, car=30)
+    assert sealed.result() == {"Ann": ["house"], "Bo": ["car"]}
+    phone.visit(sealed.link("Bo"), "#result")
+    verdict = phone.find("#verdict").text
+    assert "worth 50 points to you. You got less than that." in verdict
+    assert "You would rather have what Ann got, which is worth 70 points to you." in verdict
+    phone.step("13-envy")
 
 
 def test_a_reviewer_finds_and_bids_among_500_papers(phone, sealed):
