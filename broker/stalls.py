@@ -117,6 +117,8 @@ class Stalls:
             if deal is not None and deal.id and not deal.closed:
                 # An agent in doubt answers nobody, and is not to blame for that.
                 waits |= {voter: [turn.agent] for voter in deal.votes}
+                for name in deal.missing & waits.keys():
+                    waits[name] = [other for other in waits[name] if other not in deal.votes]
                 if turn.agent in deal.votes:
                     waits[turn.agent] = sorted(filter(present, deal.missing))
         return waits

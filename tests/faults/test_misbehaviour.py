@@ -13,6 +13,8 @@ from haggler.launch.run.ending import end_run
 from haggler.launch.run.final_state import read_final_state
 from haggler.launch.run.reference import ReferenceSolver
 from haggler.launch.soak.invariants import Invariants
+from haggler.launch.soak.simulated import run_trial
+from haggler.launch.soak.trial import Trial
 from haggler.launch.soak.true_state import TrueState
 from haggler.protocol import messages as m
 
@@ -264,3 +266,8 @@ def test_a_stop_at_any_step_gives_the_valid_allocation_reached_so_far():
         assert {n: a["paid"] for n, a in result.agents.items()} == {
             n: standing.paid for n, standing in run.state.standings.items()
         }
+
+
+def test_one_who_withholds_its_vote_cannot_blame_those_who_wait_for_it():
+    # The agent that stalls here also has a question open to the deal's proposer, which is in doubt.
+    assert not run_trial(Trial("barter", 1189)).failure
