@@ -28,6 +28,8 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
     def __init__(self, slice: Slice, strategy: type[Strategy] | None = None) -> None:
         super().__init__(slice, strategy)
         self._stays: dict[str, Stay] = {}
+        # The round of the schedule's latest change so far.
+        self._passed = 0
         # The market as it has been since one round, until another or a change of neighbours.
         self.present: list[str] = []
         self.capacity = 0.0
@@ -83,7 +85,9 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
         balanced = (yield from self.collect(users)) if self.present else True
         due = balanced or turn.last or turn.paced or self._due(round_)
         allotments, own = self.proposal() if due else None, self.holdings
-        if allotments is None or (allotments, self.capacity) == (own.allotments, own.capacity):
+        # Even if the schedule has changed no share, the state must show that it has got so far.
+        same = (allotments, self.capacity) == (own.allotments, own.capacity) and own.round >= self._passed
+        if allotments is None or same:
             return balanced
         return (yield from self._settle(round_, allotments)) and balanced
 
@@ -97,6 +101,7 @@ class ShareSeller(Seller[NodePrivate, ShareNode]):
         changes = [change.round for change in self.private.node.changes]
         changes += [when for stay in stays.values() for when in (stay.arrives, stay.leaves or 0)]
         self._until = min((when for when in changes if when > round_), default=math.inf)
+        self._passed = max((when for when in changes if when <= round_), default=0)
         capacity = self.private.node.capacity_in(round_)
         if (present, capacity) != (self.present, self.capacity):
             self.present, self.capacity, self._since = present, capacity, round_

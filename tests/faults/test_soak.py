@@ -163,3 +163,8 @@ def test_twenty_minutes_live():
     print(*campaign.account(), sep="\n")
     assert failures(campaign) == []
     assert campaign.counts["kills"] + campaign.counts["kills in the long run"] >= 200
+
+
+def test_a_scheduled_change_that_moves_no_share_still_shows_in_the_state():
+    # A user of this market reaches its round of leaving without ever having held a share.
+    assert not run_trial(Trial("share", 1491, standing=True)).failure
